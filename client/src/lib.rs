@@ -1,0 +1,1 @@
+//! The Headroom client library and command line.

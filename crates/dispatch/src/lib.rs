@@ -1,0 +1,1 @@
+//! Commitment and dispatch formulations, solvers, prices and the schedule checker.

@@ -1,0 +1,1 @@
+//! Readers of grid cases and time series.

@@ -1,0 +1,1 @@
+//! The power-system model and its shift factors.

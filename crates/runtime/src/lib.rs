@@ -1,0 +1,1 @@
+//! What both services share: settings, storage, TLS, auth, telemetry and shutdown.

@@ -1,0 +1,1 @@
+//! Gaussian mixtures, Gaussian processes and calibration.

@@ -1,0 +1,1 @@
+//! The headroom.v1 gRPC API.

@@ -1,0 +1,1 @@
+//! The scheduler service: the rolling loop of commitment and dispatch.

@@ -1,0 +1,1 @@
+//! The uncertainty service: learns forecast errors and answers queries about them.
