@@ -1,0 +1,5 @@
+//! The `headroom` command.
+
+fn main() -> std::process::ExitCode {
+    headroom::run(std::env::args_os())
+}

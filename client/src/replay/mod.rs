@@ -1,0 +1,1 @@
+//! Plays history through both services against a simulated plant.
