@@ -1,0 +1,123 @@
+//! One site's forecast or actual power through time.
+
+use headroom_grid::{Horizon, Quantity};
+use jiff::{SignedDuration, Timestamp};
+
+/// Whether a series was measured or forecast, and when a forecast became known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SeriesKind {
+    /// What happened.
+    Actual,
+    /// A forecast whose every value is known a fixed time before its interval begins.
+    Forecast {
+        /// That time.
+        lead: SignedDuration,
+    },
+    /// One issue of a forecast. A site has one such series for each issue time.
+    Vintage {
+        /// When all its values became known.
+        issued: Timestamp,
+    },
+}
+
+/// Power over consecutive intervals of equal length. An interval with no value is a gap.
+#[derive(Clone, Debug)]
+pub struct Series {
+    /// The name of the site that it belongs to.
+    pub site: String,
+    /// What it measures.
+    pub quantity: Quantity,
+    /// Actual or forecast.
+    pub kind: SeriesKind,
+    /// The site's rating, where known.
+    pub capacity_mw: Option<f64>,
+    pub(crate) start: Timestamp,
+    pub(crate) step: SignedDuration,
+    /// NaN marks a gap, at half the memory of an `Option`.
+    pub(crate) values_mw: Vec<f64>,
+}
+
+impl Series {
+    /// A series whose first interval begins at `start`. A value that is not finite is a gap.
+    pub fn new(
+        site: impl Into<String>,
+        quantity: Quantity,
+        kind: SeriesKind,
+        start: Timestamp,
+        step: SignedDuration,
+        values_mw: Vec<f64>,
+    ) -> Self {
+        Self { site: site.into(), quantity, kind, capacity_mw: None, start, step, values_mw }
+    }
+
+    /// Its intervals, gaps included.
+    pub fn span(&self) -> Horizon {
+        Horizon { start: self.start, step: self.step, periods: self.values_mw.len() }
+    }
+
+    /// The value of interval `index`, or `None` in a gap or past the end.
+    pub fn value_mw(&self, index: usize) -> Option<f64> {
+        self.values_mw.get(index).copied().filter(|value| value.is_finite())
+    }
+
+    /// The value of the interval that holds `time`.
+    pub fn at(&self, time: Timestamp) -> Option<f64> {
+        self.value_mw(self.span().period_at(time)?)
+    }
+
+    /// Every value with the time that its interval begins, skipping gaps.
+    pub fn points(&self) -> impl Iterator<Item = (Timestamp, f64)> + '_ {
+        self.points_between(Timestamp::MIN, Timestamp::MAX)
+    }
+
+    /// The same for the intervals that begin in `[from, to)`.
+    pub fn points_between(&self, from: Timestamp, to: Timestamp) -> impl Iterator<Item = (Timestamp, f64)> + '_ {
+        let span = self.span();
+        let index = |time: Timestamp| span.periods_covering(time.duration_since(span.start)).min(span.periods);
+        (index(from)..index(to)).filter_map(move |t| Some((span.time(t), self.value_mw(t)?)))
+    }
+
+    /// When the forecast for the interval that begins at `time` became known. `None` for an actual.
+    pub fn issue_time(&self, time: Timestamp) -> Option<Timestamp> {
+        match self.kind {
+            SeriesKind::Actual => None,
+            SeriesKind::Forecast { lead } => Some(time.checked_sub(lead).unwrap_or(Timestamp::MIN)),
+            SeriesKind::Vintage { issued } => Some(issued),
+        }
+    }
+
+    /// The time-weighted mean over `[from, to)`, or `None` if any of that time has no value.
+    ///
+    /// This is the rule that aligns resolutions: a coarser value holds through its interval, and finer values
+    /// are averaged.
+    pub fn mean_mw(&self, from: Timestamp, to: Timestamp) -> Option<f64> {
+        let span = self.span();
+        let first = span.period_at(from)?;
+        if to <= span.time(first + 1) {
+            return self.value_mw(first);
+        }
+        let seconds = |t: usize| span.time(t + 1).min(to).duration_since(span.time(t).max(from)).as_secs_f64();
+        let end = span.periods_covering(to.duration_since(span.start));
+        let energy: Option<f64> = (first..end).map(|t| Some(self.value_mw(t)? * seconds(t))).sum();
+        Some(energy? / to.duration_since(from).as_secs_f64())
+    }
+
+    /// Each run of intervals with no value, as the time that it begins and the time that it ends.
+    pub fn gaps(&self) -> Vec<(Timestamp, Timestamp)> {
+        let (span, mut next) = (self.span(), 0);
+        let runs = self.values_mw.chunk_by(|a, b| a.is_finite() == b.is_finite());
+        runs.filter_map(|run| {
+            next += run.len();
+            (!run[0].is_finite()).then(|| (span.time(next - run.len()), span.time(next)))
+        })
+        .collect()
+    }
+}
+
+impl PartialEq for Series {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.site, self.quantity, self.kind, self.capacity_mw, self.span())
+            == (&other.site, other.quantity, other.kind, other.capacity_mw, other.span())
+            && (0..self.values_mw.len()).all(|t| self.value_mw(t) == other.value_mw(t))
+    }
+}
