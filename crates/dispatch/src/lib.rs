@@ -1,1 +1,23 @@
 //! Commitment and dispatch formulations, solvers, prices and the schedule checker.
+//!
+//! [`solve_case`] makes one deterministic solve. The rolling loop is a [`Ledger`], which remembers plans and
+//! measurements and says which stages are due, and a [`Solver`], which turns a [`Task`] into a [`Schedule`].
+
+pub mod check;
+mod rolling;
+mod schedule;
+mod settings;
+mod single;
+mod uncertainty;
+
+pub use rolling::{Ledger, Measurement, Solver, StorageReading, Task, UnitReading};
+pub use schedule::{
+    BusSchedule, Costs, Fan, FlowSchedule, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule, Risk, Schedule,
+    Shortfall, SiteSchedule, SolveStatus, Stage, StorageSchedule, UnitSchedule,
+};
+pub use settings::{Notices, Policy, Prices, RiskLevels, Settings, SettingsError, Shares, StageSettings, Tuning};
+pub use single::{CaseOptions, SolveError, solve_case};
+pub use uncertainty::{
+    LatestActual, LossPoint, LossQuery, Losses, Measure, QuantileQuery, SiteOutlook, Tail, Target, Unavailable,
+    Uncertainty,
+};

@@ -13,8 +13,8 @@ mod validate;
 pub use cost::{CostCurve, CostPoint};
 pub use network::{Network, NetworkError};
 pub use system::{
-    Asset, Bus, BusShare, Case, Direction, FlexibleLoad, Interface, InterfaceLine, Line, Link, Quantity,
-    ReserveKind, ReserveProduct, Restriction, RestrictionKind, Site, SiteProfile, Storage, System,
+    Asset, Bus, BusShare, Case, Direction, FlexibleLoad, Interface, InterfaceLine, Line, Link, Quantity, ReserveKind,
+    ReserveProduct, Restriction, RestrictionKind, Site, SiteProfile, Storage, System,
 };
 pub use time::{Horizon, Profile, hours, minutes};
 pub use unit::{EnergyBudget, StartCost, Technology, Unit, UnitState};

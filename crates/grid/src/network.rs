@@ -79,7 +79,8 @@ impl Network {
         }
         self.solve(&mut angles);
         let shifts = shifts_rad.iter().chain(std::iter::repeat(&0.0));
-        let flow = |(branch, shift): (&Branch, &f64)| branch.susceptance * (angles[branch.from] - angles[branch.to] - shift);
+        let flow =
+            |(branch, shift): (&Branch, &f64)| branch.susceptance * (angles[branch.from] - angles[branch.to] - shift);
         self.branches.iter().zip(shifts).map(flow).collect()
     }
 

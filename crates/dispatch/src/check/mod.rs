@@ -1,0 +1,1 @@
+//! Checks schedules against the system. It shares no code with the formulations.
