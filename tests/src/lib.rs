@@ -1,1 +1,11 @@
-//! End-to-end tests over real sockets and processes.
+//! What the end-to-end tests share: the built binaries, processes on loopback, data, PostgreSQL and certificates.
+//!
+//! Everything here panics on failure, since its callers are tests.
+
+mod certificates;
+mod optional;
+mod process;
+
+pub use certificates::Certificates;
+pub use optional::{Postgres, data_dir, needs};
+pub use process::{Finished, Process, binary, eventually, free_address, headroom, run};
