@@ -1,8 +1,17 @@
 //! `headroom completions`.
 
-#[derive(clap::Args)]
-pub(super) struct Args {}
+use std::io::Write;
 
-pub(super) async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The shell to write them for
+    shell: clap_complete::Shell,
+}
+
+pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    // The generator panics on a failed write, so it writes to memory.
+    let mut script = Vec::new();
+    let mut command = headroom_runtime::command_with_settings::<super::Cli>(Some(super::SERVICE_COMMAND));
+    clap_complete::generate(args.shell, &mut command, "headroom", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
 }

@@ -7,6 +7,7 @@ mod demo;
 mod feed;
 mod init;
 mod inspect;
+mod merge;
 mod query;
 mod replay;
 mod set;
@@ -16,10 +17,18 @@ mod study;
 mod up;
 mod watch;
 
+use std::error::Error;
 use std::ffi::OsString;
+use std::io;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use headroom_runtime::{CLOSED_PIPE_EXIT, TelemetrySettings, parse_settings, run_process};
+use tonic::Status;
+use tracing::Level;
+
+/// The command that also takes its flags from the environment and from a file.
+const SERVICE_COMMAND: &str = "up";
 
 /// Schedules a power grid with just enough room for forecast error.
 #[derive(Parser)]
@@ -27,6 +36,8 @@ use clap::{Parser, Subcommand};
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    telemetry: TelemetrySettings,
 }
 
 #[derive(Subcommand)]
@@ -37,6 +48,8 @@ enum Command {
     Replay(Box<replay::Args>),
     /// Run the same replay under several policies
     Compare(Box<compare::Args>),
+    /// Join the results of a replay's shards
+    Merge(Box<merge::Args>),
     /// Solve one MATPOWER or PGLib-UC case
     Solve(Box<solve::Args>),
     /// Score the uncertainty models out of sample
@@ -70,19 +83,49 @@ pub(crate) struct BadInput(pub(crate) String);
 
 /// Runs the `headroom` command with these arguments, the program's name first.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let cli = Cli::parse_from(arguments);
-    let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
-    match runtime.and_then(|runtime| runtime.block_on(dispatch(cli.command))) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error:#}");
-            ExitCode::from(if error.chain().any(is_bad_input) { 2 } else { 1 })
-        }
+    exit_quietly_when_stdout_closes();
+    let cli: Cli = parse_settings(arguments, Some(SERVICE_COMMAND)).unwrap_or_else(|error| error.exit());
+    let log_level = if matches!(cli.command, Command::Up(_)) { Level::INFO } else { Level::WARN };
+    run_process("headroom", &cli.telemetry, log_level, dispatch(cli.command), exit_code)
+}
+
+fn exit_code(error: &anyhow::Error) -> u8 {
+    if error.chain().any(is_bad_input) {
+        2
+    } else if error.chain().any(is_closed_pipe) && !error.chain().any(|cause| cause.is::<Status>()) {
+        CLOSED_PIPE_EXIT
+    } else {
+        1
     }
 }
 
-fn is_bad_input(cause: &(dyn std::error::Error + 'static)) -> bool {
+fn is_bad_input(cause: &(dyn Error + 'static)) -> bool {
+    use tonic::Code::{AlreadyExists, InvalidArgument, NotFound, OutOfRange};
+    let code = cause.downcast_ref().map(Status::code);
     cause.is::<BadInput>()
+        || cause.is::<headroom_formats::ReadError>()
+        || cause.is::<headroom_grid::Faults>()
+        || matches!(code, Some(InvalidArgument | OutOfRange | NotFound | AlreadyExists))
+}
+
+fn is_closed_pipe(cause: &(dyn Error + 'static)) -> bool {
+    let from_json = || cause.downcast_ref().and_then(serde_json::Error::io_error_kind);
+    cause.downcast_ref().map(io::Error::kind).or_else(from_json) == Some(io::ErrorKind::BrokenPipe)
+}
+
+/// `println!` panics when its reader has gone, as in `headroom watch | head`.
+fn exit_quietly_when_stdout_closes() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        match panic.payload_as_str().and_then(|text| text.strip_prefix("failed printing to stdout: ")) {
+            Some(cause) if cause.contains("pipe") => std::process::exit(CLOSED_PIPE_EXIT.into()),
+            Some(cause) => {
+                eprintln!("error: cannot write to standard output: {cause}");
+                std::process::exit(1)
+            }
+            None => report(panic),
+        }
+    }));
 }
 
 async fn dispatch(command: Command) -> anyhow::Result<()> {
@@ -90,6 +133,7 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Demo(args) => demo::run(*args).await,
         Command::Replay(args) => replay::run(*args).await,
         Command::Compare(args) => compare::run(*args).await,
+        Command::Merge(args) => merge::run(*args).await,
         Command::Solve(args) => solve::run(*args).await,
         Command::Backtest(args) => backtest::run(*args).await,
         Command::Study(args) => study::run(*args).await,

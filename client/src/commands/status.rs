@@ -1,8 +1,255 @@
-//! `headroom status`.
+//! `headroom status`: the health of both services, the age of their data and the models in use.
+
+use anyhow::bail;
+use headroom_proto::time::{optional_duration, optional_timestamp, timestamp};
+use headroom_proto::v1::{self, GetModelStatusRequest, GetSchedulerStatusRequest};
+use headroom_runtime::STORAGE_HEALTH;
+use jiff::{SignedDuration, Timestamp};
+use serde::Serialize;
+
+use crate::connection::{
+    Channel, Credentials, SchedulerAddress, UncertaintyAddress, is_serving, scheduler_client, uncertainty_client,
+};
+
+/// How many names a line lists before it counts the rest.
+const NAMES_SHOWN: usize = 5;
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    uncertainty: UncertaintyAddress,
+    #[command(flatten)]
+    scheduler: SchedulerAddress,
+    #[command(flatten)]
+    credentials: Credentials,
+}
 
-pub(super) async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+#[derive(Serialize)]
+struct Report {
+    /// Both services answer, and both can store.
+    healthy: bool,
+    stored_points: Option<u64>,
+    uncertainty: Service<Models>,
+    scheduler: Service<Loop>,
+}
+
+#[derive(Serialize)]
+struct Service<T> {
+    address: String,
+    error: Option<String>,
+    storage_up: Option<bool>,
+    #[serde(flatten)]
+    state: Option<T>,
+}
+
+#[derive(Serialize)]
+struct Models {
+    stored_points: u64,
+    sites: usize,
+    data_age_s: Option<i64>,
+    stale_sites: Vec<String>,
+    sites_on_a_prior: Vec<String>,
+    model_version: Option<u64>,
+    trained_until: Option<Timestamp>,
+    versions: Vec<u64>,
+    refitting: bool,
+}
+
+#[derive(Serialize)]
+struct Loop {
+    state: String,
+    system: Option<String>,
+    policy: Option<String>,
+    time: Option<Timestamp>,
+    last_sequence: u64,
+    measurement_age_s: Option<i64>,
+    stale_measurements: bool,
+    restrictions: u32,
+    subscribers: u32,
+    latest: Vec<Latest>,
+}
+
+#[derive(Serialize)]
+struct Latest {
+    stage: String,
+    sequence: u64,
+    issue_time: Timestamp,
+    model_version: Option<u64>,
+    degraded_reason: Option<String>,
+}
+
+pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    let credentials = &args.credentials;
+    // Faults in the flags are the caller's, and are not reported as a service's.
+    Channel::new(&args.uncertainty.uncertainty, credentials)
+        .and(Channel::new(&args.scheduler.scheduler, credentials))?;
+    let (uncertainty, scheduler) = tokio::join!(
+        ask(&args.uncertainty.uncertainty, args.uncertainty.channel(credentials), models),
+        ask(&args.scheduler.scheduler, args.scheduler.channel(credentials), rolling_loop),
+    );
+    let report = Report {
+        healthy: uncertainty.storage_up == Some(true) && scheduler.storage_up == Some(true),
+        stored_points: uncertainty.state.as_ref().map(|models| models.stored_points),
+        uncertainty,
+        scheduler,
+    };
+    if args.json {
+        println!("{}", serde_json::to_string_pretty(&report)?);
+    } else {
+        print("Uncertainty service", &report.uncertainty, Models::lines);
+        print("Scheduler", &report.scheduler, Loop::lines);
+    }
+    // Either service may be run without the other, so one that answers is enough.
+    if report.uncertainty.state.is_none() && report.scheduler.state.is_none() {
+        bail!("neither service gave its status");
+    }
+    Ok(())
+}
+
+async fn ask<T>(
+    address: &str,
+    channel: impl Future<Output = anyhow::Result<Channel>>,
+    state: impl AsyncFnOnce(Channel) -> anyhow::Result<T>,
+) -> Service<T> {
+    let answer = async {
+        let channel = channel.await?;
+        anyhow::Ok((state(channel.clone()).await?, is_serving(channel, STORAGE_HEALTH).await?))
+    };
+    let address = address.to_owned();
+    match answer.await {
+        Ok((state, storage_up)) => Service { address, error: None, storage_up: Some(storage_up), state: Some(state) },
+        Err(error) => {
+            let cause = error.root_cause();
+            let error =
+                cause.downcast_ref::<tonic::Status>().map_or(cause.to_string(), |status| status.message().into());
+            Service { address, error: Some(error), storage_up: None, state: None }
+        }
+    }
+}
+
+async fn models(channel: Channel) -> anyhow::Result<Models> {
+    let status = uncertainty_client(channel).get_model_status(GetModelStatusRequest::default()).await?.into_inner();
+    let sites_that = |holds: fn(&v1::SiteDataStatus) -> bool| {
+        status.sites.iter().filter(|site| holds(site)).map(|site| site.site.clone()).collect()
+    };
+    let in_force = status.versions.iter().find(|version| version.version == status.model_version);
+    Ok(Models {
+        stored_points: status.stored_points,
+        sites: status.sites.len(),
+        data_age_s: optional_duration("data_age", status.data_age)?.map(|age| age.as_secs()),
+        stale_sites: sites_that(|site| site.stale),
+        sites_on_a_prior: sites_that(|site| site.prior),
+        model_version: Some(status.model_version).filter(|&version| version > 0),
+        trained_until: optional_timestamp("trained_until", in_force.and_then(|version| version.trained_until))?,
+        versions: status.versions.iter().map(|version| version.version).collect(),
+        refitting: status.refitting,
+    })
+}
+
+async fn rolling_loop(channel: Channel) -> anyhow::Result<Loop> {
+    let status = scheduler_client(channel).get_scheduler_status(GetSchedulerStatusRequest {}).await?.into_inner();
+    let latest = status.latest.iter().map(|schedule| {
+        anyhow::Ok(Latest {
+            stage: word(schedule.stage().as_str_name(), "STAGE_"),
+            sequence: schedule.sequence,
+            issue_time: timestamp("issue_time", schedule.issue_time)?,
+            model_version: schedule.model_version,
+            degraded_reason: schedule.degraded.then(|| schedule.degraded_reason.clone()),
+        })
+    });
+    let has_system = status.clock() != v1::Clock::Unspecified;
+    Ok(Loop {
+        state: word(status.state().as_str_name(), "LOOP_STATE_"),
+        system: has_system.then(|| status.system.clone()),
+        policy: has_system.then(|| word(status.policy().as_str_name(), "POLICY_")),
+        time: optional_timestamp("time", status.time)?,
+        last_sequence: status.last_sequence,
+        measurement_age_s: optional_duration("measurement_age", status.measurement_age)?.map(|age| age.as_secs()),
+        stale_measurements: status.stale_measurements,
+        restrictions: status.restrictions,
+        subscribers: status.subscribers,
+        latest: latest.collect::<Result<_, _>>()?,
+    })
+}
+
+/// `STAGE_DAY_AHEAD` as `day-ahead`.
+fn word(name: &str, prefix: &str) -> String {
+    name.trim_start_matches(prefix).to_lowercase().replace('_', "-")
+}
+
+fn print<T>(name: &str, service: &Service<T>, lines: fn(&T) -> Vec<(&str, String)>) {
+    let health = match (&service.error, service.storage_up) {
+        (Some(error), _) => format!("NO STATUS: {error}"),
+        (None, Some(true)) => "healthy".into(),
+        (None, _) => "STORAGE IS FAILING".into(),
+    };
+    println!("{name} at {}: {health}", service.address);
+    for (label, value) in service.state.iter().flat_map(lines) {
+        println!("  {label:<14}{value}");
+    }
+}
+
+impl Models {
+    fn lines(&self) -> Vec<(&str, String)> {
+        let mut model = match (self.model_version, self.trained_until) {
+            (Some(version), Some(until)) => format!("version {version}, trained until {until}"),
+            (Some(version), None) => format!("version {version}"),
+            (None, _) => "none yet".into(),
+        };
+        if self.refitting {
+            model += "; refitting";
+        }
+        let mut lines = vec![
+            ("points", format!("{}, of {} sites", self.stored_points, self.sites)),
+            ("newest actual", age(self.data_age_s)),
+            ("model", model),
+        ];
+        let flagged = [("stale", &self.stale_sites), ("on a prior", &self.sites_on_a_prior)];
+        lines.extend(
+            flagged.into_iter().filter(|(_, sites)| !sites.is_empty()).map(|(label, sites)| (label, some_of(sites))),
+        );
+        lines
+    }
+}
+
+impl Loop {
+    fn lines(&self) -> Vec<(&str, String)> {
+        let mut lines = vec![("state", self.state.clone())];
+        let (Some(system), Some(policy)) = (&self.system, &self.policy) else {
+            lines.push(("system", "none; load one with `headroom set`".into()));
+            return lines;
+        };
+        lines.extend([
+            ("system", format!("{system:?}, under the {policy} policy")),
+            ("measurement", age(self.measurement_age_s) + if self.stale_measurements { "; STALE" } else { "" }),
+            ("restrictions", self.restrictions.to_string()),
+            ("subscribers", self.subscribers.to_string()),
+        ]);
+        for latest in &self.latest {
+            let model = latest.model_version.map_or(String::new(), |version| format!(", model version {version}"));
+            let degraded = latest.degraded_reason.as_ref().map_or(String::new(), |why| format!("; DEGRADED: {why}"));
+            lines
+                .push((&latest.stage, format!("number {} at {}{model}{degraded}", latest.sequence, latest.issue_time)));
+        }
+        lines
+    }
+}
+
+fn age(seconds: Option<i64>) -> String {
+    match seconds {
+        None => "none".into(),
+        Some(seconds @ 172_800..) => format!("{} days ago", seconds / 86_400),
+        Some(seconds) => format!("{:#} ago", SignedDuration::from_secs(seconds.max(0))),
+    }
+}
+
+fn some_of(names: &[String]) -> String {
+    let shown: Vec<_> = names.iter().take(NAMES_SHOWN).map(|name| format!("{name:?}")).collect();
+    match names.len() - shown.len() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
 }
