@@ -1,0 +1,36 @@
+# Every target builds the whole workspace in the release profile, so that HiGHS is compiled once for all of them.
+CARGO ?= cargo
+CARGO_TARGET_DIR ?= target
+BUILD = --release --locked --workspace
+BIN = $(CARGO_TARGET_DIR)/release
+BUF = npx --yes @bufbuild/buf@1.75.0
+
+.PHONY: build demo test lint proto-check proto-baseline dist tools
+
+build: tools
+	$(CARGO) build $(BUILD)
+
+demo: build
+	$(BIN)/headroom demo
+
+test: build
+	$(CARGO) test $(BUILD) --no-fail-fast
+
+lint: tools
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy $(BUILD) --all-targets -- -D warnings
+
+# Needs Node.js. Fails on a change to the protos that would break a client built on the baseline.
+proto-check:
+	$(BUF) lint proto
+	$(BUF) breaking proto --against proto/baseline.binpb
+
+# Run at each release, so that what was added since the last one is protected too.
+proto-baseline:
+	$(BUF) build proto --exclude-source-info --exclude-imports -o proto/baseline.binpb
+
+dist: build
+	sh scripts/archive.sh $(BIN) dist
+
+tools:
+	@sh scripts/build-tools.sh
