@@ -12,7 +12,7 @@ use headroom_proto::{METHODS, Role};
 use http_body_util::BodyExt;
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Histogram, UpDownCounter};
-use tonic::Code;
+use tonic::{Code, Status};
 use tracing::{Instrument, Span};
 
 use super::access::{Access, Admission};
@@ -21,6 +21,9 @@ use crate::telemetry::propagation;
 
 /// The HTTP paths that an orchestrator probes. Like gRPC health, they need no token.
 pub(crate) const PROBE_PATHS: [&str; 2] = ["/livez", "/readyz"];
+
+/// A status travels in headers, and clients drop a call whose headers pass 8 KiB. Escaping can triple this.
+const MAX_STATUS_BYTES: usize = 2000;
 
 #[derive(Clone)]
 struct Caller(String);
@@ -64,9 +67,15 @@ struct Call {
 }
 
 impl Call {
-    fn note_status(&mut self, headers: &HeaderMap) {
-        if let Some(code) = headers.get("grpc-status") {
-            self.code = Code::from_bytes(code.as_bytes());
+    fn note_status(&mut self, headers: &mut HeaderMap) {
+        let Some(status) = Status::from_header_map(headers) else { return };
+        self.code = status.code();
+        let message = status.message();
+        if message.len() > MAX_STATUS_BYTES {
+            // The field is named at the start and the cause at the end. What is long is a name in between.
+            let start = &message[..message.floor_char_boundary(MAX_STATUS_BYTES / 2)];
+            let end = &message[message.ceil_char_boundary(message.len() - MAX_STATUS_BYTES / 2)..];
+            let _ = Status::new(self.code, format!("{start} ... {end}")).add_header(headers);
         }
     }
 }
@@ -108,12 +117,12 @@ pub(super) async fn observe(State(instruments): State<Instruments>, request: Req
     instruments.open.add(1, &method);
     let mut call = Call { instruments, method: method[0].clone(), code: Code::Cancelled, span: span.clone() };
     let began = Instant::now();
-    let response = next.run(request).instrument(span).await;
+    let mut response = next.run(request).instrument(span).await;
     call.instruments.seconds.record(began.elapsed().as_secs_f64(), &method);
-    call.note_status(response.headers());
+    call.note_status(response.headers_mut());
     response.map(|body| {
-        Body::new(body.map_frame(move |frame| {
-            frame.trailers_ref().into_iter().for_each(|trailers| call.note_status(trailers));
+        Body::new(body.map_frame(move |mut frame| {
+            frame.trailers_mut().into_iter().for_each(|trailers| call.note_status(trailers));
             frame
         }))
     })

@@ -82,3 +82,32 @@ impl ServerSettings {
         Ok((tls, access))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use headroom_tests::Certificates;
+
+    use super::*;
+
+    /// Only the check runs here. Nothing is bound.
+    #[test]
+    fn beyond_loopback_needs_both_tls_and_authentication_or_the_flag() {
+        let files = Certificates::generate();
+        std::fs::write(files.path("tokens"), "desk operator 0123456789abcdef").unwrap();
+        let open = ServerSettings::default;
+        let file = |name| Some(files.path(name));
+        let tls = || ServerSettings { tls_cert: file("server.pem"), tls_key: file("server.key"), ..open() };
+        for (settings, may_leave_loopback) in [
+            (open(), false),
+            (tls(), false),
+            (ServerSettings { tokens: file("tokens"), ..open() }, false),
+            (ServerSettings { tokens: file("tokens"), ..tls() }, true),
+            (ServerSettings { tls_client_ca: file("ca.pem"), ..tls() }, true),
+            (ServerSettings { allow_insecure: true, ..open() }, true),
+        ] {
+            let passes = |address: &str| settings.check(address.parse().unwrap()).is_ok();
+            assert_eq!(["127.0.0.1:1", "127.8.8.8:1", "[::1]:1"].map(passes), [true; 3], "{settings:?}");
+            assert_eq!(["0.0.0.0:1", "[::]:1", "192.0.2.1:1"].map(passes), [may_leave_loopback; 3], "{settings:?}");
+        }
+    }
+}

@@ -160,6 +160,11 @@ impl Store {
         Ok(Self(Backend::Database(Arc::new(settings.open(service).await?))))
     }
 
+    /// Whether what is stored outlives the process.
+    pub fn is_durable(&self) -> bool {
+        matches!(self.0, Backend::Database(_))
+    }
+
     /// Whether other processes may write here too.
     pub fn is_shared(&self) -> bool {
         self.shared().is_some()
