@@ -1,0 +1,56 @@
+apiVersion: v1
+kind: Service
+metadata:
+  name: scheduler
+spec:
+  selector: {app.kubernetes.io/name: headroom, app.kubernetes.io/component: scheduler}
+  ports:
+    - {name: grpc, port: 7402}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: scheduler
+spec:
+  # One leads and one stands by. Only the leader is ready, so the Service sends every client to it, and a rollout
+  # must not wait for two to be ready.
+  replicas: 2
+  strategy:
+    rollingUpdate: {maxUnavailable: 100%}
+  selector:
+    matchLabels: &labels {app.kubernetes.io/name: headroom, app.kubernetes.io/component: scheduler}
+  template:
+    metadata:
+      labels: *labels
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext: {runAsNonRoot: true, fsGroup: 10001, seccompProfile: {type: RuntimeDefault}}
+      topologySpreadConstraints:
+        - {maxSkew: 1, topologyKey: kubernetes.io/hostname, whenUnsatisfiable: ScheduleAnyway, labelSelector: {matchLabels: *labels}}
+      containers:
+        - name: scheduler
+          image: headroom:0.1.0
+          command:
+            - scheduler-svc
+            - --listen=0.0.0.0:7402
+            - --uncertainty=uncertainty:7401
+            - --tls-ca=/run/secrets/headroom/ca.pem
+            - --token-file=/run/secrets/headroom/scheduler.token
+          envFrom:
+            - configMapRef: {name: headroom}
+          ports:
+            - {name: grpc, containerPort: 7402}
+            - {name: metrics, containerPort: 7403}
+          # Kubernetes' gRPC probes cannot speak TLS. Nothing listens until the stored history is read.
+          startupProbe: {httpGet: {path: /livez, port: metrics, scheme: HTTPS}, periodSeconds: 2, failureThreshold: 300}
+          livenessProbe: {httpGet: {path: /livez, port: metrics, scheme: HTTPS}, timeoutSeconds: 5}
+          readinessProbe: {httpGet: {path: /readyz, port: metrics, scheme: HTTPS}, periodSeconds: 2, timeoutSeconds: 2}
+          resources:
+            requests: {cpu: "1", memory: 1Gi}
+            limits: {memory: 4Gi}
+          securityContext: {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
+          volumeMounts:
+            - {name: secrets, mountPath: /run/secrets/headroom, readOnly: true}
+      volumes:
+        - {name: secrets, secret: {secretName: headroom, defaultMode: 288}} # 0440
