@@ -27,7 +27,7 @@ proto-check:
 
 # Run at each release, so that what was added since the last one is protected too.
 proto-baseline:
-	$(BUF) build proto --exclude-source-info --exclude-imports -o proto/baseline.binpb
+	$(BUF) build proto --exclude-source-info -o proto/baseline.binpb
 
 dist: build
 	sh scripts/archive.sh $(BIN) dist
