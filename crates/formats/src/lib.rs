@@ -1,61 +1,33 @@
 //! Readers of grid cases and time series.
-#![allow(dead_code)]
+//!
+//! [`read_case`] reads one case to solve, and [`read_dataset`] reads series and the system that they belong to.
+//! Inputs are recognised by content. A publisher's regular quirk is read and reported in a note; what is ambiguous is
+//! refused, with the setting in [`ReadOptions`] that settles it. A [`ReadError`] lists every fault found.
 
+mod assets;
+mod dataset;
 mod error;
+mod limits;
+mod matpower;
+mod nrel118;
+mod options;
+mod pglib_uc;
+mod read;
+mod rts;
 mod series;
+mod source;
+mod synthetic;
+mod table;
+mod timeseries;
 
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
 
-use headroom_grid::{Case, System};
-use jiff::tz::TimeZone;
-
+pub use dataset::{Dataset, FileReport};
 pub use error::{Fault, ReadError};
+pub use options::{ReadOptions, zone_name};
+pub use read::{read_case, read_dataset};
 pub use series::{Series, SeriesKind};
-
-/// What to assume where files do not tell.
-#[derive(Clone, Debug, Default, clap::Args)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// Time zone of the files' clock times, such as Europe/Dublin
-    #[arg(long)]
-    pub zone: Option<String>,
-}
-
-/// Everything read from a set of files.
-#[derive(Clone, Debug)]
-pub struct Dataset {
-    /// The system that the data or the system file describes.
-    pub system: Option<System>,
-    /// Forecasts and actuals.
-    pub series: Vec<Series>,
-    /// The zone of the data's clock times, and so of dates in flags.
-    pub zone: TimeZone,
-    /// Quirks read, defaults relied on and stand-ins, a sentence each.
-    pub notes: Vec<String>,
-}
-
-impl Dataset {
-    /// A dataset made in memory.
-    pub fn new(system: Option<System>, series: Vec<Series>, zone: TimeZone) -> Self {
-        Self { system, series, zone, notes: Vec::new() }
-    }
-
-    /// The system to replay.
-    pub fn prepare_replay(&mut self) -> Result<System, ReadError> {
-        Ok(self.system.clone().ok_or(Fault::new("the data has no system"))?)
-    }
-}
-
-/// Reads a MATPOWER or PGLib-UC case.
-pub fn read_case(path: &Path) -> Result<Case, ReadError> {
-    Err(Fault::in_file(path, "this reader is not built yet").into())
-}
-
-/// Reads files and folders.
-pub fn read_dataset(_: &[PathBuf], _system_file: Option<&Path>, _: &ReadOptions) -> Result<Dataset, ReadError> {
-    Err(Fault::new("this reader is not built yet").into())
-}
+pub use timeseries::quantity_word;
 
 /// A name as a CSV cell that no spreadsheet takes for a formula.
 pub fn csv_safe(name: &str) -> Cow<'_, str> {

@@ -31,6 +31,7 @@ pub struct Series {
     pub kind: SeriesKind,
     /// The site's rating, where known.
     pub capacity_mw: Option<f64>,
+    pub(crate) file_unit: &'static str,
     pub(crate) start: Timestamp,
     pub(crate) step: SignedDuration,
     /// NaN marks a gap, at half the memory of an `Option`.
@@ -47,7 +48,25 @@ impl Series {
         step: SignedDuration,
         values_mw: Vec<f64>,
     ) -> Self {
-        Self { site: site.into(), quantity, kind, capacity_mw: None, start, step, values_mw }
+        Self { site: site.into(), quantity, kind, capacity_mw: None, file_unit: "MW", start, step, values_mw }
+    }
+
+    /// The unit that its file used, such as `kW`. Its values are in MW all the same.
+    pub fn file_unit(&self) -> &'static str {
+        self.file_unit
+    }
+
+    /// The series without gaps at either end; `None` if it has no value.
+    pub(crate) fn trimmed(mut self) -> Option<Self> {
+        let first = self.values_mw.iter().position(|value| value.is_finite())?;
+        self.values_mw.truncate(self.values_mw.iter().rposition(|value| value.is_finite())? + 1);
+        self.start = self.span().time(first);
+        self.values_mw.drain(..first);
+        Some(self)
+    }
+
+    pub(crate) fn peak_mw(&self) -> f64 {
+        self.values_mw.iter().copied().fold(0.0, f64::max)
     }
 
     /// Its intervals, gaps included.

@@ -1,0 +1,230 @@
+//! Everything read from a set of files, and the system that a replay of it runs on.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use headroom_grid::System;
+use jiff::tz::TimeZone;
+
+use crate::assets::{describe_series, listed};
+use crate::error::quoted;
+use crate::options::zone_name;
+use crate::timeseries::{self, Piece, Reading};
+use crate::{Fault, ReadError, Series, SeriesKind, synthetic};
+
+/// How one file, sheet or folder was read.
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct FileReport {
+    /// Where it is.
+    pub path: PathBuf,
+    /// The sheet, for a workbook.
+    pub sheet: Option<String>,
+    /// What it was recognised as.
+    pub format: String,
+    /// The zone that its clock times were read in, if it has any.
+    pub zone: Option<String>,
+    /// Rows with a time.
+    pub rows: usize,
+    /// Title, empty, remark and repeated rows.
+    pub skipped_rows: usize,
+    /// Quirks read and defaults relied on, a sentence each.
+    pub notes: Vec<String>,
+}
+
+impl FileReport {
+    pub(crate) fn new(path: &Path, format: impl Into<String>) -> Self {
+        let (path, format) = (path.into(), format.into());
+        Self { path, sheet: None, format, zone: None, rows: 0, skipped_rows: 0, notes: Vec::new() }
+    }
+}
+
+/// What some of the inputs held, before their series are joined.
+#[derive(Default)]
+pub(crate) struct Part {
+    pub(crate) systems: Vec<(PathBuf, System)>,
+    pub(crate) pieces: Vec<Piece>,
+    pub(crate) files: Vec<FileReport>,
+    pub(crate) zones: Vec<TimeZone>,
+    pub(crate) matched_headings: Vec<String>,
+}
+
+impl Part {
+    /// A whole system, with the readings that its series were taken from.
+    pub(crate) fn of_system(
+        mut system: System,
+        mut series: Vec<Series>,
+        mut report: FileReport,
+        from: Vec<Reading>,
+    ) -> Self {
+        describe_series(&mut system.sites, &mut series, &mut report.notes);
+        let mut part = Self { systems: vec![(report.path.clone(), system)], ..Self::default() };
+        part.add_series(series, report);
+        from.into_iter().for_each(|reading| part.add_reading(Reading { series: Vec::new(), ..reading }));
+        part
+    }
+
+    fn add_series(&mut self, series: Vec<Series>, report: FileReport) {
+        let file = Arc::new(report.path.clone());
+        self.pieces.extend(series.into_iter().map(|series| Piece { series, file: Arc::clone(&file) }));
+        self.files.push(report);
+    }
+
+    pub(crate) fn add_reading(&mut self, reading: Reading) {
+        self.add_series(reading.series, reading.report);
+        self.zones.push(reading.zone);
+        self.matched_headings.extend(reading.matched_headings);
+    }
+
+    pub(crate) fn append(&mut self, other: Self) {
+        self.systems.extend(other.systems);
+        self.pieces.extend(other.pieces);
+        self.files.extend(other.files);
+        self.zones.extend(other.zones);
+        self.matched_headings.extend(other.matched_headings);
+    }
+
+    /// Joins the series. `given_zone` is for dates in flags where the files have no zone of their own.
+    pub(crate) fn into_dataset(mut self, given_zone: Option<TimeZone>) -> Result<Dataset, ReadError> {
+        if let [(first, _), (second, _), ..] = &self.systems[..] {
+            let cause = format!("it is a second system, after {}; give one at a time", first.display());
+            return Err(Fault::in_file(second, cause).into());
+        }
+        let mut notes = gathered_notes(&self.files);
+        let series = timeseries::join(self.pieces, &mut notes)?;
+        let local = self.zones.iter().find(|zone| zone_name(zone) != "UTC").cloned();
+        let zone = local.or(given_zone).unwrap_or(TimeZone::UTC);
+        if self.zones.iter().any(|other| zone_name(other) != zone_name(&zone)) {
+            notes.push(format!("Not every file is in {}, which is the zone of dates in flags.", zone_name(&zone)));
+        }
+        notes.extend(series_notes(&series));
+        Ok(Dataset { system: self.systems.pop().map(|(_, system)| system), series, zone, notes, files: self.files })
+    }
+}
+
+/// Each note once, with the files that it is about.
+fn gathered_notes(files: &[FileReport]) -> Vec<String> {
+    let (mut order, mut sources) = (Vec::new(), HashMap::<_, BTreeSet<_>>::new());
+    for (file, note) in files.iter().flat_map(|file| file.notes.iter().map(move |note| (file, note))) {
+        let paths = sources.entry(note).or_insert_with(|| {
+            order.push(note);
+            BTreeSet::new()
+        });
+        paths.insert(&file.path);
+    }
+    let describe = |note: &String| match sources[note].iter().collect::<Vec<_>>()[..] {
+        [path] => format!("{}: {note}", path.file_name().unwrap_or(path.as_os_str()).display()),
+        ref paths => format!("{} files: {note}", paths.len()),
+    };
+    order.into_iter().map(describe).collect()
+}
+
+fn series_notes(series: &[Series]) -> Vec<String> {
+    let lead = |one: &Series| if let SeriesKind::Forecast { lead } = one.kind { Some(lead) } else { None };
+    let leads: BTreeSet<_> = series.iter().filter_map(lead).collect();
+    let mut notes = Vec::new();
+    for ahead in leads {
+        let sites: Vec<_> = series.iter().filter(|one| lead(one) == Some(ahead)).map(|one| &one.site).collect();
+        notes.push(format!(
+            "With no issue time, forecasts of {} are taken as known {ahead:#} ahead; see --forecast-lead.",
+            listed(&sites)
+        ));
+    }
+    let gaps: Vec<_> = series.iter().filter_map(|one| Some((one, *one.gaps().first()?))).collect();
+    if let Some((one, (from, to))) = gaps.first() {
+        notes.push(format!(
+            "{} series have gaps, which are not filled; the first of {} is from {from} to {to}.",
+            gaps.len(),
+            one.site
+        ));
+    }
+    notes
+}
+
+/// Everything read from a set of files.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Dataset {
+    /// The system that the data or the system file describes.
+    pub system: Option<System>,
+    /// Forecasts and actuals. Those of the system's sites bear the sites' names.
+    pub series: Vec<Series>,
+    /// The zone of the data's clock times, and so of dates in flags.
+    pub zone: TimeZone,
+    /// Quirks read, defaults relied on and stand-ins, a sentence each.
+    pub notes: Vec<String>,
+    /// How each file was read.
+    pub files: Vec<FileReport>,
+}
+
+impl Dataset {
+    /// A dataset made in memory.
+    pub fn new(system: Option<System>, series: Vec<Series>, zone: TimeZone) -> Self {
+        Self { system, series, zone, notes: Vec::new(), files: Vec::new() }
+    }
+
+    /// The system to replay: the dataset's own, or else a labelled synthetic fleet sized to its load.
+    ///
+    /// Afterwards every site has one actual series of its name, every series belongs to a site, and the notes say
+    /// what was left out or must be forecast from history.
+    pub fn prepare_replay(&mut self) -> Result<System, ReadError> {
+        let mut system = match self.system.clone() {
+            Some(system) => system,
+            None => {
+                let (system, note) = synthetic::fleet(&self.series)?;
+                self.notes.push(note);
+                system
+            }
+        };
+        self.require_actuals(&system)?;
+        let sites: HashSet<_> = system.sites.iter().map(|site| &site.name).collect();
+        let unused: BTreeSet<_> =
+            self.series.extract_if(.., |one| !sites.contains(&one.site)).map(|one| one.site).collect();
+        if !unused.is_empty() {
+            self.notes.push(format!("No site takes these series: {}.", listed(&Vec::from_iter(unused))));
+        }
+        describe_series(&mut system.sites, &mut self.series, &mut self.notes);
+        self.note_history_forecasts(&system);
+        system.validate().map_err(|faults| ReadError::invalid(Path::new(&system.name), faults))?;
+        self.system = Some(system.clone());
+        Ok(system)
+    }
+
+    fn require_actuals(&self, system: &System) -> Result<(), ReadError> {
+        let actuals = self.series.iter().filter(|one| one.kind == SeriesKind::Actual);
+        let measured: BTreeSet<_> = actuals.map(|one| &one.site).collect();
+        let mut faults = ReadError::default();
+        if system.sites.is_empty() {
+            faults.push(Fault::new("the system has no site that follows a series; attach some in a system file"));
+        }
+        let on_offer = if measured.is_empty() { "none".into() } else { listed(&Vec::from_iter(&measured)) };
+        for site in system.sites.iter().filter(|site| !measured.contains(&site.name)) {
+            faults.push(Fault::new(format!(
+                "site {} has no actuals; name its series in the system file (the data's actuals: {on_offer})",
+                quoted(&site.name)
+            )));
+        }
+        faults.check()
+    }
+
+    fn note_history_forecasts(&mut self, system: &System) {
+        let mut reach = HashMap::new();
+        for one in &self.series {
+            let lead = match one.kind {
+                SeriesKind::Actual => continue,
+                SeriesKind::Forecast { lead } => lead,
+                SeriesKind::Vintage { issued } => one.span().end().duration_since(issued),
+            };
+            reach.entry(&one.site).and_modify(|most| *most = lead.max(*most)).or_insert(lead);
+        }
+        let is_short = |lead: &&jiff::SignedDuration| lead.as_hours() < 24;
+        let short = system.sites.iter().filter_map(|site| match reach.get(&site.name) {
+            None => Some(site.name.clone()),
+            lead => Some(format!("{} beyond {:#}", site.name, lead.filter(is_short)?)),
+        });
+        if let short @ [_, ..] = &short.collect::<Vec<_>>()[..] {
+            self.notes.push(format!("Forecasts come from history alone for {}.", listed(short)));
+        }
+    }
+}

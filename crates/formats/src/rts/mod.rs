@@ -1,0 +1,280 @@
+//! Folders in the layout of NREL's RTS-GMLC, which Prescient's users keep for other systems too.
+
+mod network;
+mod plant;
+mod pointers;
+mod reserves;
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use headroom_grid::{Horizon, Profile, Quantity, Site, System};
+use jiff::SignedDuration;
+
+use crate::assets::{at_bus, bus_of, listed, shares};
+use crate::dataset::Part;
+use crate::error::quoted;
+use crate::table::{Record, Records, simplified};
+use crate::timeseries::{DAY_AHEAD_LEAD, quantity_word};
+use crate::{Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind, source};
+use pointers::{Files, Parameter, Pointers};
+
+/// The folder of tables: this one, or the one that NREL's repository keeps under it.
+pub(crate) fn find_tables(folder: &Path) -> Option<PathBuf> {
+    let candidates =
+        ["", "SourceData", "RTS_Data/SourceData"].into_iter().filter_map(|sub| source::locate(folder, sub));
+    candidates
+        .into_iter()
+        .find(|tables| ["bus.csv", "timeseries_pointers.csv"].iter().any(|name| source::locate(tables, name).is_some()))
+}
+
+/// Where one site's values come from.
+struct Feed {
+    /// The day-ahead pointer and the real-time one.
+    pointers: [Option<usize>; 2],
+    /// The most that the plant can make of its inflow.
+    ceiling_mw: Option<f64>,
+}
+
+struct Reader<'a> {
+    pointers: Pointers<'a>,
+    system: System,
+    /// One for each site.
+    feeds: Vec<Feed>,
+    notes: Vec<String>,
+    faults: ReadError,
+}
+
+pub(crate) fn read(folder: &Path, tables: &Path, options: &ReadOptions) -> Result<Part, ReadError> {
+    let options = &options.for_fixed_layout();
+    let mut faults = ReadError::default();
+    let mut open = |name: &str, required: &[&str], is_needed: bool| match source::locate(tables, name) {
+        Some(path) => faults.keep(Records::open(&path, required, options)),
+        None if is_needed => faults.keep(Err(Fault::in_file(tables, format!("an RTS-GMLC folder needs {name}")))),
+        None => None,
+    };
+    let buses = open("bus.csv", &["Bus ID", "MW Load"], true);
+    let plant = open("gen.csv", &["GEN UID", "Bus ID", "PMax MW"], true);
+    let pointers =
+        open("timeseries_pointers.csv", &["Simulation", "Category", "Object", "Parameter", "Data File"], true);
+    let lines = open("branch.csv", &["From Bus", "To Bus", "X"], false);
+    let links = open("dc_branch.csv", &["UID", "From Bus", "To Bus", "MW Load"], false);
+    let reservoirs = open("storage.csv", &["GEN UID", "Max Volume GWh"], false);
+    let products = open("reserves.csv", &["Reserve Product"], false);
+    let (Some(buses), Some(plant), Some(pointers), true) = (buses, plant, pointers, faults.is_empty()) else {
+        return Err(faults);
+    };
+
+    let mut notes = Vec::new();
+    let pointers = Pointers::read(&pointers, &mut notes, &mut faults);
+    let name = source::stem(&folder.canonicalize().unwrap_or_else(|_| folder.into()));
+    let mut system = System { name, buses: buses.read_each(&mut faults, network::bus), ..System::default() };
+    faults.check()?;
+    let positions: HashMap<_, _> = system.buses.iter().map(|bus| bus.name.clone()).zip(0..).collect();
+    system.lines = lines.map_or(Vec::new(), |all| all.read_each(&mut faults, |one| network::line(one, &positions)));
+    system.links = links.map_or(Vec::new(), |all| all.read_each(&mut faults, |one| network::link(one, &positions)));
+    if system.lines.is_empty() && system.links.is_empty() && system.buses.len() > 1 && faults.is_empty() {
+        faults.push(Fault::in_file(tables, "it has several buses, but no line in a branch.csv to join them"));
+    }
+    let mut reader = Reader { pointers, system, feeds: Vec::new(), notes, faults };
+    reader.add_loads(&buses);
+    let categories = reader.add_plant(&plant, reservoirs.as_ref(), &positions);
+    reader.add_reserves(products.as_ref(), &categories);
+    if let Some(path) = source::locate(tables, "initial_status.csv") {
+        reader.faults.keep(plant::set_initial_states(&path, &mut reader.system.units, options));
+    }
+    reader.faults.check()?;
+    reader.system.validate().map_err(|faults| ReadError::invalid(tables, faults))?;
+    reader.read_series(tables, options)
+}
+
+impl Reader<'_> {
+    /// One site for each area, zone or bus with a series. Load that no series covers stays fixed.
+    fn add_loads(&mut self, buses: &Records) {
+        let mut seen = HashSet::new();
+        for pointer in self.pointers.all.iter().filter(|pointer| seen.insert((pointer.parameter, pointer.object))) {
+            let (heading, prefix) = match pointer.parameter {
+                Parameter::AreaLoad => ("Area", "load"),
+                Parameter::ZoneLoad => ("Zone", "load_zone"),
+                Parameter::BusLoad => ("Bus ID", "load_bus"),
+                _ => continue,
+            };
+            let members = buses.iter().enumerate().filter(|(_, bus)| bus.name(heading) == Ok(pointer.object));
+            let take_load = |(bus, _): (usize, _)| (bus, std::mem::take(&mut self.system.buses[bus].fixed_load_mw));
+            let Some(buses) = shares(members.map(take_load)) else {
+                let cause =
+                    format!("no bus of {heading} {} has load in bus.csv to share it by", quoted(pointer.object));
+                self.faults.push(pointer.record.fault("Object", cause));
+                continue;
+            };
+            let name = format!("{prefix}_{}", pointer.object);
+            self.system.sites.push(Site { name, quantity: Quantity::Load, buses, ..Site::default() });
+            self.feeds.push(Feed { pointers: self.pointers.find(pointer.parameter, pointer.object), ceiling_mw: None });
+        }
+        for (bus, record) in self.system.buses.iter_mut().zip(buses.iter()) {
+            bus.fixed_load_mw += self.faults.keep(record.optional("MW Shunt G")).flatten().unwrap_or(0.0);
+        }
+    }
+
+    /// Adds units, stores and sites, and gives each unit's category.
+    fn add_plant<'r>(
+        &mut self,
+        plant: &'r Records,
+        reservoirs: Option<&Records>,
+        buses: &HashMap<String, usize>,
+    ) -> Vec<&'r str> {
+        let upper =
+            reservoirs.iter().flat_map(|all| all.iter()).filter(|one| simplified(one.text("position")) != "tail");
+        let reservoirs: HashMap<_, _> = upper.map(|record| (record.text("GEN UID"), record)).collect();
+        let (mut categories, mut idle, mut faults) = (Vec::new(), Vec::new(), ReadError::default());
+        plant.read_each(&mut faults, |record| {
+            let (name, bus) = (record.name("GEN UID")?, bus_of(record, "Bus ID", buses)?);
+            let (kind, reservoir) = (simplified(record.text("Unit Type")), reservoirs.get(name).copied());
+            if kind == "storage" || simplified(record.text("Fuel")) == "storage" {
+                let absent = || record.fault("GEN UID", format!("storage.csv gives no volume for {}", quoted(name)));
+                self.system.storage.push(plant::store(record, bus, reservoir.ok_or_else(absent)?)?);
+            } else if kind == "synccond" {
+                idle.push(name);
+            } else if !self.add_site(record, bus, reservoir)? {
+                self.system.units.push(plant::unit(record, bus)?);
+                categories.push(record.text("Category"));
+            }
+            Ok(())
+        });
+        self.faults.keep(faults.check());
+        if !idle.is_empty() {
+            self.notes.push(format!("Synchronous condensers make no energy and are left out: {}.", listed(&idle)));
+        }
+        let names: HashSet<_> = plant.iter().filter_map(|record| record.name("GEN UID").ok()).collect();
+        let unknown =
+            self.pointers.all.iter().filter(|p| p.parameter == Parameter::Available && !names.contains(p.object));
+        let mut unknown: Vec<_> = unknown.map(|pointer| pointer.object).collect();
+        unknown.sort_unstable();
+        unknown.dedup();
+        if !unknown.is_empty() {
+            self.notes
+                .push(format!("Series of generators that gen.csv does not list are left out: {}.", listed(&unknown)));
+        }
+        categories
+    }
+
+    /// Adds a generator that follows a series, and says whether this one does.
+    fn add_site(&mut self, record: Record<'_>, bus: usize, reservoir: Option<Record<'_>>) -> Result<bool, Fault> {
+        let (name, capacity_mw) = (record.name("GEN UID")?, record.number("PMax MW")?);
+        let kind = simplified(record.text("Unit Type"));
+        let quantity = match &*kind {
+            "wind" => Quantity::Wind,
+            "pv" | "rtpv" | "csp" | "solar" => Quantity::Solar,
+            "hydro" | "ror" => Quantity::Hydro,
+            _ => Quantity::Other,
+        };
+        let collector = reservoir.map(|reservoir| reservoir.text("Storage")).into_iter().chain([name]);
+        let collector = collector.into_iter().find(|object| self.pointers.has(Parameter::Inflow, object));
+        let feed = match collector {
+            _ if self.pointers.has(Parameter::Available, name) => {
+                Feed { pointers: self.pointers.find(Parameter::Available, name), ceiling_mw: None }
+            }
+            Some(object) if quantity != Quantity::Other => {
+                self.notes
+                    .push(format!("{name} is a curtailable profile: its inflow, up to its rating, with no store."));
+                Feed { pointers: self.pointers.find(Parameter::Inflow, object), ceiling_mw: Some(capacity_mw) }
+            }
+            _ if matches!(quantity, Quantity::Wind | Quantity::Solar) => {
+                self.notes.push(format!("{name} has no series in timeseries_pointers.csv and is left out."));
+                return Ok(true);
+            }
+            _ => return Ok(false),
+        };
+        if quantity == Quantity::Other && record.optional("HR_avg_0")?.is_some_and(|rate| rate > 0.0) {
+            self.notes
+                .push(format!("{name} burns fuel, so it is a unit with fixed limits and its series is left out."));
+            return Ok(false);
+        }
+        let curtailable = !self.pointers.has(Parameter::Minimum, name);
+        let site =
+            Site { name: name.into(), quantity, buses: at_bus(bus), capacity_mw: Some(capacity_mw), curtailable };
+        self.system.sites.push(site);
+        self.feeds.push(feed);
+        Ok(true)
+    }
+
+    fn add_reserves(&mut self, records: Option<&Records>, categories: &[&str]) {
+        let read = |record| reserves::product(record, &self.system, categories);
+        let products = records.map_or(Vec::new(), |records| records.read_each(&mut self.faults, read));
+        self.system.reserves = products.into_iter().flatten().collect();
+        let pointed = self.pointers.all.iter().filter(|pointer| pointer.parameter == Parameter::Requirement);
+        let tabled = records.iter().flat_map(|all| all.iter()).map(|record| record.text("Reserve Product"));
+        let mut replaced = Vec::new();
+        for name in tabled.chain(pointed.map(|pointer| pointer.object)) {
+            if !self.system.reserves.iter().any(|product| product.name == name) && !replaced.contains(&name) {
+                match reserves::named(name, &self.system) {
+                    Some(product) => self.system.reserves.push(product),
+                    None => replaced.push(name),
+                }
+            }
+        }
+        if !replaced.is_empty() {
+            self.notes.push(format!("The policy's margins replace these reserves: {}.", listed(&replaced)));
+        }
+    }
+
+    fn read_series(mut self, tables: &Path, options: &ReadOptions) -> Result<Part, ReadError> {
+        let requirement = |name: &str| self.pointers.find(Parameter::Requirement, name).into_iter().flatten().next();
+        let profiles: Vec<_> = self.system.reserves.iter().map(|product| requirement(&product.name)).collect();
+        let wanted = self.feeds.iter().flat_map(|feed| feed.pointers).chain(profiles.iter().copied()).flatten();
+        let mut files = Files::read(tables, &self.pointers, wanted, options)?;
+        let lead = options.forecast_lead.map_or(DAY_AHEAD_LEAD, |lead| lead.0);
+        let (mut series, mut unmeasured) = (Vec::new(), Vec::new());
+        for (site, feed) in self.system.sites.iter().zip(&self.feeds) {
+            let take = |pointer: Option<usize>| self.faults.keep(files.take(&self.pointers, pointer?, &site.name));
+            let [forecast, mut actual] = feed.pointers.map(take);
+            if actual.is_none() {
+                unmeasured.push(&site.name);
+                actual.clone_from(&forecast);
+            }
+            for (one, kind) in [(forecast, SeriesKind::Forecast { lead }), (actual, SeriesKind::Actual)] {
+                let Some(mut one) = one else { continue };
+                if let Some(ceiling_mw) = feed.ceiling_mw {
+                    one.values_mw.iter_mut().filter(|value| **value > ceiling_mw).for_each(|value| *value = ceiling_mw);
+                }
+                series.push(Series { kind, quantity: site.quantity, ..one });
+            }
+        }
+        if !unmeasured.is_empty() {
+            let names = listed(&unmeasured);
+            self.notes.push(format!("With no real-time series, the day-ahead one stands in as the actual of {names}."));
+        }
+        for (product, pointer) in self.system.reserves.iter_mut().zip(profiles) {
+            let taken = pointer.and_then(|at| self.faults.keep(files.take(&self.pointers, at, &product.name)));
+            let Some(Series { start, step, mut values_mw, .. }) = taken else { continue };
+            let gaps = values_mw.iter_mut().filter(|value| value.is_nan()).map(|value| *value = product.requirement_mw);
+            if let gaps @ 1.. = gaps.count() {
+                self.notes
+                    .push(format!("In {gaps} periods with no value, {} keeps its fixed requirement.", product.name));
+            }
+            product.profile = Some(Profile { start, step, values_mw });
+        }
+        self.faults.check()?;
+        self.notes
+            .extend([Quantity::Wind, Quantity::Solar, Quantity::Hydro].iter().filter_map(|&q| stand_in(&series, q)));
+        let report = FileReport { notes: self.notes, ..FileReport::new(tables, "RTS-GMLC folder") };
+        Ok(Part::of_system(self.system, series, report, files.readings))
+    }
+}
+
+/// Warns of actuals that were made from the forecasts: for a fortnight their energy is the same each day.
+fn stand_in(series: &[Series], quantity: Quantity) -> Option<String> {
+    let follows_forecast = |pair: &&[Series]| {
+        let [forecast, actual] = pair else { return false };
+        let days = Horizon { start: forecast.start, step: SignedDuration::from_hours(24), periods: 14 };
+        let mean_mw = |one: &Series, day: usize| one.mean_mw(days.time(day), days.time(day + 1));
+        let both = (0..days.periods).filter_map(|day| mean_mw(forecast, day).zip(mean_mw(actual, day)));
+        let (error, total) = both.fold((0.0, 0.0), |(error, total), (f, a)| (error + (a - f).abs(), total + a));
+        error < 0.005 * total
+    };
+    let sites = || series.chunk_by(|a, b| a.site == b.site).filter(|pair| pair[0].quantity == quantity);
+    let (count, word) = (sites().filter(follows_forecast).count(), quantity_word(quantity));
+    let all = sites().count();
+    (count > 0)
+        .then(|| format!("At {count} of {all} {word} sites the actuals only follow the forecast, with no error."))
+}

@@ -1,0 +1,146 @@
+//! Thermal units, stores and initial states from `gen.csv`, `storage.csv` and `initial_status.csv`.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use headroom_grid::{CostCurve, CostPoint, StartCost, Storage, Technology, Unit, UnitState};
+
+use crate::assets::from_hours;
+use crate::table::{Record, Records, simplified};
+use crate::{Fault, ReadError, ReadOptions};
+
+pub(super) fn unit(record: Record<'_>, bus: usize) -> Result<Unit, Fault> {
+    let name = record.name("GEN UID")?;
+    let (min_mw, max_mw) = (record.optional("PMin MW")?.unwrap_or(0.0), record.number("PMax MW")?);
+    if min_mw > max_mw {
+        return Err(record.fault("PMin MW", format!("{min_mw} is above \"PMax MW\" ({max_mw}) for unit {name}")));
+    }
+    let technology = match &*simplified(record.text("Unit Type")) {
+        "ct" | "gt" => Technology::Turbine,
+        "ic" | "ice" => Technology::Engine,
+        "cc" | "ccgt" => Technology::CombinedCycle,
+        "steam" | "st" => Technology::Steam,
+        "nuclear" | "nuc" => Technology::Nuclear,
+        "hydro" | "ror" => Technology::Hydro,
+        _ => Technology::Other,
+    };
+    let min_down_h = record.amount("Min Down Time Hr")?.unwrap_or(0.0);
+    let ramp_mw_per_min = record.amount("Ramp Rate MW/Min")?;
+    Ok(Unit {
+        name: name.into(),
+        bus,
+        technology,
+        min_mw,
+        max_mw,
+        cost: running_cost(record, max_mw)?,
+        start_costs: start_costs(record, min_down_h)?,
+        shutdown_cost: record.amount("Non Fuel Shutdown Cost $")?.unwrap_or(0.0),
+        min_up: from_hours(record.amount("Min Up Time Hr")?.unwrap_or(0.0)),
+        min_down: from_hours(min_down_h),
+        ramp_up_mw_per_min: ramp_mw_per_min,
+        ramp_down_mw_per_min: ramp_mw_per_min,
+        must_run: technology == Technology::Nuclear,
+        ..Unit::default()
+    })
+}
+
+/// The first point burns at the average heat rate, and each later one adds its incremental rate.
+fn running_cost(record: Record<'_>, max_mw: f64) -> Result<CostCurve, Fault> {
+    let other_per_mwh = record.optional("VOM")?.unwrap_or(0.0);
+    let mut points: Vec<CostPoint> = Vec::new();
+    for index in 0.. {
+        let share_heading = format!("Output_pct_{index}");
+        let Some(share) = record.amount(&share_heading)? else { break };
+        if share > 1.001 {
+            return Err(record.fault(&share_heading, format!("{share} is not a fraction of \"PMax MW\"")));
+        }
+        let heading = if index == 0 { "HR_avg_0".into() } else { format!("HR_incr_{index}") };
+        let last = points.last().copied().unwrap_or(CostPoint { output_mw: 0.0, cost_per_h: 0.0 });
+        let output_mw = share * max_mw;
+        if index == 0 || output_mw > last.output_mw {
+            let per_mwh = record.number(&heading)? / 1000.0 * record.number("Fuel Price $/MMBTU")? + other_per_mwh;
+            points.push(CostPoint { output_mw, cost_per_h: last.cost_per_h + per_mwh * (output_mw - last.output_mw) });
+        } else if output_mw < last.output_mw && share > 0.0 {
+            return Err(record.fault(&share_heading, format!("{share} is below the point before it")));
+        }
+    }
+    Ok(match points[..] {
+        [] => CostCurve::linear(other_per_mwh),
+        [only] if only.output_mw > 0.0 => CostCurve::linear(only.cost_per_h / only.output_mw),
+        _ => CostCurve::Piecewise(points),
+    })
+}
+
+/// No start comes sooner than the minimum down time. Where that or the data leaves a colder category no later than a
+/// hotter one, the colder applies.
+fn start_costs(record: Record<'_>, min_down_h: f64) -> Result<Vec<StartCost>, Fault> {
+    let fixed = record.amount("Non Fuel Start Cost $")?.unwrap_or(0.0);
+    let mut categories: Vec<StartCost> = Vec::new();
+    for state in ["Hot", "Warm", "Cold"] {
+        let heat = record.amount(&format!("Start Heat {state} MBTU"))?;
+        let heat = heat.or(record.amount(&format!("Start Heat {state} MMBTU"))?);
+        let (Some(heat), Some(hours)) = (heat, record.amount(&format!("Start Time {state} Hr"))?) else { continue };
+        let after = from_hours(hours.max(min_down_h));
+        categories.retain(|hotter| hotter.after < after);
+        let cost = fixed + heat * record.optional("Fuel Price $/MMBTU")?.unwrap_or(0.0);
+        if categories.last().is_none_or(|hotter| hotter.cost < cost) {
+            categories.push(StartCost { after, cost });
+        }
+    }
+    let hottest = StartCost { after: from_hours(min_down_h), cost: categories.first().map_or(fixed, |hot| hot.cost) };
+    categories.splice(..categories.len().min(1), [hottest]);
+    Ok(categories)
+}
+
+/// A store from its generator's row and its reservoir's.
+pub(super) fn store(plant: Record<'_>, bus: usize, reservoir: Record<'_>) -> Result<Storage, Fault> {
+    let discharge_mw = plant.number("PMax MW")?;
+    let max_mwh = 1000.0 * reservoir.number("Max Volume GWh")?;
+    let round_trip = plant.amount("Storage Roundtrip Efficiency")?.filter(|&share| share > 0.0).unwrap_or(1.0);
+    let each_way = (if round_trip > 1.0 { round_trip / 100.0 } else { round_trip }).sqrt();
+    let inflow_mw = reservoir.amount("Inflow Limit GWh")?.map(|gwh| 1000.0 * gwh);
+    Ok(Storage {
+        name: plant.name("GEN UID")?.into(),
+        bus,
+        charge_mw: plant.amount("Pump Load MW")?.filter(|&mw| mw > 0.0).or(inflow_mw).unwrap_or(discharge_mw),
+        discharge_mw,
+        min_mwh: max_mwh * reservoir.amount("Min SoC")?.unwrap_or(0.0),
+        max_mwh,
+        initial_mwh: reservoir.amount("Initial Volume GWh")?.map_or(max_mwh / 2.0, |gwh| 1000.0 * gwh),
+        charge_efficiency: reservoir.amount("Charge Efficiency")?.unwrap_or(each_way),
+        discharge_efficiency: reservoir.amount("Discharge Efficiency")?.unwrap_or(each_way),
+        end_value_per_mwh: None,
+    })
+}
+
+/// A column for each generator: hours on (or, negative, off) in the first row, and output in the second.
+pub(super) fn set_initial_states(path: &Path, units: &mut [Unit], options: &ReadOptions) -> Result<(), ReadError> {
+    let records = Records::open(path, &[], options)?;
+    let mut rows = records.iter();
+    let no_row = || Fault::in_file(path, "it needs a row of hours on or off under the generators' names");
+    let (status, output) = (rows.next().ok_or_else(no_row)?, rows.next());
+    let mut by_name: HashMap<_, _> = units.iter_mut().map(|unit| (unit.name.to_lowercase(), unit)).collect();
+    let (mut faults, mut matched) = (ReadError::default(), 0);
+    for name in records.headings() {
+        let Some(unit) = by_name.get_mut(&name.to_lowercase()) else { continue };
+        let state = || {
+            let Some(hours) = status.optional(name)? else { return Ok(None) };
+            if hours == 0.0 {
+                return Err(status.fault(name, "0 is neither hours on (above zero) nor hours off (below zero)"));
+            }
+            let output_mw = output.map(|row| row.optional(name)).transpose()?.flatten();
+            let on = hours > 0.0;
+            Ok(Some(UnitState {
+                on,
+                elapsed: from_hours(hours.abs()),
+                output_mw: if on { output_mw } else { Some(0.0) },
+            }))
+        };
+        unit.initial = faults.keep(state()).flatten();
+        matched += 1;
+    }
+    if matched == 0 {
+        faults.push(Fault::in_file(path, "its first row names no thermal unit of gen.csv"));
+    }
+    faults.check()
+}

@@ -1,0 +1,126 @@
+//! Finds files, reads their bytes and decodes their text. Every reader's input comes through here.
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::{Component, Path, PathBuf};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::Fault;
+
+/// Whether the path stands for standard input.
+pub(crate) fn is_stdin(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Fault> {
+    let failed = |error: io::Error| Fault::in_file(path, format!("cannot read it: {error}"));
+    let mut bytes = Vec::new();
+    if is_stdin(path) {
+        io::stdin().take(limit + 1).read_to_end(&mut bytes).map_err(failed)?;
+    } else {
+        let file = File::open(path).map_err(failed)?;
+        let size = file.metadata().map_err(failed)?.len();
+        check_size(path, size, limit)?;
+        bytes.reserve_exact(size as usize + 1);
+        file.take(limit + 1).read_to_end(&mut bytes).map_err(failed)?;
+    }
+    check_size(path, bytes.len() as u64, limit)?;
+    Ok(bytes)
+}
+
+pub(crate) fn check_size(path: &Path, size: u64, limit: u64) -> Result<(), Fault> {
+    if size > limit {
+        return Err(Fault::in_file(path, format!("it is larger than the limit of {} MiB", limit >> 20)));
+    }
+    Ok(())
+}
+
+/// A file's text, with every line ending in a line feed.
+pub(crate) struct Text {
+    pub(crate) content: String,
+    pub(crate) encoding: &'static Encoding,
+    /// Nothing named the encoding, and the bytes are not UTF-8.
+    pub(crate) is_guessed: bool,
+}
+
+pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String, Fault> {
+    Ok(decode(path, read_bytes(path, limit)?, None)?.content)
+}
+
+pub(crate) fn decode(path: &Path, mut bytes: Vec<u8>, label: Option<&str>) -> Result<Text, Fault> {
+    let fault = |cause: &str| Fault::in_file(path, cause);
+    if [&b"\x1f\x8b"[..], b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"].iter().any(|magic| bytes.starts_with(magic)) {
+        return Err(fault("it is compressed; unpack it first"));
+    }
+    let unknown = |label: &str| Fault::new(format!("{label:?} is not an encoding; try utf-8 or windows-1252"));
+    let named = label.map(|label| Encoding::for_label(label.as_bytes()).ok_or_else(|| unknown(label))).transpose()?;
+    let marked = Encoding::for_bom(&bytes).map(|(encoding, length)| {
+        bytes.drain(..length);
+        encoding
+    });
+    let (content, encoding, is_guessed) = match marked.or(named).or_else(|| unmarked_utf16(&bytes)) {
+        Some(encoding) => {
+            let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
+            let text =
+                text.ok_or_else(|| fault(&format!("it is not valid {}; check its encoding", encoding.name())))?;
+            (text.into_owned(), encoding, false)
+        }
+        None => match String::from_utf8(bytes) {
+            Ok(text) => (text, UTF_8, false),
+            Err(error) => (WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into(), WINDOWS_1252, true),
+        },
+    };
+    let mut content = if content.contains('\r') { content.replace("\r\n", "\n").replace('\r', "\n") } else { content };
+    content.truncate(content.trim_end_matches(['\0', '\x1a']).len());
+    if content.contains('\0') {
+        return Err(fault("it is neither a workbook nor text in UTF-8, UTF-16 or a code page"));
+    }
+    if content.trim().is_empty() {
+        return Err(fault("it is empty"));
+    }
+    Ok(Text { content, encoding, is_guessed })
+}
+
+/// Latin text in UTF-16 has a zero in every other byte.
+fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+    let head = &bytes[..bytes.len().min(512)];
+    let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    match (zeros(0), zeros(1)) {
+        (0, odd) if 4 * odd > head.len() => Some(UTF_16LE),
+        (even, 0) if 4 * even > head.len() => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+/// Finds `relative` under `folder` in whatever letter case and with either slash, as Windows would.
+pub(crate) fn locate(folder: &Path, relative: &str) -> Option<PathBuf> {
+    let mut found = folder.to_path_buf();
+    for component in Path::new(&relative.replace('\\', "/")).components() {
+        found = match component {
+            Component::Normal(name) if !found.join(name).exists() => {
+                let listed = entries(if found.as_os_str().is_empty() { Path::new(".") } else { &found }).ok()?;
+                listed
+                    .into_iter()
+                    .find(|path| path.file_name().is_some_and(|other| other.eq_ignore_ascii_case(name)))?
+            }
+            other => found.join(other),
+        };
+    }
+    Some(found)
+}
+
+/// What a folder holds, in name order, without hidden files and spreadsheets' lock files.
+pub(crate) fn entries(folder: &Path) -> Result<Vec<PathBuf>, Fault> {
+    let listed = fs::read_dir(folder).and_then(|entries| entries.collect::<io::Result<Vec<_>>>());
+    let listed = listed.map_err(|error| Fault::in_file(folder, format!("cannot list it: {error}")))?;
+    let shown = listed.iter().filter(|entry| !entry.file_name().to_string_lossy().starts_with(['.', '~']));
+    let mut paths: Vec<_> = shown.map(fs::DirEntry::path).collect();
+    paths.sort();
+    Ok(paths)
+}
+
+/// A file's name without its folder and extension.
+pub(crate) fn stem(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
