@@ -1,0 +1,41 @@
+//! The scheduler as a process of its own.
+
+use std::net::SocketAddr;
+use std::process::ExitCode;
+
+use headroom_runtime::{
+    Channel, Credentials, Host, HostSettings, SCHEDULER_ADDRESS, TelemetrySettings, UNCERTAINTY_ADDRESS,
+    listen_address, parse_settings, run_process,
+};
+
+/// Commits and dispatches a power system every interval, and streams its schedules over gRPC.
+#[derive(clap::Parser)]
+#[command(version)]
+struct Cli {
+    /// Where to serve gRPC
+    #[arg(long, value_name = "HOST:PORT", default_value = SCHEDULER_ADDRESS, value_parser = listen_address)]
+    listen: SocketAddr,
+    /// The uncertainty service, or its replicas separated by commas
+    #[arg(long, value_name = "HOST:PORT", default_value = UNCERTAINTY_ADDRESS)]
+    uncertainty: String,
+    #[command(flatten)]
+    service: scheduler_svc::Settings,
+    #[command(flatten)]
+    credentials: Credentials,
+    #[command(flatten)]
+    host: HostSettings,
+    #[command(flatten)]
+    telemetry: TelemetrySettings,
+}
+
+fn main() -> ExitCode {
+    let cli: Cli = parse_settings(std::env::args_os(), None).unwrap_or_else(|error| error.exit());
+    let serve = async {
+        let uncertainty = Channel::new(&cli.uncertainty, &cli.credentials)?;
+        let host = Host::new(cli.host)?;
+        let server = host.server(cli.listen)?;
+        let store = host.store("scheduler", &server).await?;
+        host.run(vec![scheduler_svc::start(server, store, cli.service, uncertainty).await?]).await
+    };
+    run_process("scheduler-svc", &cli.telemetry, tracing::Level::INFO, serve, |_| 1)
+}

@@ -1,0 +1,101 @@
+//! What the scheduler reports to OTLP and Prometheus.
+
+use headroom_dispatch::Stage;
+use headroom_proto::v1;
+use jiff::Timestamp;
+use opentelemetry::KeyValue;
+use opentelemetry::metrics::{Counter, Gauge, Histogram, Meter};
+
+use crate::rolling::Outcome;
+
+pub(crate) fn meter() -> Meter {
+    opentelemetry::global::meter("headroom")
+}
+
+/// The loop's instruments.
+pub(crate) struct Metrics {
+    schedules: Counter<u64>,
+    violations: Counter<u64>,
+    missed_deadlines: Counter<u64>,
+    solve_seconds: Histogram<f64>,
+    delay_seconds: Histogram<f64>,
+    published: Gauge<f64>,
+    shortfall_chance: Gauge<f64>,
+    stale_sites: Gauge<u64>,
+    stale_measurements: Gauge<u64>,
+    leader: Gauge<u64>,
+}
+
+impl Metrics {
+    pub(crate) fn new() -> Self {
+        let meter = meter();
+        let counter = |name, text| meter.u64_counter(name).with_description(text).build();
+        let gauge = |name, text| meter.u64_gauge(name).with_description(text).build();
+        let real_gauge = |name, text| meter.f64_gauge(name).with_description(text);
+        let seconds = |name, text| {
+            let boundaries = vec![0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 60.0, 150.0, 300.0, 600.0];
+            meter.f64_histogram(name).with_unit("s").with_description(text).with_boundaries(boundaries).build()
+        };
+        Self {
+            schedules: counter("headroom.schedules", "Schedules published"),
+            violations: counter("headroom.schedule.violations", "Rules broken by published schedules"),
+            missed_deadlines: counter("headroom.solve.missed_deadlines", "Solves replaced by a fallback when late"),
+            solve_seconds: seconds("headroom.solve.duration", "Time of a solve, queries included"),
+            delay_seconds: seconds("headroom.schedule.delay", "Time from a stage falling due to its schedule"),
+            published: real_gauge("headroom.schedule.published", "When the last schedule went out")
+                .with_unit("s")
+                .build(),
+            shortfall_chance: real_gauge("headroom.shortfall.chance", "Worst chance in the last dispatch").build(),
+            stale_sites: gauge("headroom.stale.sites", "Sites whose actuals are overdue"),
+            stale_measurements: gauge("headroom.stale.measurements", "1 while the plant's measurements are overdue"),
+            leader: gauge("headroom.leader", "1 while this process holds the lease"),
+        }
+    }
+
+    pub(crate) fn set_leader(&self, is_leader: bool) {
+        self.leader.record(is_leader.into(), &[]);
+    }
+
+    pub(crate) fn missed_deadline(&self, stage: Stage) {
+        self.missed_deadlines.add(1, &[label(stage)]);
+    }
+
+    /// Notes how long after the wall clock's `now` a schedule went out.
+    pub(crate) fn delayed(&self, stage: Stage, now: Timestamp) {
+        self.delay_seconds.record(Timestamp::now().duration_since(now).as_secs_f64(), &[label(stage)]);
+    }
+
+    pub(crate) fn published(&self, Outcome { schedule, message, .. }: &Outcome) {
+        let stage = [label(schedule.stage)];
+        self.schedules.add(1, &[label(schedule.stage), KeyValue::new("degraded", message.degraded)]);
+        self.violations.add(message.violations.len() as u64, &[]);
+        self.solve_seconds.record(schedule.solve_time.as_secs_f64(), &stage);
+        self.published.record(Timestamp::now().as_duration().as_secs_f64(), &stage);
+        if schedule.stage == Stage::Dispatch {
+            self.dispatched(message);
+        }
+    }
+
+    fn dispatched(&self, message: &v1::Schedule) {
+        self.stale_sites.record(message.stale_sites.len() as u64, &[]);
+        self.stale_measurements.record(message.stale_measurements.into(), &[]);
+        let Some(risk) = &message.risk else { return };
+        for (direction, shortfall) in [("up", &risk.up), ("down", &risk.down)] {
+            let worst = shortfall.iter().flat_map(|shortfall| &shortfall.chance).copied().fold(0.0, f64::max);
+            self.shortfall_chance.record(worst, &[KeyValue::new("direction", direction)]);
+        }
+    }
+}
+
+fn label(stage: Stage) -> KeyValue {
+    KeyValue::new("stage", stage_name(stage))
+}
+
+pub(crate) fn stage_name(stage: Stage) -> &'static str {
+    match stage {
+        Stage::DayAhead => "day_ahead",
+        Stage::Intraday => "intraday",
+        Stage::Dispatch => "dispatch",
+        Stage::Single => "single",
+    }
+}

@@ -1,0 +1,127 @@
+//! One stage's work at one time: solve, check, and put into the API's terms.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use headroom_dispatch::check::{self, Violation, ViolationKind};
+use headroom_dispatch::{Ledger, Schedule, Settings, Solver, Stage, Task};
+use headroom_grid::System;
+use headroom_proto::time::to_timestamp;
+use headroom_proto::v1;
+use headroom_runtime::Channel;
+use jiff::{SignedDuration, Timestamp};
+use tokio::runtime::Handle;
+use tonic::Status;
+use tracing::Span;
+
+use super::{Allowance, Solve};
+use crate::convert::schedule_to_proto;
+use crate::state::State;
+use crate::uncertainty::RemoteUncertainty;
+
+const MAX_VIOLATIONS_LISTED: usize = 1000;
+
+/// A checked schedule that is ready to go out.
+pub(crate) struct Outcome {
+    pub(crate) schedule: Schedule,
+    pub(crate) message: v1::Schedule,
+    /// The system as the solve knew it, and the load that it came from.
+    pub(crate) system: Arc<System>,
+    pub(crate) load_number: u64,
+}
+
+/// All that a solve needs, as it stood when the solve began.
+pub(super) struct Job {
+    pub(super) load_number: u64,
+    revision: u64,
+    system: Arc<System>,
+    settings: Settings,
+    ledger: Ledger,
+    stage: Stage,
+    now: Timestamp,
+    /// When the plant was last measured, if that is too long ago.
+    stale_since: Option<Timestamp>,
+    query_patience: Duration,
+    runtime: Handle,
+    span: Span,
+}
+
+impl Job {
+    pub(super) fn new(state: &State, stage: Stage, now: Timestamp, allowed: Allowance) -> Result<Self, Status> {
+        let run = state.run()?;
+        let mut settings = run.orders.settings.clone();
+        let limits = match stage {
+            Stage::DayAhead | Stage::Single => &mut settings.day_ahead,
+            Stage::Intraday => &mut settings.intraday,
+            Stage::Dispatch => &mut settings.dispatch,
+        };
+        limits.time_limit = SignedDuration::try_from(allowed.solve).unwrap_or(limits.time_limit);
+        Ok(Self {
+            load_number: run.orders.load_number,
+            revision: state.revision,
+            system: run.orders.system_known_at(run.time().map_or(now, |present| present.max(now))),
+            settings,
+            ledger: run.ledger.clone(),
+            stage,
+            now,
+            stale_since: run.measured.filter(|_| run.has_stale_measurements(now)),
+            query_patience: allowed.queries,
+            runtime: Handle::current(),
+            span: Span::current(),
+        })
+    }
+
+    fn task(&self) -> Task<'_> {
+        Task { system: &self.system, settings: &self.settings, ledger: &self.ledger, stage: self.stage, now: self.now }
+    }
+
+    /// Blocks until the solver is done. An error says why its schedule is of no use.
+    pub(super) fn solve(&self, solver: &mut Solver, uncertainty: Channel, solve: Solve) -> Result<Outcome, String> {
+        let _entered = self.span.enter();
+        let mut remote = RemoteUncertainty::new(uncertainty, self.runtime.clone(), self.task(), self.query_patience);
+        let schedule = solve(solver, self.task(), &mut remote);
+        let violations = check::schedule(&self.system, &self.settings, &schedule);
+        // Any other fault can be shown to an operator, but this one would poison the ledger.
+        if let Some(violation) = violations.iter().find(|violation| violation.kind == ViolationKind::Malformed) {
+            return Err(format!("the solver's schedule was unusable: {violation}"));
+        }
+        Ok(self.finish(schedule, &violations, remote.into_stale_sites()))
+    }
+
+    pub(super) fn fall_back(&self, reason: &str) -> Outcome {
+        let _entered = self.span.enter();
+        let schedule = self.task().fallback(reason);
+        let violations = check::schedule(&self.system, &self.settings, &schedule);
+        self.finish(schedule, &violations, Vec::new())
+    }
+
+    fn finish(&self, mut schedule: Schedule, violations: &[Violation], stale_sites: Vec<String>) -> Outcome {
+        let note = |since| format!("the plant was last measured at {since}, and is taken to follow its schedule");
+        schedule.notes.extend(self.stale_since.map(note));
+        let message = v1::Schedule {
+            revision: self.revision,
+            stale_sites,
+            stale_measurements: self.stale_since.is_some(),
+            ..checked_message(&mut schedule, &self.system, violations)
+        };
+        Outcome { schedule, message, system: self.system.clone(), load_number: self.load_number }
+    }
+}
+
+/// Marks a schedule degraded if the checker found fault with it, and gives its message with the findings.
+pub(crate) fn checked_message(schedule: &mut Schedule, system: &System, violations: &[Violation]) -> v1::Schedule {
+    if let Some(first) = violations.first() {
+        let found = format!("the checker found {} broken rules, the first being {first}", violations.len());
+        schedule.degraded = Some(schedule.degraded.take().map_or(found.clone(), |reason| format!("{reason}; {found}")));
+    }
+    let describe = |violation: &Violation| v1::Violation {
+        rule: serde_json::json!(violation.kind).as_str().unwrap_or_default().to_owned(),
+        place: violation.asset.clone(),
+        time: Some(to_timestamp(violation.time)),
+        description: violation.to_string(),
+        size: violation.size,
+        unit: violation.kind.unit().to_owned(),
+    };
+    let violations = violations.iter().take(MAX_VIOLATIONS_LISTED).map(describe).collect();
+    v1::Schedule { violations, ..schedule_to_proto(schedule, system) }
+}

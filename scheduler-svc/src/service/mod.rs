@@ -1,0 +1,168 @@
+//! The gRPC handlers: each converts, calls and converts back.
+
+mod case;
+mod measurements;
+mod status;
+
+use std::sync::Arc;
+
+use futures_util::stream::BoxStream;
+use headroom_dispatch::{Settings, Stage};
+use headroom_proto::time::timestamp;
+use headroom_proto::v1::scheduler_service_server::SchedulerService;
+use headroom_proto::{FieldError, required, v1};
+use headroom_runtime::caller;
+use tonic::{Request, Response, Status, Streaming};
+
+use self::case::CaseSolver;
+use crate::convert;
+use crate::keeper::Keeper;
+use crate::metrics::stage_name;
+use crate::rolling::Runner;
+use crate::state::{Load, Signature};
+use crate::streams::{self, Detail, Subscriptions};
+
+type Reply<T> = Result<Response<T>, Status>;
+
+pub(crate) struct Service {
+    keeper: Arc<Keeper>,
+    runner: Arc<Runner>,
+    /// The settings that a load's own are laid over.
+    defaults: Settings,
+    subscriptions: Arc<Subscriptions>,
+    cases: CaseSolver,
+}
+
+impl Service {
+    pub(crate) fn new(keeper: Arc<Keeper>, runner: Arc<Runner>, defaults: Settings, subscriber_backlog: u64) -> Self {
+        Self {
+            keeper,
+            runner,
+            defaults,
+            subscriptions: Subscriptions::new(subscriber_backlog),
+            cases: CaseSolver::new(),
+        }
+    }
+}
+
+/// Runs work whose time grows with the system away from the async workers.
+async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Status> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| Status::internal(error.to_string()))
+}
+
+#[tonic::async_trait]
+impl SchedulerService for Service {
+    type SendMeasurementsStream = BoxStream<'static, Result<v1::SendMeasurementsResponse, Status>>;
+    type SubscribeStream = BoxStream<'static, Result<v1::SubscribeResponse, Status>>;
+
+    async fn load_system(&self, request: Request<v1::LoadSystemRequest>) -> Reply<v1::LoadSystemResponse> {
+        let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
+        let defaults = self.defaults.clone();
+        let load = off_thread(move || Load::from_proto(request.into_inner(), &defaults)).await??;
+        let loaded = self.keeper.change(|draft| {
+            draft.load(load, signature)?;
+            let settings = Some(convert::settings_to_proto(&draft.state.run()?.orders.settings));
+            Ok(v1::LoadSystemResponse {
+                settings,
+                revision: draft.state.revision,
+                last_sequence: draft.state.last_sequence,
+            })
+        });
+        loaded.await.map(Response::new)
+    }
+
+    async fn get_system(&self, _: Request<v1::GetSystemRequest>) -> Reply<v1::GetSystemResponse> {
+        let state = self.keeper.state();
+        off_thread(move || status::system(&state)).await?.map(Response::new)
+    }
+
+    async fn send_measurements(
+        &self,
+        request: Request<Streaming<v1::SendMeasurementsRequest>>,
+    ) -> Reply<Self::SendMeasurementsStream> {
+        measurements::acknowledge(self.keeper.clone(), request.into_inner()).map(Response::new)
+    }
+
+    async fn advance_clock(&self, request: Request<v1::AdvanceClockRequest>) -> Reply<v1::AdvanceClockResponse> {
+        let sequences = self.runner.advance(timestamp("time", request.into_inner().time)?).await?;
+        Ok(Response::new(v1::AdvanceClockResponse { sequences }))
+    }
+
+    async fn subscribe(&self, request: Request<v1::SubscribeRequest>) -> Reply<Self::SubscribeStream> {
+        self.subscriptions.open(&self.keeper, request.into_inner()).await
+    }
+
+    async fn get_latest_schedule(
+        &self,
+        request: Request<v1::GetLatestScheduleRequest>,
+    ) -> Reply<v1::GetLatestScheduleResponse> {
+        let v1::GetLatestScheduleRequest { stage, detail } = request.into_inner();
+        let (stage, detail) = (convert::stage_from_proto("stage", stage)?, Detail::from_proto(detail)?);
+        let stage = stage.unwrap_or(Stage::Dispatch);
+        if stage == Stage::Single {
+            return Err(FieldError::new("stage", "a single case is not published").into());
+        }
+        let schedule = self.keeper.state().run()?.latest.of(stage).as_ref().map(|posted| posted.at(detail));
+        let none_yet = || Status::not_found(format!("there is no {} schedule yet", stage_name(stage)));
+        Ok(Response::new(v1::GetLatestScheduleResponse { schedule: Some(schedule.ok_or_else(none_yet)?) }))
+    }
+
+    async fn list_schedules(&self, request: Request<v1::ListSchedulesRequest>) -> Reply<v1::ListSchedulesResponse> {
+        streams::list_schedules(&self.keeper.store, request.into_inner()).await.map(Response::new)
+    }
+
+    async fn solve_case(&self, request: Request<v1::SolveCaseRequest>) -> Reply<v1::SolveCaseResponse> {
+        Ok(Response::new(v1::SolveCaseResponse { schedule: Some(self.cases.solve(request.into_inner()).await?) }))
+    }
+
+    async fn declare_restriction(
+        &self,
+        request: Request<v1::DeclareRestrictionRequest>,
+    ) -> Reply<v1::DeclareRestrictionResponse> {
+        let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
+        let restriction = required("restriction", request.into_inner().restriction)?;
+        let declared = self.keeper.change(|draft| {
+            let restriction = Some(draft.declare(restriction, signature)?);
+            Ok(v1::DeclareRestrictionResponse { restriction, revision: draft.state.revision })
+        });
+        declared.await.map(Response::new)
+    }
+
+    async fn lift_restriction(
+        &self,
+        request: Request<v1::LiftRestrictionRequest>,
+    ) -> Reply<v1::LiftRestrictionResponse> {
+        let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
+        let id = request.get_ref().id;
+        let lifted = self.keeper.change(move |draft| {
+            let restriction = Some(draft.lift(id, signature)?);
+            Ok(v1::LiftRestrictionResponse { restriction, revision: draft.state.revision })
+        });
+        lifted.await.map(Response::new)
+    }
+
+    async fn change_settings(&self, request: Request<v1::ChangeSettingsRequest>) -> Reply<v1::ChangeSettingsResponse> {
+        let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
+        let changes = required("settings", request.into_inner().settings)?;
+        let changed = self.keeper.change(|draft| {
+            draft.change_settings(changes, signature)?;
+            let settings = Some(convert::settings_to_proto(&draft.state.run()?.orders.settings));
+            Ok(v1::ChangeSettingsResponse { settings, revision: draft.state.revision })
+        });
+        changed.await.map(Response::new)
+    }
+
+    async fn list_audit_entries(
+        &self,
+        request: Request<v1::ListAuditEntriesRequest>,
+    ) -> Reply<v1::ListAuditEntriesResponse> {
+        streams::list_audit_entries(&self.keeper.store, request.into_inner()).await.map(Response::new)
+    }
+
+    async fn get_scheduler_status(
+        &self,
+        _: Request<v1::GetSchedulerStatusRequest>,
+    ) -> Reply<v1::GetSchedulerStatusResponse> {
+        Ok(Response::new(status::status(&self.keeper.view(), self.subscriptions.count())))
+    }
+}

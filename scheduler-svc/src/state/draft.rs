@@ -1,0 +1,216 @@
+//! The changes that can be made to the state. Each is made on a copy, which counts only once it is stored.
+
+use std::sync::Arc;
+
+use headroom_dispatch::Stage;
+use headroom_grid::{Asset, MAX_UNITS, Restriction, RestrictionKind};
+use headroom_proto::time::to_timestamp;
+use headroom_proto::v1::audit_entry::Change;
+use headroom_proto::{FieldError, v1};
+use jiff::Timestamp;
+use tonic::Status;
+
+use super::orders::{Standing, changed_step};
+use super::{Clock, Load, Orders, PerStage, Run, State, ledger_after, no_system};
+use crate::convert;
+use crate::rolling::Outcome;
+use crate::streams::Posted;
+
+const MAX_REASON_BYTES: usize = 1000;
+const MAX_LIMIT_MW: f64 = 1e12;
+
+/// Who makes a change, and why.
+pub(crate) struct Signature {
+    caller: String,
+    reason: String,
+}
+
+impl Signature {
+    pub(crate) fn new(caller: String, reason: &str) -> Result<Self, FieldError> {
+        if reason.len() > MAX_REASON_BYTES {
+            return Err(FieldError::new("reason", format!("it has {} bytes; the limit is 1,000", reason.len())));
+        }
+        Ok(Self { caller, reason: reason.to_owned() })
+    }
+}
+
+/// A copy of the state, and what one change adds to the logs.
+pub(crate) struct Draft {
+    pub(crate) state: State,
+    pub(crate) entry: Option<v1::AuditEntry>,
+    pub(crate) posted: Option<Arc<Posted>>,
+    pub(crate) is_changed: bool,
+}
+
+impl Draft {
+    pub(crate) fn new(state: State) -> Self {
+        Self { state, entry: None, posted: None, is_changed: false }
+    }
+
+    fn run_mut(&mut self) -> Result<&mut Run, Status> {
+        self.is_changed = true;
+        self.state.run.as_mut().ok_or_else(no_system)
+    }
+
+    fn orders_mut(&mut self) -> Result<&mut Orders, Status> {
+        Ok(Arc::make_mut(&mut self.run_mut()?.orders))
+    }
+
+    fn audit(&mut self, Signature { caller, reason }: Signature, change: Change) {
+        self.state.revision += 1;
+        let (sequence, time) = (self.state.revision, Some(to_timestamp(Timestamp::now())));
+        self.entry = Some(v1::AuditEntry { sequence, time, caller, reason, change: Some(change) });
+        self.is_changed = true;
+    }
+
+    pub(crate) fn load(&mut self, load: Load, signature: Signature) -> Result<(), Status> {
+        let last_restriction_id = self.state.run.as_ref().map_or(0, |run| run.orders.last_restriction_id);
+        let live = self.state.run.clone().filter(|run| run.orders.load.clock == Clock::Wall);
+        if live.as_ref().is_some_and(|run| load.repeats(&run.orders.load)) {
+            return Ok(());
+        }
+        if live.is_some() && load.clock == Clock::Replay {
+            let cause = "the wall clock drives this scheduler, and a replay would replace its plans; use another";
+            return Err(Status::failed_precondition(cause));
+        }
+        let (name, settings) = (load.system.name.clone(), Some(convert::settings_to_proto(&load.settings)));
+        self.audit(signature, Change::SystemLoaded(v1::SystemLoaded { name, settings, clock: load.clock.to_proto() }));
+
+        let load = Arc::new(load);
+        let mut orders = Orders {
+            load: load.clone(),
+            load_number: self.state.revision,
+            settings: load.settings.clone(),
+            restrictions: live.as_ref().map(|run| still_declared(run, &load)).unwrap_or_default(),
+            last_restriction_id,
+        };
+        for &restriction in &load.system.restrictions {
+            orders.add(restriction, false);
+        }
+        let orders = Arc::new(orders);
+        self.state.run = Some(match live {
+            Some(run) if load.continues(&run.orders.load) => Run { orders, ..run },
+            earlier => {
+                let dispatch = earlier.as_ref().and_then(|run| run.latest.of(Stage::Dispatch).as_deref());
+                let ledger = ledger_after(dispatch, &load.system);
+                Run { orders, ledger, measured: None, latest: PerStage::default() }
+            }
+        });
+        Ok(())
+    }
+
+    pub(crate) fn declare(
+        &mut self,
+        mut message: v1::Restriction,
+        signature: Signature,
+    ) -> Result<v1::Restriction, Status> {
+        let run = self.state.run()?;
+        let (load, now, begins_now) = (run.orders.load.clone(), run.time(), message.start.is_none());
+        message.start = message.start.or(now.map(to_timestamp));
+        let restriction =
+            convert::restriction_from_proto(message, &load.names).map_err(|fault| fault.within("restriction"))?;
+        check(&restriction, now).map_err(|error| error.within("restriction"))?;
+
+        // A caller who repeats "from now on" after a lost answer means the restriction that is in force already.
+        let is_the_same = |standing: &&Standing| {
+            let start = standing.restriction.start;
+            let start = if begins_now { start.min(restriction.start) } else { restriction.start };
+            standing.restriction == Restriction { start, ..restriction }
+        };
+        if let Some(standing) = run.orders.standing(now).find(is_the_same) {
+            return Ok(standing.to_proto(&load.system));
+        }
+        if run.orders.standing(now).count() >= MAX_UNITS {
+            return Err(Status::resource_exhausted(format!(
+                "{MAX_UNITS} restrictions stand already, which is the limit"
+            )));
+        }
+        let orders = self.orders_mut()?;
+        orders.restrictions.retain(|standing| !standing.has_ended(now));
+        let declared = orders.add(restriction, true).to_proto(&load.system);
+        self.audit(signature, Change::RestrictionDeclared(declared.clone()));
+        Ok(declared)
+    }
+
+    pub(crate) fn lift(&mut self, id: u64, signature: Signature) -> Result<v1::Restriction, Status> {
+        let run = self.state.run()?;
+        let standing = run.orders.standing(run.time()).find(|standing| standing.id == id);
+        let standing = standing.ok_or_else(|| Status::not_found(format!("id: no restriction numbered {id} stands")))?;
+        let lifted = standing.to_proto(&run.orders.load.system);
+        self.orders_mut()?.restrictions.retain(|standing| standing.id != id);
+        self.audit(signature, Change::RestrictionLifted(lifted.clone()));
+        Ok(lifted)
+    }
+
+    pub(crate) fn change_settings(&mut self, changes: v1::Settings, signature: Signature) -> Result<(), Status> {
+        let orders = &self.state.run()?.orders;
+        let settings = convert::settings_from_proto(changes.clone(), &orders.settings)?;
+        orders.load.clock.admit(&settings)?;
+        if let Some(stage) = changed_step(&settings, &orders.settings) {
+            let cause = "a step changes only with a load of the system, since standing plans depend on it";
+            return Err(FieldError::new(format!("settings.{stage}.step"), cause).into());
+        }
+        if settings != orders.settings {
+            self.orders_mut()?.settings = settings;
+            self.audit(signature, Change::SettingsChanged(changes));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn measure(&mut self, message: &v1::Measurement) -> Result<(), Status> {
+        let run = self.run_mut()?;
+        let load = &run.orders.load;
+        let measurement =
+            convert::measurement_from_proto(message, &load.names).map_err(|fault| fault.within("measurement"))?;
+        let lead = measurement.time.duration_since(Timestamp::now());
+        if load.clock == Clock::Wall && lead > run.orders.settings.dispatch.step {
+            let cause = format!("{} is more than a dispatch step ahead of the scheduler's clock", measurement.time);
+            return Err(FieldError::new("measurement.time", cause).into());
+        }
+        run.ledger.record(&measurement);
+        run.measured = run.measured.max(Some(measurement.time));
+        Ok(())
+    }
+
+    /// Gives a schedule its number. It gets none if its system has been replaced, or if it is out already, as
+    /// after a write that seemed to fail.
+    pub(crate) fn publish(&mut self, outcome: &Outcome) -> Result<Option<u64>, Status> {
+        let (stage, issued) = (outcome.schedule.stage, outcome.schedule.issued);
+        if self.state.load_number() != Some(outcome.load_number) || !self.state.run()?.awaits(stage, issued) {
+            return Ok(None);
+        }
+        self.state.last_sequence += 1;
+        let (sequence, publish_time) = (self.state.last_sequence, Some(to_timestamp(Timestamp::now())));
+        let posted = Arc::new(Posted::new(v1::Schedule { sequence, publish_time, ..outcome.message.clone() }, issued));
+        let run = self.run_mut()?;
+        run.ledger.accept(&outcome.system, &outcome.schedule);
+        run.latest.set(stage, Some(posted.clone()));
+        self.posted = Some(posted);
+        Ok(Some(sequence))
+    }
+}
+
+/// The declared restrictions of `run` whose assets `load` has too, with their numbers.
+fn still_declared(run: &Run, load: &Load) -> Vec<Standing> {
+    let carry = |standing: &Standing| {
+        let restriction = convert::restriction_from_proto(standing.to_proto(&run.orders.load.system), &load.names);
+        Some(Standing { restriction: restriction.ok()?, ..*standing })
+    };
+    run.orders.standing(run.time()).filter(|standing| standing.is_declared).filter_map(carry).collect()
+}
+
+fn check(restriction: &Restriction, now: Option<Timestamp>) -> Result<(), FieldError> {
+    match (restriction.kind, restriction.end) {
+        (RestrictionKind::Derate { limit_mw }, _) if !(0.0..=MAX_LIMIT_MW).contains(&limit_mw) => {
+            Err(FieldError::new("limit_mw", format!("{limit_mw} is not from 0 to {MAX_LIMIT_MW:e}")))
+        }
+        (RestrictionKind::MustRun, _) if !matches!(restriction.asset, Asset::Unit(_)) => {
+            Err(FieldError::new("kind", "only a unit can be must-run"))
+        }
+        (_, Some(end)) if end <= restriction.start => {
+            Err(FieldError::new("end", format!("{end} is not after the start, {}", restriction.start)))
+        }
+        (_, Some(end)) if now.is_some_and(|now| end <= now) => Err(FieldError::new("end", format!("{end} has passed"))),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,147 @@
+//! The state as it is stored. Every later release must read these messages, so their tags never change.
+//!
+//! Schedules and audit entries are stored in their logs as the API's own messages.
+
+use std::sync::Arc;
+
+use headroom_dispatch::{Settings, Stage};
+use headroom_proto::time::{optional_timestamp, to_timestamp};
+use headroom_proto::{required, v1};
+use headroom_runtime::{Log, Store, StoreError, Write};
+use jiff::Timestamp;
+use prost::Message;
+
+use super::orders::Standing;
+use super::{Draft, Load, Orders, PerStage, Run, State, ledger_after};
+use crate::convert;
+use crate::streams::Posted;
+
+const ORDERS: &str = "orders";
+const PROGRESS: &str = "progress";
+
+/// Written with each audit entry.
+#[derive(Message)]
+struct StoredOrders {
+    #[prost(uint64, tag = "1")]
+    revision: u64,
+    #[prost(message, tag = "2")]
+    load: Option<v1::LoadSystemRequest>,
+    #[prost(uint64, tag = "3")]
+    load_number: u64,
+    #[prost(message, tag = "4")]
+    settings: Option<v1::Settings>,
+    #[prost(message, repeated, tag = "5")]
+    restrictions: Vec<v1::Restriction>,
+    /// One for each restriction.
+    #[prost(bool, repeated, tag = "6")]
+    are_declared: Vec<bool>,
+    #[prost(uint64, tag = "7")]
+    last_restriction_id: u64,
+}
+
+/// Written with every change.
+#[derive(Message)]
+struct StoredProgress {
+    #[prost(uint64, tag = "1")]
+    revision: u64,
+    #[prost(uint64, tag = "2")]
+    last_sequence: u64,
+    #[prost(bytes, tag = "3")]
+    ledger_json: Vec<u8>,
+    #[prost(message, tag = "4")]
+    measured: Option<prost_types::Timestamp>,
+    /// The number of each stage's newest schedule, or zero.
+    #[prost(uint64, repeated, tag = "5")]
+    latest: Vec<u64>,
+}
+
+impl Draft {
+    /// The one transaction that stores this change. A store that will not be resumed gets the logs alone.
+    pub(crate) fn to_write(&self, is_durable: bool) -> Write {
+        let mut write = Write::new();
+        if let Some(entry) = &self.entry {
+            write = write.append_as(Log::Inputs, entry.sequence, Timestamp::now(), entry.encode_to_vec());
+        }
+        if let Some(posted) = &self.posted {
+            write = write.append_as(Log::Schedules, posted.sequence(), posted.issued, posted.full().encode_to_vec());
+        }
+        let Some(run) = self.state.run.as_ref().filter(|_| is_durable) else { return write };
+        if self.entry.is_some() {
+            write = write.put(ORDERS, store_orders(&run.orders, self.state.revision).encode_to_vec());
+        }
+        let progress = StoredProgress {
+            revision: self.state.revision,
+            last_sequence: self.state.last_sequence,
+            ledger_json: serde_json::to_vec(&run.ledger).expect("a ledger has no map with keys other than text"),
+            measured: run.measured.map(to_timestamp),
+            latest: run.latest.0.iter().map(|posted| posted.as_deref().map_or(0, Posted::sequence)).collect(),
+        };
+        write.put(PROGRESS, progress.encode_to_vec())
+    }
+}
+
+fn store_orders(orders: &Orders, revision: u64) -> StoredOrders {
+    StoredOrders {
+        revision,
+        load: Some(orders.load.to_proto()),
+        load_number: orders.load_number,
+        settings: Some(convert::settings_to_proto(&orders.settings)),
+        restrictions: orders.restrictions.iter().map(|standing| standing.to_proto(&orders.load.system)).collect(),
+        are_declared: orders.restrictions.iter().map(|standing| standing.is_declared).collect(),
+        last_restriction_id: orders.last_restriction_id,
+    }
+}
+
+fn read_orders(stored: StoredOrders) -> anyhow::Result<Orders> {
+    let load = Load::from_proto(required("load", stored.load)?, &Settings::default())?;
+    let restrictions = stored.restrictions.into_iter().zip(stored.are_declared).map(|(message, is_declared)| {
+        Ok(Standing {
+            id: message.id,
+            restriction: convert::restriction_from_proto(message, &load.names)?,
+            is_declared,
+        })
+    });
+    Ok(Orders {
+        restrictions: restrictions.collect::<anyhow::Result<_>>()?,
+        settings: convert::settings_from_proto(required("settings", stored.settings)?, &load.settings)?,
+        load: Arc::new(load),
+        load_number: stored.load_number,
+        last_restriction_id: stored.last_restriction_id,
+    })
+}
+
+fn unreadable(what: &str, cause: impl std::fmt::Display) -> StoreError {
+    StoreError::Failed(format!("the stored {what} cannot be read: {cause}"))
+}
+
+/// The state that `store` holds. What is unchanged since `known` is not read again.
+pub(crate) async fn restore(store: &Store, known: &State) -> Result<State, StoreError> {
+    let (progress, orders) = loop {
+        let Some(bytes) = store.get(PROGRESS).await? else { return Ok(known.clone()) };
+        let progress = StoredProgress::decode(&*bytes).map_err(|error| unreadable("progress", error))?;
+        if let Some(run) = known.run.as_ref().filter(|_| known.revision == progress.revision) {
+            break (progress, run.orders.clone());
+        }
+        let bytes = store.get(ORDERS).await?.unwrap_or_default();
+        let orders = StoredOrders::decode(&*bytes).map_err(|error| unreadable("system", error))?;
+        // Otherwise the leader wrote between the two reads.
+        if orders.revision <= progress.revision {
+            break (progress, Arc::new(read_orders(orders).map_err(|error| unreadable("system", error))?));
+        }
+    };
+    let mut latest = PerStage::<Option<Arc<Posted>>>::default();
+    let held = || known.run.iter().flat_map(|run| run.latest.0.iter().flatten());
+    for (slot, &sequence) in latest.0.iter_mut().zip(&progress.latest).filter(|&(_, &sequence)| sequence > 0) {
+        *slot = match held().find(|posted| posted.sequence() == sequence) {
+            Some(posted) => Some(posted.clone()),
+            None => Posted::read(store, sequence - 1, 1).await?.pop().filter(|posted| posted.sequence() == sequence),
+        };
+    }
+    let ledger = serde_json::from_slice(&progress.ledger_json).unwrap_or_else(|error| {
+        tracing::warn!(%error, "the stored plans cannot be read; planning afresh from the last dispatch");
+        ledger_after(latest.of(Stage::Dispatch).as_deref(), &orders.load.system)
+    });
+    let measured = optional_timestamp("measured", progress.measured).map_err(|error| unreadable("progress", error))?;
+    let run = Run { orders, ledger, measured, latest };
+    Ok(State { revision: progress.revision, last_sequence: progress.last_sequence, run: Some(run) })
+}

@@ -1,0 +1,242 @@
+//! The uncertainty service as one solve sees it, over gRPC.
+
+use std::time::{Duration, Instant};
+
+use headroom_dispatch::{
+    LatestActual, LossPoint, LossQuery, Losses, Measure, QuantileQuery, SiteOutlook, Tail, Target, Task, Unavailable,
+    Uncertainty,
+};
+use headroom_grid::Horizon;
+use headroom_proto::time::{timestamp, to_duration, to_timestamp};
+use headroom_proto::v1;
+use headroom_proto::v1::uncertainty_service_client::UncertaintyServiceClient;
+use headroom_runtime::{Channel, MAX_MESSAGE_BYTES};
+use tokio::runtime::Handle;
+use tonic::{Code, Response, Status};
+
+use crate::convert::count;
+
+/// The most queries that the service takes in one call.
+const MAX_QUERIES: usize = 10_000;
+/// The most weights sent in one call, which keeps it to half of the largest message.
+const MAX_WEIGHTS: usize = MAX_MESSAGE_BYTES / 16;
+/// A channel moves to its next replica after each failure, so a call is worth repeating.
+const ATTEMPTS: usize = 3;
+
+type Client = UncertaintyServiceClient<Channel>;
+
+/// One solve's view. Its calls block, so it belongs on a thread outside the runtime.
+pub(crate) struct RemoteUncertainty {
+    client: Client,
+    runtime: Handle,
+    /// The first answer pins its model version here.
+    scope: v1::QueryScope,
+    /// How much longer this solve may wait for answers.
+    patience: Duration,
+    stale_sites: Vec<String>,
+}
+
+impl RemoteUncertainty {
+    pub(crate) fn new(channel: Channel, runtime: Handle, task: Task<'_>, patience: Duration) -> Self {
+        let scope = v1::QueryScope {
+            as_of: Some(to_timestamp(task.settings.as_of(task.now))),
+            model: task.settings.model.clone().unwrap_or_default(),
+            sites: task.system.sites.iter().map(|site| site.name.clone()).collect(),
+            ..v1::QueryScope::default()
+        };
+        let client = Client::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
+        Self { client, runtime, scope, patience, stale_sites: Vec::new() }
+    }
+
+    /// The sites whose actuals were overdue in the last outlook.
+    pub(crate) fn into_stale_sites(self) -> Vec<String> {
+        self.stale_sites
+    }
+
+    /// Makes one call with the solve's scope, within what is left of its patience.
+    fn call<T>(
+        &mut self,
+        rpc: impl AsyncFn(&mut Client, Option<v1::QueryScope>) -> Result<Response<T>, Status>,
+    ) -> Result<T, Unavailable> {
+        let (began, patience) = (Instant::now(), self.patience);
+        let attempts = async {
+            let mut outcome = rpc(&mut self.client, Some(self.scope.clone())).await;
+            for _ in 1..ATTEMPTS {
+                if outcome.as_ref().is_err_and(is_transient) {
+                    outcome = rpc(&mut self.client, Some(self.scope.clone())).await;
+                }
+            }
+            outcome
+        };
+        let outcome = self.runtime.block_on(async { tokio::time::timeout(patience, attempts).await });
+        self.patience = patience.saturating_sub(began.elapsed());
+        match outcome {
+            Ok(Ok(response)) => Ok(response.into_inner()),
+            Ok(Err(status)) if is_transient(&status) => Err(failure(format!("is away: {}", status.message()))),
+            Ok(Err(status)) => Err(failure(format!("refused a query: {}", status.message()))),
+            Err(_) => Err(failure("did not answer in time")),
+        }
+    }
+
+    /// Holds later calls to the version that answered. Zero means that no model was needed.
+    fn pin(&mut self, version: u64) -> Result<(), Unavailable> {
+        let pinned = self.scope.model_version;
+        if pinned != 0 && version != pinned {
+            return Err(failure(format!("answered with model version {version} when asked for {pinned}")));
+        }
+        self.scope.model_version = version;
+        Ok(())
+    }
+
+    fn batch_size(&self) -> usize {
+        (MAX_WEIGHTS / self.scope.sites.len().max(1)).clamp(1, MAX_QUERIES)
+    }
+}
+
+impl Uncertainty for RemoteUncertainty {
+    fn outlook(&mut self, horizon: &Horizon, forecast_only: bool) -> Result<Vec<SiteOutlook>, Unavailable> {
+        if self.scope.sites.is_empty() {
+            return Ok(Vec::new());
+        }
+        let response = self.call(async |client, scope| {
+            let (start, step) = (Some(to_timestamp(horizon.start)), Some(to_duration(horizon.step)));
+            let periods = count(horizon.periods);
+            client.get_outlook(v1::GetOutlookRequest { scope, start, step, periods, forecast_only }).await
+        })?;
+        self.pin(response.model_version)?;
+        expect_count("sites", response.sites.len(), self.scope.sites.len())?;
+        let stale = self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| site.stale);
+        self.stale_sites = stale.map(|(name, _)| name.clone()).collect();
+        response.sites.into_iter().map(|site| site_outlook(site, horizon.periods, forecast_only)).collect()
+    }
+
+    fn quantiles(&mut self, queries: &[QuantileQuery]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        if self.scope.sites.is_empty() {
+            return Ok(queries.iter().map(|query| vec![0.0; query.levels.len()]).collect());
+        }
+        let mut answers = Vec::with_capacity(queries.len());
+        for batch in queries.chunks(self.batch_size()) {
+            let response = self.call(async |client, scope| {
+                let queries = batch.iter().map(quantile_query).collect();
+                client.get_quantiles(v1::GetQuantilesRequest { scope, queries }).await
+            })?;
+            self.pin(response.model_version)?;
+            expect_count("answers", response.answers.len(), batch.len())?;
+            for (query, answer) in batch.iter().zip(response.answers) {
+                answers.push(numbers("quantiles", answer.quantiles_mw, query.levels.len())?);
+            }
+        }
+        Ok(answers)
+    }
+
+    fn losses(&mut self, queries: &[LossQuery]) -> Result<Vec<Losses>, Unavailable> {
+        if self.scope.sites.is_empty() {
+            return Ok(queries.iter().map(losses_of_zero).collect());
+        }
+        let mut answers = Vec::with_capacity(queries.len());
+        for batch in queries.chunks(self.batch_size()) {
+            let response = self.call(async |client, scope| {
+                let queries = batch.iter().map(loss_query).collect();
+                client.get_expected_losses(v1::GetExpectedLossesRequest { scope, queries }).await
+            })?;
+            self.pin(response.model_version)?;
+            expect_count("answers", response.answers.len(), batch.len())?;
+            for (query, answer) in batch.iter().zip(response.answers) {
+                answers.push(losses(query, answer)?);
+            }
+        }
+        Ok(answers)
+    }
+
+    fn model_version(&self) -> Option<u64> {
+        (self.scope.model_version != 0).then_some(self.scope.model_version)
+    }
+}
+
+/// A status with a source was made here, from a broken connection.
+fn is_transient(status: &Status) -> bool {
+    status.code() == Code::Unavailable || std::error::Error::source(status).is_some()
+}
+
+fn failure(what: impl std::fmt::Display) -> Unavailable {
+    Unavailable(format!("the uncertainty service {what}"))
+}
+
+fn expect_count(what: &str, given: usize, asked: usize) -> Result<(), Unavailable> {
+    if given == asked { Ok(()) } else { Err(failure(format!("gave {given} {what} where {asked} were asked for"))) }
+}
+
+fn expect_finite(what: &str, values: impl IntoIterator<Item = f64>) -> Result<(), Unavailable> {
+    let bad = values.into_iter().find(|value| !value.is_finite());
+    bad.map_or(Ok(()), |value| Err(failure(format!("gave {value} among its {what}"))))
+}
+
+fn numbers(what: &str, values: Vec<f64>, asked: usize) -> Result<Vec<f64>, Unavailable> {
+    expect_count(what, values.len(), asked)?;
+    expect_finite(what, values.iter().copied())?;
+    Ok(values)
+}
+
+fn site_outlook(site: v1::SiteOutlook, periods: usize, forecast_only: bool) -> Result<SiteOutlook, Unavailable> {
+    let modelled = if forecast_only && site.expected_mw.is_empty() { 0 } else { periods };
+    let latest = |latest: v1::LatestActual| {
+        expect_finite("latest actuals", latest.forecast_mw.into_iter().chain([latest.value_mw]))?;
+        let time = timestamp("latest.start", latest.start).map_err(|error| failure(format!("gave a bad {error}")))?;
+        Ok(LatestActual { time, actual_mw: latest.value_mw, forecast_mw: latest.forecast_mw })
+    };
+    Ok(SiteOutlook {
+        forecast_mw: numbers("forecasts", site.forecast_mw, periods)?,
+        expected_mw: numbers("expected values", site.expected_mw, modelled)?,
+        deviation_mw: numbers("deviations", site.deviation_mw, modelled)?,
+        latest: site.latest.map(latest).transpose()?,
+        history_only: site.history_only.contains(&true),
+        prior: site.prior,
+        stale: site.stale,
+    })
+}
+
+fn target(target: &Target) -> Option<v1::Target> {
+    let (kind, ramp_span) = match target.measure {
+        Measure::Output => (v1::TargetKind::Output, None),
+        Measure::Ramp(span) => (v1::TargetKind::Ramp, Some(to_duration(span))),
+    };
+    let window =
+        v1::TimeWindow { start: Some(to_timestamp(target.start)), duration: Some(to_duration(target.duration)) };
+    Some(v1::Target { kind: kind.into(), weights: target.weights.clone(), window: Some(window), ramp_span })
+}
+
+fn quantile_query(query: &QuantileQuery) -> v1::QuantileQuery {
+    v1::QuantileQuery { target: target(&query.target), levels: query.levels.clone() }
+}
+
+fn loss_query(query: &LossQuery) -> v1::LossQuery {
+    let tail = if query.tail == Tail::Above { v1::Tail::Above } else { v1::Tail::Below };
+    v1::LossQuery {
+        target: target(&query.target),
+        tail: tail.into(),
+        thresholds_mw: query.thresholds_mw.clone(),
+        levels: query.levels.clone(),
+    }
+}
+
+fn losses(query: &LossQuery, answer: v1::LossAnswer) -> Result<Losses, Unavailable> {
+    expect_count("losses", answer.points.len(), query.thresholds_mw.len() + query.levels.len())?;
+    let values = answer.points.iter().flat_map(|point| [point.threshold_mw, point.expected_mw, point.probability]);
+    expect_finite("losses", values.chain([answer.mean_mw]))?;
+    let point = |v1::LossPoint { threshold_mw, expected_mw, probability, slope: _ }| LossPoint {
+        threshold_mw,
+        expected_mw,
+        probability,
+    };
+    Ok(Losses { mean_mw: answer.mean_mw, points: answer.points.into_iter().map(point).collect() })
+}
+
+/// A sum over no sites is zero for certain, so a system with none needs no service.
+fn losses_of_zero(query: &LossQuery) -> Losses {
+    let point = |threshold_mw: f64| {
+        let expected_mw = if query.tail == Tail::Above { -threshold_mw } else { threshold_mw }.max(0.0);
+        LossPoint { threshold_mw, expected_mw, probability: f64::from(expected_mw > 0.0) }
+    };
+    let thresholds = query.thresholds_mw.iter().copied().chain(query.levels.iter().map(|_| 0.0));
+    Losses { mean_mw: 0.0, points: thresholds.map(point).collect() }
+}
