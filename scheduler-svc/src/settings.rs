@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use headroom_dispatch::{Policy, SettingsError};
-use headroom_proto::v1;
+use headroom_proto::{FieldError, v1};
 use jiff::SignedDuration;
-use serde_json::{Value, json};
+use prost::Message;
+use serde_json::{Map, Value, json};
 
-use crate::convert::some_settings_to_proto;
+use crate::convert::{overlay_settings, some_settings_to_proto};
 
 const SUBSCRIBER_BACKLOG: u64 = 64;
 const LEASE: &str = "10s";
@@ -142,9 +143,17 @@ fn change(
     })
 }
 
-/// Each setting's key, as `--setting` takes it, and its value.
-pub fn setting_entries(settings: &headroom_dispatch::Settings) -> Vec<(String, Value)> {
-    entries(&json!(settings))
+/// The settings that a message holds, under the keys that `--setting` takes.
+pub fn setting_entries(message: v1::Settings) -> Result<Map<String, Value>, FieldError> {
+    let mut settings = headroom_dispatch::Settings::default();
+    overlay_settings(&mut settings, message.clone())?;
+    // A key is in the message if the message that sets it alone adds nothing to this one.
+    let is_held = |key: &String| {
+        let mut merged = message.clone();
+        let alone = some_settings_to_proto(&settings, |wanted| wanted == key);
+        merged.merge(&*alone.encode_to_vec()).is_ok() && merged == message
+    };
+    Ok(entries(&json!(settings)).into_iter().filter(|(key, _)| is_held(key)).collect())
 }
 
 fn entries(tree: &Value) -> Vec<(String, Value)> {

@@ -176,7 +176,7 @@ async fn rolling_loop(channel: Channel) -> anyhow::Result<Loop> {
 }
 
 /// `STAGE_DAY_AHEAD` as `day-ahead`.
-fn word(name: &str, prefix: &str) -> String {
+pub(super) fn word(name: &str, prefix: &str) -> String {
     name.trim_start_matches(prefix).to_lowercase().replace('_', "-")
 }
 

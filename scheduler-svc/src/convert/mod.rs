@@ -19,7 +19,7 @@ pub(crate) use names::{Fault, SystemNames};
 pub(crate) use restriction::restriction_from_proto;
 pub use restriction::restriction_to_proto;
 pub use schedule::{schedule_from_proto, schedule_to_proto, stage_from_proto, stage_to_proto};
-pub(crate) use settings::some_settings_to_proto;
+pub(crate) use settings::{overlay_settings, some_settings_to_proto};
 pub use settings::{policy_from_proto, policy_to_proto, settings_from_proto, settings_to_proto};
 pub use system::{system_from_proto, system_to_proto};
 

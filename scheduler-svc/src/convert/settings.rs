@@ -85,7 +85,7 @@ fn present<M: Default + PartialEq>(message: M) -> Option<M> {
 /// The validated settings that come of laying a message over `base`.
 pub fn settings_from_proto(message: v1::Settings, base: &Settings) -> Result<Settings, FieldError> {
     let mut settings = base.clone();
-    overlay(&mut settings, message).map_err(|error| error.within("settings"))?;
+    overlay_settings(&mut settings, message).map_err(|error| error.within("settings"))?;
     settings.validate().map_err(|faults| invalid("settings", faults))?;
     Ok(settings)
 }
@@ -96,7 +96,8 @@ fn set<T>(setting: &mut T, value: Option<T>) {
     }
 }
 
-fn overlay(settings: &mut Settings, message: v1::Settings) -> Result<(), FieldError> {
+/// Lays a message over `settings`, and leaves their ranges unchecked.
+pub(crate) fn overlay_settings(settings: &mut Settings, message: v1::Settings) -> Result<(), FieldError> {
     set(&mut settings.policy, policy_from_proto("policy", message.policy)?);
     set(&mut settings.model, message.model.map(|name| (!name.is_empty()).then_some(name)));
     set(&mut settings.zone, message.zone);

@@ -1,0 +1,206 @@
+//! `headroom set`: what an operator tells a running scheduler.
+
+mod restriction;
+mod show;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use headroom_dispatch::Policy;
+use headroom_formats::{ReadOptions, read_dataset};
+use headroom_proto::v1;
+use scheduler_svc::{Overrides, convert};
+
+use self::restriction::{Asset, Span};
+use super::BadInput;
+use crate::connection::{Credentials, SchedulerAddress, SchedulerClient};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+/// An action's own arguments, and where to take it.
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+struct At<T: clap::Args> {
+    #[command(flatten)]
+    what: T,
+    #[command(flatten)]
+    scheduler: SchedulerAddress,
+    #[command(flatten)]
+    credentials: Credentials,
+}
+
+impl<T: clap::Args> At<T> {
+    async fn connect(&self) -> anyhow::Result<SchedulerClient> {
+        self.scheduler.connect(&self.credentials).await
+    }
+}
+
+#[derive(clap::Args)]
+struct Why {
+    /// Why, for the audit trail
+    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+    reason: String,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Load a system, and schedule it by the wall clock
+    System(At<System>),
+    /// Take a unit, line, link or store out of service
+    Outage(At<Outage>),
+    /// Limit the power of a unit, line, link or store
+    Derate(At<Derate>),
+    /// Keep a unit running
+    MustRun(At<MustRun>),
+    /// End an outage, derate or must-run order
+    Lift(At<Lift>),
+    /// Change the policy
+    Policy(At<NewPolicy>),
+    /// Change other settings
+    Settings(At<NewSettings>),
+    /// Show the standing restrictions and the settings in force
+    Show(At<Format>),
+    /// Show the audit trail
+    History(At<Format>),
+}
+
+#[derive(clap::Args)]
+struct System {
+    /// A system file, a MATPOWER case or a data folder
+    file: PathBuf,
+    #[command(flatten)]
+    why: Why,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+#[derive(clap::Args)]
+struct Outage {
+    #[command(flatten)]
+    asset: Asset,
+    #[command(flatten)]
+    span: Span,
+    #[command(flatten)]
+    why: Why,
+}
+
+#[derive(clap::Args)]
+struct Derate {
+    /// The limit, both ways
+    #[arg(long, value_name = "MW")]
+    limit_mw: f64,
+    #[command(flatten)]
+    rest: Outage,
+}
+
+#[derive(clap::Args)]
+struct MustRun {
+    /// The unit's name
+    #[arg(long, value_name = "NAME")]
+    unit: String,
+    #[command(flatten)]
+    span: Span,
+    #[command(flatten)]
+    why: Why,
+}
+
+#[derive(clap::Args)]
+struct Lift {
+    /// The restriction's number, as `headroom set show` lists it
+    number: u64,
+    #[command(flatten)]
+    why: Why,
+}
+
+#[derive(clap::Args)]
+struct NewPolicy {
+    /// One of priced, mixture, fixed, gaussian, symmetric, robust, adjusted, foresight
+    name: Policy,
+    #[command(flatten)]
+    why: Why,
+}
+
+#[derive(clap::Args)]
+struct NewSettings {
+    #[command(flatten)]
+    why: Why,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+#[derive(clap::Args)]
+struct Format {
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    use v1::RestrictionKind as Kind;
+    match args.action {
+        Action::System(at) => load(at).await,
+        Action::Outage(at) => {
+            let Outage { asset, span, why } = &at.what;
+            restriction::declare(at.connect().await?, asset.to_proto(), Kind::Outage, None, span, why).await
+        }
+        Action::Derate(at) => {
+            let Derate { limit_mw, rest: Outage { asset, span, why } } = &at.what;
+            restriction::declare(at.connect().await?, asset.to_proto(), Kind::Derate, Some(*limit_mw), span, why).await
+        }
+        Action::MustRun(at) => {
+            let MustRun { unit, span, why } = &at.what;
+            let asset = Some(v1::restriction::Asset::Unit(unit.clone()));
+            restriction::declare(at.connect().await?, asset, Kind::MustRun, None, span, why).await
+        }
+        Action::Lift(at) => restriction::lift(at.connect().await?, at.what.number, &at.what.why).await,
+        Action::Policy(at) => {
+            let settings = v1::Settings { policy: convert::policy_to_proto(at.what.name).into(), ..Default::default() };
+            change(at.connect().await?, settings, &at.what.why).await
+        }
+        Action::Settings(at) => {
+            let settings = at.what.overrides.to_proto()?;
+            if settings == v1::Settings::default() {
+                return Err(BadInput("name a setting to change, such as --risk 0.01; see --help".into()).into());
+            }
+            change(at.connect().await?, settings, &at.what.why).await
+        }
+        Action::Show(at) => show::in_force(at.connect().await?, at.what.json).await,
+        Action::History(at) => show::history(at.connect().await?, at.what.json).await,
+    }
+}
+
+/// The request that schedules the system in `file` by the wall clock, with its days in the file's time zone.
+pub(super) fn load_request(file: &Path, overrides: &Overrides, reason: &str) -> anyhow::Result<v1::LoadSystemRequest> {
+    let mut settings = overrides.to_proto()?;
+    let dataset = read_dataset(&[], Some(file), &ReadOptions::default())?;
+    let system = dataset.system.ok_or_else(|| BadInput(format!("{} describes no system", file.display())))?;
+    system.validate()?;
+    // UTC is what a file gets that names no zone, and then the service's own setting should stand.
+    settings.zone = settings.zone.or(dataset.zone.iana_name().filter(|&name| name != "UTC").map(String::from));
+    Ok(v1::LoadSystemRequest {
+        system: Some(convert::system_to_proto(&system)),
+        settings: Some(settings),
+        clock: v1::Clock::Wall.into(),
+        reason: reason.into(),
+    })
+}
+
+async fn load(at: At<System>) -> anyhow::Result<()> {
+    let request = load_request(&at.what.file, &at.what.overrides, &at.what.why.reason)?;
+    let v1::System { name, buses, units, sites, .. } = request.system.as_ref().expect("a request has a system");
+    let size = format!("{name:?} (buses: {}, units: {}, sites: {})", buses.len(), units.len(), sites.len());
+    let loaded = at.connect().await?.load_system(request).await.context("the system was not loaded")?;
+    println!("Scheduling {size}, from revision {}.", loaded.get_ref().revision);
+    Ok(())
+}
+
+async fn change(mut scheduler: SchedulerClient, settings: v1::Settings, why: &Why) -> anyhow::Result<()> {
+    let request = v1::ChangeSettingsRequest { settings: Some(settings.clone()), reason: why.reason.clone() };
+    let changed = scheduler.change_settings(request).await.context("the settings were not changed")?;
+    println!("Set {}, from revision {}.", show::settings_text(settings)?, changed.get_ref().revision);
+    Ok(())
+}
