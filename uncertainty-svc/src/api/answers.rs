@@ -1,0 +1,124 @@
+//! Works out the answers to checked queries.
+
+use headroom_proto::v1;
+use headroom_stats::Distribution;
+use tonic::Status;
+
+use super::fields::to_timestamp;
+use super::questions::{LossQuery, Scope, Target};
+use crate::history::{History, SiteHistory};
+use crate::time::Span;
+use crate::view::{Caveats, Forecaster, Joint, Kind, View};
+
+/// The part of an outlook that needs no model.
+pub(super) fn forecasts(history: &History, scope: &Scope, periods: &[Span]) -> Vec<v1::SiteOutlook> {
+    let outlook = |&number: &usize| {
+        let site = history.site(number);
+        let forecaster = Forecaster::new(site, scope.as_of);
+        let (forecast_mw, history_only) = periods.iter().map(|period| forecaster.over(*period)).unzip();
+        let (stale, latest) = (site.is_stale(scope.as_of), latest(site, scope.as_of));
+        v1::SiteOutlook { forecast_mw, history_only, stale, latest, ..Default::default() }
+    };
+    scope.sites.iter().map(outlook).collect()
+}
+
+fn latest(site: &SiteHistory, as_of: i64) -> Option<v1::LatestActual> {
+    let index = site.latest(as_of)?;
+    let cell = site.measured(index)?;
+    Some(v1::LatestActual {
+        start: Some(to_timestamp(site.grid().span(index).start)),
+        value_mw: cell.mw,
+        forecast_mw: site.forecast(index, as_of).map(|forecast| forecast.mw),
+        capped: cell.is_capped,
+    })
+}
+
+pub(super) fn outlook(view: &mut View, scope: &Scope, periods: &[Span]) -> Result<v1::GetOutlookResponse, Status> {
+    let mut sites = forecasts(&view.history, scope, periods);
+    for period in periods {
+        let joint = scope.model.joint(view, Kind::Output, *period)?;
+        for (outlook, &site) in sites.iter_mut().zip(&scope.sites) {
+            outlook.expected_mw.push(joint.pieces().mean(site));
+            outlook.deviation_mw.push(joint.covariance(site, site).max(0.0).sqrt());
+            outlook.prior |= joint.caveats(site).is_prior;
+        }
+    }
+    Ok(v1::GetOutlookResponse { model_version: view.version.number, sites })
+}
+
+fn caveats(joint: &dyn Joint, sites: impl Iterator<Item = usize>) -> Option<v1::Caveats> {
+    let mut all = Caveats::default();
+    sites.for_each(|site| all |= joint.caveats(site));
+    Some(v1::Caveats { history_only: all.is_history_only, prior: all.is_prior, stale: all.is_stale })
+}
+
+fn distribution(
+    view: &mut View,
+    scope: &Scope,
+    target: &Target,
+) -> Result<(Box<dyn Distribution>, Option<v1::Caveats>), Status> {
+    let joint = scope.model.joint(view, target.kind, target.window)?;
+    Ok((joint.sum(&target.weights), caveats(joint.as_ref(), target.weights.iter().map(|(site, _)| *site))))
+}
+
+pub(super) fn quantiles(
+    view: &mut View,
+    scope: &Scope,
+    queries: &[(Target, Vec<f64>)],
+) -> Result<v1::GetQuantilesResponse, Status> {
+    let model_version = view.version.number;
+    let answer = |(target, levels): &(Target, Vec<f64>)| {
+        let (sum, caveats) = distribution(view, scope, target)?;
+        let (mean_mw, deviation_mw) = (sum.mean(), sum.variance().sqrt());
+        Ok(v1::QuantileAnswer { quantiles_mw: sum.quantiles(levels), mean_mw, deviation_mw, caveats })
+    };
+    Ok(v1::GetQuantilesResponse { model_version, answers: queries.iter().map(answer).collect::<Result<_, Status>>()? })
+}
+
+pub(super) fn losses(
+    view: &mut View,
+    scope: &Scope,
+    queries: &[LossQuery],
+) -> Result<v1::GetExpectedLossesResponse, Status> {
+    let model_version = view.version.number;
+    let answer = |query: &LossQuery| {
+        let (sum, caveats) = distribution(view, scope, &query.target)?;
+        let point = |threshold_mw: f64| {
+            let (expected_mw, probability) = match query.is_above {
+                true => (sum.expected_excess(threshold_mw), sum.exceedance(threshold_mw)),
+                false => (sum.expected_shortfall(threshold_mw), sum.cdf(threshold_mw.next_down())),
+            };
+            v1::LossPoint {
+                threshold_mw,
+                expected_mw,
+                slope: if query.is_above { -probability } else { probability },
+                probability,
+            }
+        };
+        let points = query.thresholds_mw.iter().copied().chain(sum.quantiles(&query.levels)).map(point).collect();
+        Ok(v1::LossAnswer { points, mean_mw: sum.mean(), deviation_mw: sum.variance().sqrt(), caveats })
+    };
+    Ok(v1::GetExpectedLossesResponse {
+        model_version,
+        answers: queries.iter().map(answer).collect::<Result<_, Status>>()?,
+    })
+}
+
+pub(super) fn moments(
+    view: &mut View,
+    scope: &Scope,
+    kind: Kind,
+    windows: &[Span],
+) -> Result<v1::GetMomentsResponse, Status> {
+    let (model_version, sites) = (view.version.number, &scope.sites);
+    let answer = |window: &Span| {
+        let joint = scope.model.joint(view, kind, *window)?;
+        let pairs = sites.iter().flat_map(|&first| sites.iter().map(move |&second| (first, second)));
+        Ok(v1::WindowMoments {
+            mean_mw: sites.iter().map(|&site| joint.pieces().mean(site)).collect(),
+            covariance_mw2: pairs.map(|(first, second)| joint.covariance(first, second)).collect(),
+            caveats: caveats(joint.as_ref(), sites.iter().copied()),
+        })
+    };
+    Ok(v1::GetMomentsResponse { model_version, windows: windows.iter().map(answer).collect::<Result<_, Status>>()? })
+}

@@ -1,0 +1,173 @@
+//! Checks queries.
+
+use std::collections::HashSet;
+
+use headroom_proto::v1::{self, Tail, TargetKind};
+use headroom_proto::{FieldError, required};
+use tonic::Status;
+
+use super::fields::{self, at_most, within};
+use crate::history::History;
+use crate::papers::Model;
+use crate::time::{DAY, HOUR, Span, timestamp};
+use crate::view::Kind;
+
+/// How far from `as_of` a window may lie, either way.
+const HORIZON: i64 = 72 * HOUR;
+const MOST_QUERIES: usize = 10_000;
+const MOST_POINTS: usize = 1_000;
+const MOST_POINTS_IN_ALL: usize = 1_000_000;
+const MOST_PERIODS: usize = 1_000;
+const MOST_COVARIANCES: usize = 4_000_000;
+
+/// A checked `QueryScope`.
+pub(crate) struct Scope {
+    pub(crate) as_of: i64,
+    pub(crate) pinned: Option<u64>,
+    pub(crate) model: Model,
+    /// Site numbers.
+    pub(crate) sites: Vec<usize>,
+}
+
+impl Scope {
+    pub(super) fn new(scope: &v1::QueryScope, history: &History) -> Result<Self, Status> {
+        if scope.sites.is_empty() {
+            return Err(FieldError::new("scope.sites", "must name at least one site").into());
+        }
+        let mut seen = HashSet::new();
+        let number = |(index, name): (usize, &String)| match history.number(name) {
+            Ok(number) if seen.insert(number) => Ok(number),
+            Ok(_) => Err(FieldError::new(format!("scope.sites[{index}]"), format!("{name:?} is listed twice")).into()),
+            Err(status) => Err(within("scope.sites", index, status)),
+        };
+        Ok(Self {
+            as_of: fields::as_of(scope.as_of).map_err(|error| error.within("scope"))?,
+            pinned: Some(scope.model_version).filter(|version| *version != 0),
+            model: Model::named(&scope.model, scope.components).map_err(|error| error.within("scope"))?,
+            sites: scope.sites.iter().enumerate().map(number).collect::<Result<_, Status>>()?,
+        })
+    }
+
+    fn within_horizon(&self, field: &str, span: Span) -> Result<Span, Status> {
+        if span.start < self.as_of - HORIZON || span.end > self.as_of + HORIZON {
+            let [start, end, as_of] = [span.start, span.end, self.as_of].map(timestamp);
+            return Err(Status::out_of_range(format!(
+                "{field}: {start} to {end} is not within 72 hours of as_of, {as_of}"
+            )));
+        }
+        Ok(span)
+    }
+
+    fn window(&self, window: Option<v1::TimeWindow>) -> Result<Span, Status> {
+        let window = required("window", window)?;
+        let start = fields::instant("window.start", window.start)?;
+        let end = start + fields::duration("window.duration", window.duration, 1..=DAY)?;
+        self.within_horizon("window", Span { start, end })
+    }
+}
+
+/// A checked `Target`.
+pub(crate) struct Target {
+    pub(crate) kind: Kind,
+    pub(crate) window: Span,
+    /// Site numbers with their weights, leaving out zeros.
+    pub(crate) weights: Vec<(usize, f64)>,
+}
+
+impl Target {
+    fn new(target: Option<v1::Target>, scope: &Scope) -> Result<Self, Status> {
+        let target = required("target", target)?;
+        if target.weights.len() != scope.sites.len() {
+            let cause = format!("has {} entries, but the scope has {} sites", target.weights.len(), scope.sites.len());
+            return Err(FieldError::new("weights", cause).into());
+        }
+        fields::numbers("weights", &target.weights)?;
+        let weights = scope.sites.iter().copied().zip(target.weights.iter().copied());
+        Ok(Self {
+            kind: kind(target.kind(), target.ramp_span)?,
+            window: scope.window(target.window)?,
+            weights: weights.filter(|(_, weight)| *weight != 0.0).collect(),
+        })
+    }
+}
+
+fn kind(kind: TargetKind, ramp_span: Option<prost_types::Duration>) -> Result<Kind, FieldError> {
+    match (kind, ramp_span) {
+        (TargetKind::Unspecified, _) => Err(FieldError::new("kind", "must be output, error or ramp")),
+        (TargetKind::Ramp, span) => Ok(Kind::Ramp(fields::duration("ramp_span", span, 1..=2 * DAY)?)),
+        (_, Some(_)) => Err(FieldError::new("ramp_span", "is only for a ramp")),
+        (TargetKind::Output, None) => Ok(Kind::Output),
+        (TargetKind::Error, None) => Ok(Kind::Error),
+    }
+}
+
+pub(super) struct LossQuery {
+    pub(super) target: Target,
+    pub(super) is_above: bool,
+    pub(super) thresholds_mw: Vec<f64>,
+    pub(super) levels: Vec<f64>,
+}
+
+/// Checks the size of a batch, and then each of its queries.
+fn batch<Q, T>(
+    queries: Vec<Q>,
+    points: impl Fn(&Q) -> usize,
+    check: impl Fn(Q) -> Result<T, Status>,
+) -> Result<Vec<T>, Status> {
+    at_most("queries", queries.len(), MOST_QUERIES)?;
+    at_most("levels and thresholds in all", queries.iter().map(&points).sum(), MOST_POINTS_IN_ALL)?;
+    let checked = |(index, query): (usize, Q)| {
+        let size = at_most("levels and thresholds", points(&query), MOST_POINTS);
+        size.and_then(|()| check(query)).map_err(|status| within("queries", index, status))
+    };
+    queries.into_iter().enumerate().map(checked).collect()
+}
+
+pub(super) fn quantiles(queries: Vec<v1::QuantileQuery>, scope: &Scope) -> Result<Vec<(Target, Vec<f64>)>, Status> {
+    let check = |query: v1::QuantileQuery| {
+        fields::levels(&query.levels)?;
+        Ok((Target::new(query.target, scope)?, query.levels))
+    };
+    batch(queries, |query| query.levels.len(), check)
+}
+
+pub(super) fn losses(queries: Vec<v1::LossQuery>, scope: &Scope) -> Result<Vec<LossQuery>, Status> {
+    let check = |query: v1::LossQuery| {
+        fields::levels(&query.levels)?;
+        fields::numbers("thresholds_mw", &query.thresholds_mw)?;
+        if query.tail() == Tail::Unspecified {
+            return Err(FieldError::new("tail", "must be above or below").into());
+        }
+        let is_above = query.tail() == Tail::Above;
+        Ok(LossQuery {
+            target: Target::new(query.target, scope)?,
+            is_above,
+            thresholds_mw: query.thresholds_mw,
+            levels: query.levels,
+        })
+    };
+    batch(queries, |query| query.levels.len() + query.thresholds_mw.len(), check)
+}
+
+pub(super) fn periods(request: &v1::GetOutlookRequest, scope: &Scope) -> Result<Vec<Span>, Status> {
+    let (start, step) = (fields::instant("start", request.start)?, fields::duration("step", request.step, 1..=DAY)?);
+    if request.periods == 0 {
+        return Err(FieldError::new("periods", "must be at least 1").into());
+    }
+    at_most("periods", request.periods as usize, MOST_PERIODS)?;
+    let periods = i64::from(request.periods);
+    scope.within_horizon("periods", Span { start, end: start + periods * step })?;
+    Ok((0..periods).map(|period| Span { start: start + period * step, end: start + (period + 1) * step }).collect())
+}
+
+pub(super) fn moments(request: &v1::GetMomentsRequest, scope: &Scope) -> Result<(Kind, Vec<Span>), Status> {
+    at_most("windows", request.windows.len(), MOST_QUERIES)?;
+    at_most("windows times sites squared", request.windows.len() * scope.sites.len().pow(2), MOST_COVARIANCES)?;
+    let window = |(index, window): (usize, &v1::TimeWindow)| {
+        scope.window(Some(*window)).map_err(|status| within("windows", index, status))
+    };
+    Ok((
+        kind(request.kind(), request.ramp_span)?,
+        request.windows.iter().enumerate().map(window).collect::<Result<_, _>>()?,
+    ))
+}

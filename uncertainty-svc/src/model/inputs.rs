@@ -1,0 +1,313 @@
+//! What the default model knows about one site when it predicts. Training, scoring and serving all read it here.
+
+use headroom_proto::v1::Quantity;
+
+use crate::history::{Forecast, SiteHistory};
+use crate::time::HOUR;
+
+/// The number of inputs to a site's mean, and how many of the first go unpenalised.
+pub(super) const MEAN_INPUTS: usize = 21;
+pub(super) const FREE_MEAN_INPUTS: usize = 3;
+/// The number of inputs to a site's spread.
+pub(super) const SPREAD_INPUTS: usize = 12;
+
+const DAYS: usize = 7;
+/// Past changes are taken between these lags, in intervals.
+const CHANGE_LAGS: [usize; 6] = [0, 1, 2, 4, 7, 12];
+const ACTIVITY_LAGS: usize = 36;
+/// How much of its weight a change keeps for each interval of age, in each measure of activity.
+const ACTIVITY_DECAYS: [f32; 3] = [0.55, 0.87, 0.98];
+
+/// One time of day on each of the last seven days that are known, newest first. NaN where there is no value.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Days {
+    values: [f32; DAYS],
+    errors: [f32; DAYS],
+    /// Which of them fell on the same day of the week.
+    weekday: u8,
+}
+
+impl Days {
+    fn before(site: &SiteHistory, index: i64, origin: i64) -> Self {
+        let per_day = site.grid().per_day();
+        let nearest = (index - origin + per_day - 1).div_euclid(per_day).max(1);
+        let mut days =
+            Self { values: [f32::NAN; DAYS], errors: [f32::NAN; DAYS], weekday: (-nearest).rem_euclid(7) as u8 };
+        for day in 0..DAYS {
+            if let Some(cell) = site.available(index - (nearest + day as i64) * per_day) {
+                (days.values[day], days.errors[day]) = (cell.mw as f32, cell.error_mw);
+            }
+        }
+        days
+    }
+
+    fn profile(&self) -> Option<f64> {
+        mean(self.values)
+    }
+
+    /// How these days differed from the reference: as a rule, and on the latest of them.
+    fn habits(&self, is_informed: bool) -> [f64; 2] {
+        if is_informed {
+            return [mean(self.errors).unwrap_or(0.0), known(self.errors[0])];
+        }
+        let profile = self.profile().unwrap_or(0.0) as f32;
+        [known(self.values[usize::from(self.weekday)] - profile), known(self.values[0] - profile)]
+    }
+
+    /// How much the change from `from` to this time of day has differed from day to day.
+    fn variation(&self, from: &Days, is_informed: bool) -> Option<f64> {
+        let (to, from) = if is_informed { (self.errors, from.errors) } else { (self.values, from.values) };
+        let changes: [f32; DAYS] = std::array::from_fn(|day| to[day] - from[day]);
+        let usual = mean(changes)? as f32;
+        mean(changes.map(|change| (change - usual).abs()))
+    }
+}
+
+fn mean(values: [f32; DAYS]) -> Option<f64> {
+    let (mut sum, mut count) = (0.0, 0.0);
+    for value in values {
+        if !value.is_nan() {
+            (sum, count) = (sum + f64::from(value), count + 1.0);
+        }
+    }
+    (count > 0.0).then(|| sum / count)
+}
+
+fn known(value: f32) -> f64 {
+    if value.is_nan() { 0.0 } else { value.into() }
+}
+
+/// The present as seen against one reference: the forecast, or the last week's daily profile.
+#[derive(Clone, Copy, Debug)]
+struct Against {
+    error: f32,
+    /// The reference's change over the last interval and over the last three.
+    changes: [f32; 2],
+}
+
+/// A site's state at its last usable measurement, the origin of a prediction.
+#[derive(Clone, Debug)]
+pub(crate) struct Recent {
+    pub(crate) origin: i64,
+    pub(super) value: f64,
+    pub(super) changes: [f32; 5],
+    /// Mean sizes of the last changes, from the shortest memory to the longest. NaN if none is known.
+    activity: [f32; 3],
+    forecast: Against,
+    profile: Against,
+    /// What interpolation took from the forecast at the origin.
+    step: f32,
+    /// The forecast's change over the next 3 and 12 intervals.
+    near: [f32; 2],
+    days: Days,
+}
+
+impl Recent {
+    /// `None` unless the origin was measured with no cap.
+    pub(crate) fn at(site: &SiteHistory, origin: i64, as_of: i64) -> Option<Self> {
+        let now = site.available(origin)?;
+        let (mut values, mut errors) = ([f32::NAN; ACTIVITY_LAGS + 2], [f32::NAN; ACTIVITY_LAGS + 2]);
+        for lag in 0..ACTIVITY_LAGS + 2 {
+            if let Some(cell) = site.available(origin - lag as i64) {
+                (values[lag], errors[lag]) = ((cell.mw - now.mw) as f32, cell.error_mw);
+            }
+        }
+        let or_zero = |value: f32| known(value) as f32;
+        let forecast_change = |lag: usize| or_zero(errors[lag] - errors[0] - values[lag]);
+        let days = Days::before(site, origin, origin);
+        let profile = days.profile().unwrap_or(now.mw);
+        let profile_change =
+            |lag: i64| Days::before(site, origin - lag, origin).profile().map_or(0.0, |then| (profile - then) as f32);
+        let forecast = site.forecast(origin, site.grid().span(origin).end);
+        let near = |ahead: i64| match (forecast, site.forecast(origin + ahead, as_of)) {
+            (Some(now), Some(later)) => (later.mw - now.mw) as f32,
+            _ => 0.0,
+        };
+        Some(Self {
+            origin,
+            value: now.mw,
+            changes: std::array::from_fn(|at| or_zero(values[CHANGE_LAGS[at]] - values[CHANGE_LAGS[at + 1]])),
+            activity: activity(site.quantity(), &values, &errors),
+            forecast: Against { error: or_zero(now.error_mw), changes: [1, 3].map(forecast_change) },
+            profile: Against { error: (now.mw - profile) as f32, changes: [1, 3].map(profile_change) },
+            step: forecast.map_or(0.0, |forecast| (forecast.stepped_mw - forecast.mw) as f32),
+            near: [3, 12].map(near),
+            days,
+        })
+    }
+
+    /// The state from which to predict interval `target`: at the last usable measurement before it.
+    pub(crate) fn before(site: &SiteHistory, target: i64, as_of: i64) -> Option<Self> {
+        Self::at(site, site.last_available((target - 1).min(site.grid().last_ended(as_of)))?, as_of)
+    }
+
+    /// The value minus the forecast, or minus the daily profile.
+    pub(super) fn error(&self, is_informed: bool) -> f64 {
+        if is_informed { self.forecast.error.into() } else { self.profile.error.into() }
+    }
+
+    pub(super) fn activity(&self, size_mw: f64) -> [f64; 3] {
+        self.activity.map(|mw| if mw.is_nan() { 0.01 * size_mw } else { f64::from(mw) + 2e-4 * size_mw })
+    }
+
+    /// A forecast from history alone, which needs no fit: the daily profile, and a fading share of the present.
+    pub(crate) fn stand_in(&self, site: &SiteHistory, target: i64) -> f64 {
+        let profile = Days::before(site, target, self.origin).profile();
+        self.stand_in_from(site, target, profile.unwrap_or(self.value - self.error(false)))
+    }
+
+    fn stand_in_from(&self, site: &SiteHistory, target: i64, profile: f64) -> f64 {
+        let kept = persistence(site, target - self.origin);
+        match site.quantity() {
+            Quantity::Wind => kept * self.value + (1.0 - kept) * profile,
+            Quantity::Solar if profile <= 0.0 => profile,
+            Quantity::Other => profile + kept * self.error(false),
+            _ => (profile + kept * self.error(false)).max(self.value.min(0.0)),
+        }
+    }
+}
+
+/// The share of the present error that is taken to remain after `lead` intervals, where nothing is fitted.
+pub(super) fn persistence(site: &SiteHistory, lead: i64) -> f64 {
+    (-((lead * site.grid().step) as f64) / (8 * HOUR) as f64).exp()
+}
+
+/// Wind's every change is a surprise. Of the others', only what the forecast or the trend did not foretell is.
+fn activity(quantity: Quantity, values: &[f32; ACTIVITY_LAGS + 2], errors: &[f32; ACTIVITY_LAGS + 2]) -> [f32; 3] {
+    let (mut sums, mut weights, mut weight) = ([0.0; 3], [0.0; 3], [1.0f32; 3]);
+    for lag in 0..ACTIVITY_LAGS {
+        let change = values[lag] - values[lag + 1];
+        let surprise = match errors[lag] - errors[lag + 1] {
+            _ if quantity == Quantity::Wind => change,
+            unforecast if unforecast.is_nan() => change - (values[lag + 1] - values[lag + 2]),
+            unforecast => unforecast,
+        };
+        for memory in 0..3 {
+            if !surprise.is_nan() {
+                sums[memory] += weight[memory] * surprise.abs();
+                weights[memory] += weight[memory];
+            }
+            weight[memory] *= ACTIVITY_DECAYS[memory];
+        }
+    }
+    std::array::from_fn(|memory| sums[memory] / weights[memory])
+}
+
+/// What is known of the interval to predict.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Ahead {
+    pub(super) is_informed: bool,
+    /// The forecast if informed, else the daily profile.
+    pub(super) reference: f64,
+    step: f64,
+    /// The forecast's mean slope and its bend, over an hour each way.
+    slope: f64,
+    bend: f64,
+    days: Days,
+}
+
+impl Ahead {
+    pub(super) fn new(
+        site: &SiteHistory,
+        recent: &Recent,
+        target: i64,
+        forecast: Option<Forecast>,
+        as_of: i64,
+    ) -> Self {
+        let days = Days::before(site, target, recent.origin);
+        let Some(forecast) = forecast else {
+            let reference = days.profile().unwrap_or(recent.value - recent.error(false));
+            return Self { is_informed: false, reference, step: 0.0, slope: 0.0, bend: 0.0, days };
+        };
+        let hour = HOUR / site.grid().step;
+        let [before, after] =
+            [-hour, hour].map(|offset| site.forecast(target + offset, as_of).map_or(0.0, |then| then.mw - forecast.mw));
+        let (step, slope, bend) = (forecast.stepped_mw - forecast.mw, 0.5 * (after - before), 0.5 * (after + before));
+        Self { is_informed: true, reference: forecast.mw, step, slope, bend, days }
+    }
+
+    /// Whether the sun is down: nothing is forecast, and nothing came at this time all week.
+    pub(super) fn is_dark(&self, site: &SiteHistory) -> bool {
+        site.quantity() == Quantity::Solar && self.reference <= 0.0 && self.days.profile().is_some_and(|mw| mw <= 0.0)
+    }
+
+    pub(super) fn stand_in(&self, site: &SiteHistory, recent: &Recent, target: i64) -> f64 {
+        recent.stand_in_from(site, target, self.days.profile().unwrap_or(recent.value - recent.error(false)))
+    }
+
+    /// The inputs to the error against the reference, all in MW.
+    pub(super) fn mean_inputs(&self, recent: &Recent, size_mw: f64) -> [f64; MEAN_INPUTS] {
+        let against = if self.is_informed { recent.forecast } else { recent.profile };
+        let ([usual, yesterday], [usual_now, yesterday_now]) =
+            (self.days.habits(self.is_informed), recent.days.habits(self.is_informed));
+        let [first, second, third, fourth, fifth] = recent.changes.map(f64::from);
+        let error = f64::from(against.error);
+        [
+            size_mw,
+            error,
+            self.reference - (recent.value - error),
+            self.reference - 0.5 * size_mw,
+            first,
+            second,
+            third,
+            fourth,
+            fifth,
+            against.changes[0].into(),
+            against.changes[1].into(),
+            usual - usual_now,
+            usual,
+            yesterday - yesterday_now,
+            yesterday,
+            self.step,
+            recent.step.into(),
+            recent.near[0].into(),
+            recent.near[1].into(),
+            self.bend,
+            if self.is_informed { self.slope } else { recent.forecast.error.into() },
+        ]
+    }
+}
+
+/// Where a predicted change begins: at the origin, or for a ramp at an earlier prediction.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Start {
+    pub(super) level: f64,
+    reference: f64,
+    days: Days,
+}
+
+impl Start {
+    pub(super) fn origin(recent: &Recent, is_informed: bool) -> Self {
+        Self { level: recent.value, reference: recent.value - recent.error(is_informed), days: recent.days }
+    }
+
+    pub(super) fn predicted(ahead: &Ahead, mean: f64) -> Self {
+        Self { level: mean, reference: ahead.reference, days: ahead.days }
+    }
+}
+
+/// The inputs to the logarithm of the spread, of a change from `start` to a value whose mean is `mean`.
+pub(super) fn spread_inputs(
+    recent: &Recent,
+    start: &Start,
+    ahead: &Ahead,
+    mean: f64,
+    size_mw: f64,
+) -> [f64; SPREAD_INPUTS] {
+    let log = |mw: f64, floor: f64| f64::from(((mw.abs() / size_mw + floor) as f32).ln());
+    let [fast, middle, slow] = recent.activity(size_mw);
+    [
+        1.0,
+        log(fast, 0.0),
+        log(middle, 0.0),
+        log(slow, 0.0),
+        log(recent.error(ahead.is_informed), 0.02),
+        log(mean, 0.01),
+        log((size_mw - mean).max(0.0), 0.03),
+        log(start.level, 0.01),
+        log(ahead.reference - start.reference, 0.01),
+        log(mean - start.level, 0.002),
+        log(ahead.slope, 0.01),
+        log(ahead.days.variation(&start.days, ahead.is_informed).unwrap_or(0.02 * size_mw), 5e-4),
+    ]
+}

@@ -1,0 +1,162 @@
+//! One published version of the default model.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use headroom_stats::{Correlation, Distribution, Mixture, Rows};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::calibration::{Calibration, Scored, Timeline};
+use super::fit;
+use super::group::{Group, GroupKey};
+use super::knots::Knot;
+use crate::history::{Evidence, History, SiteHistory};
+use crate::lock;
+use crate::time::{DAY, HOUR, MINUTE, Span, floor};
+
+/// The number of the version that has seen nothing, under which every site is on a prior.
+pub(crate) const UNFITTED: u64 = 1;
+/// A site needs this much history to be fitted.
+const SHORTEST_HISTORY: i64 = 5 * DAY;
+/// An hour is scored this long after its end, to let late points in.
+const GRACE: i64 = 15 * MINUTE;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Version {
+    /// Given when the version is stored.
+    #[serde(skip)]
+    pub(crate) number: u64,
+    /// The data that it was trained on. It has seen nothing measured after the end.
+    pub(crate) window: Span,
+    pub(crate) fit_time: Duration,
+    pub(crate) groups: Vec<Arc<Group>>,
+    pub(crate) links: Links,
+    evidence: Vec<Evidence>,
+    /// The calibration up to the window's end.
+    inherited: Timeline,
+    /// The same, carried on as far as queries have asked.
+    #[serde(skip)]
+    running: Mutex<Option<Timeline>>,
+}
+
+impl Version {
+    pub(crate) fn unfitted() -> Self {
+        let never = i64::MIN / 2;
+        Self {
+            number: UNFITTED,
+            window: Span { start: never, end: never },
+            fit_time: Duration::ZERO,
+            groups: Vec::new(),
+            links: Links::default(),
+            evidence: Vec::new(),
+            inherited: Timeline::starting(never),
+            running: Mutex::default(),
+        }
+    }
+
+    /// Fits the version that follows this one, on a window of whole days.
+    pub(crate) fn next(&self, history: &History, window: Span) -> Self {
+        let started = Instant::now();
+        let mut members: BTreeMap<GroupKey, Vec<usize>> = BTreeMap::new();
+        for (number, site) in history.sites().enumerate().filter(|(_, site)| is_enough(site, site.evidence(window))) {
+            members.entry(GroupKey::of(site)).or_default().push(number);
+        }
+        let fit = |(&key, numbers): (&GroupKey, &Vec<usize>)| {
+            let last = self.groups.iter().find(|group| group.key == key).map(Arc::as_ref);
+            Arc::new(fit::group(history, key, numbers, window, last))
+        };
+        let groups: Vec<Arc<Group>> = members.iter().map(fit).collect();
+
+        let mut timeline = if self.groups.is_empty() { Timeline::starting(window.end) } else { self.inherited.clone() };
+        timeline.advance(window.end, history, &self.groups, &self.links);
+        Self {
+            number: 0,
+            window,
+            links: Links::fit(history, &groups, window),
+            evidence: history.sites().map(|site| site.evidence(window)).collect(),
+            inherited: timeline.carried(&self.groups, &groups),
+            running: Mutex::default(),
+            groups,
+            fit_time: started.elapsed(),
+        }
+    }
+
+    /// Whether a fit on `window` would know much that this version does not: a newer day, or history that came late.
+    pub(crate) fn is_behind(&self, history: &History, window: Span) -> bool {
+        history.sites().enumerate().any(|(number, site)| {
+            let (now, then) = (site.evidence(window), self.evidence.get(number).copied().unwrap_or_default());
+            let has_grown = now.actuals + now.forecasts > (then.actuals + then.forecasts) * 21 / 20;
+            is_enough(site, now) && (window.end > self.window.end || has_grown || !is_enough(site, then))
+        })
+    }
+
+    pub(crate) fn is_fitted(&self, site: usize) -> bool {
+        self.groups.iter().any(|group| group.members.iter().any(|member| member.number == site))
+    }
+
+    /// The calibration in force at `as_of`.
+    pub(crate) fn calibration(&self, history: &History, as_of: i64) -> Arc<Calibration> {
+        let measured = history.measured_until(as_of).filter(|_| !self.groups.is_empty()).unwrap_or(self.window.end);
+        let until = floor(measured.min(as_of - GRACE), HOUR).max(self.window.end);
+        let mut running = lock(&self.running);
+        let timeline = running.take().filter(|timeline| timeline.reaches_back_to(until));
+        let timeline = running.insert(timeline.unwrap_or_else(|| self.inherited.clone()));
+        timeline.advance(until, history, &self.groups, &self.links);
+        timeline.at(until).clone()
+    }
+}
+
+fn is_enough(site: &SiteHistory, evidence: Evidence) -> bool {
+    i64::from(evidence.actuals) * site.grid().step >= SHORTEST_HISTORY
+}
+
+/// The correlations between the groups' total errors, at a few leads in seconds.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Links(Vec<(i64, Correlation)>);
+
+impl Links {
+    const LEADS: [i64; 3] = [15 * MINUTE, 2 * HOUR, DAY];
+    const MOMENTS: i64 = 400;
+
+    fn fit(history: &History, groups: &[Arc<Group>], window: Span) -> Self {
+        let at_lead = |&lead: &i64| {
+            let mut scores = Rows::new(groups.len());
+            for moment in 0..Self::MOMENTS {
+                let time = window.end - 1 - (fit::scramble(moment) * window.length() as f64) as i64;
+                let score = |group: &Arc<Group>| {
+                    let grid = group.key.grid;
+                    let knot = Knot { lead: (lead / grid.step).max(1), span: 0 };
+                    let scored = Scored::new(history, group, knot, grid.last_ended(time), &[])?;
+                    Some(headroom_stats::normal::quantile(
+                        scored.predicted.cdf(scored.error_mw).clamp(1e-3, 1.0 - 1e-3),
+                    ))
+                };
+                let row: Vec<f64> = groups.iter().map(|group| score(group).unwrap_or(0.0)).collect();
+                if row.iter().any(|score| *score != 0.0) {
+                    scores.push(&row);
+                }
+            }
+            // Different quantities are close to independent, so a sample has to be large to say otherwise.
+            (lead, Correlation::estimate(&scores, scores.len() as f64 / 20.0))
+        };
+        Self(if groups.len() > 1 { Self::LEADS.par_iter().map(at_lead).collect() } else { Vec::new() })
+    }
+
+    pub(crate) fn between(&self, first: usize, second: usize, lead: i64) -> f64 {
+        let nearest = self.0.iter().find(|(fitted, _)| lead <= 3 * fitted).or(self.0.last());
+        nearest.map_or(f64::from(first == second), |(_, correlation)| correlation.get(first, second))
+    }
+
+    /// Rescales terms so that, summed as if independent, they have the variance that their correlations give.
+    pub(crate) fn correlate(terms: &mut [(f64, &Mixture)], link: impl Fn(usize, usize) -> f64) {
+        let deviations: Vec<f64> = terms.iter().map(|(scale, mixture)| scale * mixture.variance().sqrt()).collect();
+        let alone: f64 = deviations.iter().map(|deviation| deviation * deviation).sum();
+        let pairs = (0..terms.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
+        let together = alone + pairs.map(|(a, b)| 2.0 * link(a, b) * deviations[a] * deviations[b]).sum::<f64>();
+        if alone > 0.0 {
+            terms.iter_mut().for_each(|(scale, _)| *scale *= (together.max(0.0) / alone).sqrt());
+        }
+    }
+}

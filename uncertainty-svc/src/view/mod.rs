@@ -1,0 +1,210 @@
+//! What one model version makes of the data known at one time.
+//!
+//! A view works out each interval and each window once, so the queries of one solve share almost all their work.
+
+mod forecast;
+mod noise;
+mod pieces;
+mod slice;
+mod window;
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use headroom_stats::Distribution;
+
+pub(crate) use self::forecast::Forecaster;
+use self::noise::Noise;
+pub(crate) use self::pieces::{Pieces, cut};
+use self::slice::GroupView;
+use self::window::{Place, Window};
+use crate::history::History;
+use crate::model::{Group, GroupKey, PRIOR_CORRELATION, Version};
+use crate::time::Span;
+
+/// Past this many site-intervals, a view forgets what it has worked out.
+const MOST_CACHED: usize = 300_000;
+
+/// Which property of the sites is asked about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
+    Output,
+    Error,
+    /// The change over this many seconds.
+    Ramp(i64),
+}
+
+/// Reasons to trust an answer less.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Caveats {
+    pub(crate) is_history_only: bool,
+    pub(crate) is_prior: bool,
+    pub(crate) is_stale: bool,
+}
+
+impl std::ops::BitOrAssign for Caveats {
+    fn bitor_assign(&mut self, other: Self) {
+        self.is_history_only |= other.is_history_only;
+        self.is_prior |= other.is_prior;
+        self.is_stale |= other.is_stale;
+    }
+}
+
+/// The joint distribution of one property of the sites, in a measurement interval drawn from one window.
+pub(crate) trait Joint: Send + Sync {
+    fn pieces(&self) -> &Pieces;
+
+    fn caveats(&self, site: usize) -> Caveats;
+
+    /// The covariance of two sites' errors about their pieces' means.
+    fn error_covariance(&self, first: usize, second: usize) -> f64;
+
+    /// The distribution of a weighted sum. Each site appears once, with a weight that is not zero.
+    fn sum(&self, weights: &[(usize, f64)]) -> Box<dyn Distribution>;
+
+    fn covariance(&self, first: usize, second: usize) -> f64 {
+        let (first, second) = (first.min(second), first.max(second));
+        self.error_covariance(first, second) + self.pieces().covariance(first, second)
+    }
+}
+
+pub(crate) struct View {
+    pub(crate) history: Arc<History>,
+    pub(crate) version: Arc<Version>,
+    pub(crate) as_of: i64,
+    /// The version's groups, then those of the sites on a prior. Empty until first needed.
+    groups: Vec<GroupView>,
+    places: Arc<[Place]>,
+    is_stale: Vec<bool>,
+    windows: HashMap<(Kind, Span), Arc<Window>>,
+    cached_pieces: usize,
+}
+
+impl View {
+    pub(crate) fn new(history: Arc<History>, version: Arc<Version>, as_of: i64) -> Self {
+        let is_stale = history.sites().map(|site| site.is_stale(as_of)).collect();
+        let (groups, places, windows) = Default::default();
+        Self { history, version, as_of, groups, places, is_stale, windows, cached_pieces: 0 }
+    }
+
+    /// The default model's distribution.
+    pub(crate) fn joint(&mut self, kind: Kind, span: Span) -> Arc<dyn Joint> {
+        if let Some(window) = self.windows.get(&(kind, span)) {
+            return window.clone();
+        }
+        if self.groups.is_empty()
+            || self.cached_pieces + self.groups.iter().map(GroupView::cached).sum::<usize>() > MOST_CACHED
+        {
+            self.start_afresh();
+        }
+        let window = Arc::new(self.window(kind, span));
+        self.windows.insert((kind, span), window.clone());
+        window
+    }
+
+    fn start_afresh(&mut self) {
+        let mut groups = self.version.groups.clone();
+        let mut unfitted: BTreeMap<GroupKey, Vec<usize>> = BTreeMap::new();
+        for (number, site) in self.history.sites().enumerate().filter(|(number, _)| !self.version.is_fitted(*number)) {
+            unfitted.entry(GroupKey::of(site)).or_default().push(number);
+        }
+        for (key, numbers) in unfitted {
+            let peers = self.peers(key).map(|peers| self.version.groups[peers].as_ref());
+            groups.push(Arc::new(Group::unfitted(key, &numbers, peers)));
+        }
+        let mut places = vec![Place::default(); self.history.sites().len()];
+        for (number, group) in groups.iter().enumerate() {
+            for (member, site) in group.members.iter().enumerate() {
+                places[site.number] = Place { group: number, member };
+            }
+        }
+        let calibration = self.version.calibration(&self.history, self.as_of);
+        let view =
+            |(number, group)| GroupView::new(group, self.history.clone(), self.as_of, calibration.calibrators(number));
+        self.groups = groups.into_iter().enumerate().map(view).collect();
+        (self.places, self.cached_pieces) = (places.into(), 0);
+        self.windows.clear();
+    }
+
+    /// The fitted group that sites on a prior borrow from.
+    fn peers(&self, key: GroupKey) -> Option<usize> {
+        self.version.groups.iter().position(|group| group.key.quantity() == key.quantity())
+    }
+
+    /// The correlation of two groups' totals. A group on a prior partly follows its peers.
+    fn link(&self, first: usize, second: usize, lead: i64) -> f64 {
+        let fitted = |group: usize| match self.groups[group].group.key {
+            _ if group < self.version.groups.len() => Some((group, 1.0)),
+            key => Some((self.peers(key)?, PRIOR_CORRELATION)),
+        };
+        match fitted(first).zip(fitted(second)) {
+            _ if first == second => 1.0,
+            Some(((a, follows_a), (b, follows_b))) => follows_a * follows_b * self.version.links.between(a, b, lead),
+            None => 0.0,
+        }
+    }
+
+    fn window(&mut self, kind: Kind, span: Span) -> Window {
+        let (sites, groups) = (self.places.len(), self.groups.len());
+        let spans = cut(span, self.groups.iter().map(|view| view.group.key.grid));
+        self.cached_pieces += sites * spans.len();
+        let link = |at: usize| self.link(at / groups, at % groups, span.end - self.as_of);
+        let mut window = Window {
+            pieces: Pieces::new(&spans, sites),
+            limits: vec![(f64::INFINITY, f64::NEG_INFINITY); sites],
+            caveats: self.is_stale.iter().map(|&is_stale| Caveats { is_stale, ..Caveats::default() }).collect(),
+            places: self.places.clone(),
+            noises: Vec::with_capacity(groups),
+            links: (0..groups * groups).map(link).collect(),
+        };
+        for view in &mut self.groups {
+            let noises: Vec<_> = spans
+                .iter()
+                .enumerate()
+                .map(|(piece, span)| fill(&mut window, view, kind, piece, span.start))
+                .collect();
+            window.noises.push(Noise::pool(&noises));
+        }
+        if kind == Kind::Error {
+            self.match_period_forecasts(&mut window, span, &spans);
+        }
+        window
+    }
+
+    /// Interpolated forecasts need not average to the period's own, against which the mean error is stated.
+    fn match_period_forecasts(&self, window: &mut Window, span: Span, spans: &[Span]) {
+        for (number, site) in self.history.sites().enumerate() {
+            let forecaster = Forecaster::new(site, self.as_of);
+            let by_piece: Vec<f64> =
+                spans.iter().map(|piece| forecaster.at(site.grid().index(piece.start)).0).collect();
+            let shift = window.pieces.average(&by_piece) - forecaster.over(span).0;
+            window.pieces.of_mut(number).iter_mut().for_each(|mean| *mean += shift);
+            window.limits[number] = (window.limits[number].0 + shift, window.limits[number].1 + shift);
+        }
+    }
+}
+
+/// Writes one group's part of the piece that starts at `time`, and gives its noise.
+fn fill(window: &mut Window, view: &mut GroupView, kind: Kind, piece: usize, time: i64) -> Arc<Noise> {
+    let grid = view.group.key.grid;
+    let slice = view.values(grid.index(time));
+    let (earlier, noise) = match kind {
+        Kind::Ramp(span) => {
+            (Some(view.values(grid.index(time - span))), view.ramp(grid.index(time - span), grid.index(time)))
+        }
+        _ => (None, slice.noise.clone()),
+    };
+    for (member, (place, site)) in view.group.members.iter().zip(&slice.sites).enumerate() {
+        let (mean, low, high) = match &earlier {
+            Some(earlier) => (earlier.sites[member].mean, earlier.sites[member].low, earlier.sites[member].high),
+            None if kind == Kind::Error => (site.forecast, site.forecast, site.forecast),
+            None => (0.0, 0.0, 0.0),
+        };
+        window.pieces.of_mut(place.number)[piece] = site.mean - mean;
+        let limits = &mut window.limits[place.number];
+        *limits = (limits.0.min(site.low - high), limits.1.max(site.high - low));
+        window.caveats[place.number] |=
+            Caveats { is_history_only: site.is_history_only, is_prior: site.is_prior, is_stale: false };
+    }
+    noise
+}

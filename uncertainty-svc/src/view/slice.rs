@@ -1,0 +1,139 @@
+//! One group in one measurement interval.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use headroom_stats::{Calibrator, Distribution};
+
+use super::noise::Noise;
+use crate::history::History;
+use crate::model::{Group, Prediction, Recent, Subject};
+use crate::time::HOUR;
+
+/// How fast what a capped measurement says of the available power fades.
+const CAP_MEMORY: i64 = 4 * HOUR;
+
+/// The members' values in one interval.
+pub(super) struct Slice {
+    /// Their means add up to that of the calibrated total.
+    pub(super) sites: Vec<Prediction>,
+    pub(super) noise: Arc<Noise>,
+}
+
+/// A group as seen at one time, with the slices worked out so far.
+pub(super) struct GroupView {
+    pub(super) group: Arc<Group>,
+    history: Arc<History>,
+    as_of: i64,
+    calibrators: Vec<Calibrator>,
+    recents: Vec<Option<Recent>>,
+    /// For a member whose latest measurement is capped: its interval, and by how much it exceeds the prediction.
+    lifts: Vec<Option<(i64, f64)>>,
+    values: HashMap<i64, Arc<Slice>>,
+    ramps: HashMap<(i64, i64), Arc<Noise>>,
+}
+
+impl GroupView {
+    pub(super) fn new(group: Arc<Group>, history: Arc<History>, as_of: i64, calibrators: &[Calibrator]) -> Self {
+        let recent = |member: usize| Recent::before(history.site(group.members[member].number), i64::MAX, as_of);
+        let recents = (0..group.members.len()).map(recent).collect();
+        let (calibrators, lifts, values, ramps) = (calibrators.to_vec(), Vec::new(), HashMap::new(), HashMap::new());
+        let mut view = Self { group, history, as_of, calibrators, recents, lifts, values, ramps };
+        view.lifts = (0..view.recents.len()).map(|member| view.lift(member)).collect();
+        view
+    }
+
+    fn subject(&self, member: usize) -> Subject<'_> {
+        let site = self.history.site(self.group.members[member].number);
+        Subject { group: &self.group, member, site, as_of: self.as_of }
+    }
+
+    /// Output under a cap is not the available power, but it is a floor for it.
+    fn lift(&self, member: usize) -> Option<(i64, f64)> {
+        let subject = self.subject(member);
+        let latest = subject.site.latest(self.as_of)?;
+        let capped = subject.site.measured(latest).filter(|cell| cell.is_capped)?;
+        Some((latest, (capped.mw - subject.value(self.recents[member].as_ref(), latest).mean).max(0.0)))
+    }
+
+    pub(super) fn cached(&self) -> usize {
+        (self.values.len() + self.ramps.len()) * self.recents.len()
+    }
+
+    fn predict(&self, member: usize, target: i64) -> Prediction {
+        let (subject, grid) = (self.subject(member), self.group.key.grid);
+        let measured = (target <= grid.last_ended(self.as_of)).then(|| subject.site.measured(target)).flatten();
+        let mut prediction = match self.recents[member].as_ref() {
+            Some(recent) if recent.origin >= target => {
+                subject.value(Recent::before(subject.site, target, self.as_of).as_ref(), target)
+            }
+            recent => subject.value(recent, target),
+        };
+        match (measured, self.lifts[member]) {
+            (Some(cell), _) if !cell.is_capped => {
+                (prediction.mean, prediction.low, prediction.high) = (cell.mw, cell.mw, cell.mw);
+                (prediction.deviation, prediction.is_prior) = (0.0, false);
+            }
+            (Some(cell), _) => {
+                (prediction.low, prediction.high) = (cell.mw, prediction.high.max(cell.mw));
+                prediction.mean = prediction.mean.max(cell.mw);
+            }
+            (None, Some((from, lift_mw))) if target > from => {
+                let kept = (-(((target - from) * grid.step) as f64) / CAP_MEMORY as f64).exp();
+                prediction.mean = (prediction.mean + kept * lift_mw).min(prediction.high);
+            }
+            (None, _) => {}
+        }
+        prediction
+    }
+
+    fn noise(&self, predictions: &[Prediction], target: i64, span: i64) -> Arc<Noise> {
+        let error = self.group.error(predictions, target, span, &self.calibrators);
+        Arc::new(Noise::new(error, predictions.iter().map(|prediction| prediction.deviation).collect()))
+    }
+
+    pub(super) fn values(&mut self, target: i64) -> Arc<Slice> {
+        if let Some(slice) = self.values.get(&target) {
+            return slice.clone();
+        }
+        let mut sites: Vec<Prediction> = (0..self.recents.len()).map(|member| self.predict(member, target)).collect();
+        let noise = self.noise(&sites, target, 0);
+        share_out(noise.total.mean(), &noise.shares, &mut sites);
+        self.values.entry(target).or_insert(Arc::new(Slice { sites, noise })).clone()
+    }
+
+    /// The error of the members' change from interval `from` to interval `to`.
+    pub(super) fn ramp(&mut self, from: i64, to: i64) -> Arc<Noise> {
+        let (earlier, later) = (self.values(from), self.values(to));
+        if from != to && earlier.sites.iter().all(|site| site.deviation == 0.0) {
+            return later.noise.clone();
+        }
+        if let Some(noise) = self.ramps.get(&(from, to)) {
+            return noise.clone();
+        }
+        let predict = |member: usize| match (earlier.sites[member], later.sites[member]) {
+            _ if from == to => Prediction::default(),
+            (known, other) | (other, known) if known.deviation == 0.0 => other.unbounded(),
+            _ => self.subject(member).ramp(self.recents[member].as_ref(), to, to - from),
+        };
+        let predictions: Vec<Prediction> = (0..self.recents.len()).map(predict).collect();
+        let noise = self.noise(&predictions, to, (to - from).max(1));
+        self.ramps.entry((from, to)).or_insert(noise).clone()
+    }
+}
+
+/// Moves the sites' means by `shift` in all. What a site has no room for goes to those that have.
+fn share_out(shift: f64, shares: &[f64], sites: &mut [Prediction]) {
+    let mut left = shift;
+    for (site, share) in sites.iter_mut().zip(shares) {
+        let moved = (site.mean + share * shift).max(site.low).min(site.high);
+        left -= moved - site.mean;
+        site.mean = moved;
+    }
+    let room =
+        |site: &Prediction| if left > 0.0 { site.high - site.mean } else { site.mean - site.low }.min(left.abs());
+    let whole: f64 = sites.iter().map(room).sum();
+    if whole > 1e-9 {
+        sites.iter_mut().for_each(|site| site.mean += room(site) * (left / whole).clamp(-1.0, 1.0));
+    }
+}

@@ -1,0 +1,92 @@
+//! The joint distribution of all sites in one window, under the default model.
+
+use std::sync::Arc;
+
+use headroom_stats::{Bounded, Component, Distribution, Mixture};
+
+use super::noise::Noise;
+use super::{Caveats, Joint, Pieces};
+use crate::model::Links;
+
+/// Where a site's numbers lie among its group's.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Place {
+    pub(super) group: usize,
+    pub(super) member: usize,
+}
+
+/// Each list is by site number.
+pub(super) struct Window {
+    pub(super) pieces: Pieces,
+    pub(super) limits: Vec<(f64, f64)>,
+    pub(super) caveats: Vec<Caveats>,
+    pub(super) places: Arc<[Place]>,
+    /// By group.
+    pub(super) noises: Vec<Arc<Noise>>,
+    /// The correlations of the groups' totals, row by row.
+    pub(super) links: Vec<f64>,
+}
+
+impl Window {
+    fn link(&self, first: usize, second: usize) -> f64 {
+        self.links[first * self.noises.len() + second]
+    }
+}
+
+impl Joint for Window {
+    fn pieces(&self) -> &Pieces {
+        &self.pieces
+    }
+
+    fn caveats(&self, site: usize) -> Caveats {
+        self.caveats[site]
+    }
+
+    fn error_covariance(&self, first: usize, second: usize) -> f64 {
+        let (a, b) = (self.places[first], self.places[second]);
+        let loading =
+            |at: Place| self.noises[at.group].shares[at.member] * self.noises[at.group].total.variance().sqrt();
+        let scatter =
+            if a.group == b.group { self.noises[a.group].scatter_covariance(a.member, b.member) } else { 0.0 };
+        loading(a) * loading(b) * self.link(a.group, b.group) + scatter
+    }
+
+    fn sum(&self, weights: &[(usize, f64)]) -> Box<dyn Distribution> {
+        let mut by_group: Vec<Vec<f64>> = self.noises.iter().map(|noise| vec![0.0; noise.shares.len()]).collect();
+        let (mut low, mut high) = (0.0, 0.0);
+        for &(site, weight) in weights {
+            by_group[self.places[site].group][self.places[site].member] = weight;
+            let (from, to) = (weight * self.limits[site].0, weight * self.limits[site].1);
+            (low, high) = (low + from.min(to), high + from.max(to));
+        }
+
+        let mut terms = Vec::with_capacity(self.noises.len() + 2);
+        let (mut scatter_variance, mut widest) = (0.0, (0.0, &self.noises[0].scatter));
+        for (noise, weights) in self.noises.iter().zip(&by_group) {
+            let (multiple, variance) = noise.split(weights);
+            terms.push((multiple, &noise.total));
+            scatter_variance += variance;
+            if variance > widest.0 {
+                widest = (variance, &noise.scatter);
+            }
+        }
+        Links::correlate(&mut terms, |a, b| self.link(a, b));
+        terms.push((scatter_variance.sqrt(), widest.1));
+        let course = course(&self.pieces.sums(weights));
+        terms.push((1.0, &course));
+        Box::new(Bounded::keeping_mean(Mixture::sum_about(course.mean(), &terms), low, high))
+    }
+}
+
+/// The distribution of the pieces' means. In a long window, neighbouring pieces are merged.
+fn course(pieces: &[(f64, f64)]) -> Mixture {
+    const MOST: usize = 12;
+    let merge = |run: &[(f64, f64)]| {
+        let weight: f64 = run.iter().map(|(share, _)| share).sum();
+        let mean = run[0].1 + run.iter().map(|(share, mean)| share * (mean - run[0].1)).sum::<f64>() / weight;
+        let variance = run.iter().map(|(share, value)| share * (value - mean).powi(2)).sum::<f64>() / weight;
+        Component { weight, mean, deviation: variance.sqrt() }
+    };
+    let components: Vec<Component> = pieces.chunks(pieces.len().div_ceil(MOST)).map(merge).collect();
+    Mixture::new(&components).unwrap_or_else(|_| Mixture::gaussian(f64::NAN, 0.0))
+}
