@@ -1,8 +1,24 @@
 //! `headroom demo`.
 
-#[derive(clap::Args)]
-pub(super) struct Args {}
+use headroom_dispatch::Policy;
 
-pub(super) async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+use crate::replay::options::Output;
+use crate::replay::{compare, demo};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// How many days to play
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=366))]
+    days: u32,
+    /// The seed of the synthetic wind and load
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    #[command(flatten)]
+    output: Output,
+}
+
+pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    let replay = demo::replay(args.days, args.seed, &args.output)?;
+    let policies = [Policy::Fixed, Policy::Priced];
+    args.output.print(&compare(&replay, &policies, policies.len()).await?)
 }

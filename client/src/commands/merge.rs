@@ -1,8 +1,24 @@
 //! `headroom merge`.
 
-#[derive(clap::Args)]
-pub(super) struct Args {}
+use std::path::PathBuf;
 
-pub(super) async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+use crate::replay::merge;
+use crate::replay::options::Output;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The folder of each shard, in any order
+    #[arg(value_name = "SHARD", required = true)]
+    shards: Vec<PathBuf>,
+    /// The folder for the joined results
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    let summary = merge(&args.shards, &args.out)?;
+    Output { out: Some(args.out), json: args.json, speed: None }.print(&summary)
 }

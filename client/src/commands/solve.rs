@@ -1,8 +1,139 @@
 //! `headroom solve`.
 
-#[derive(clap::Args)]
-pub(super) struct Args {}
+use std::path::PathBuf;
 
-pub(super) async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+use anyhow::Context;
+use headroom_dispatch::{CaseOptions, Schedule, SolveError, check, solve_case};
+use headroom_grid::Case;
+use headroom_proto::time::to_duration;
+use headroom_proto::v1::SolveCaseRequest;
+use jiff::SignedDuration;
+use scheduler_svc::convert;
+use serde_json::{Map, Value, json};
+
+use super::BadInput;
+use crate::connection::{Credentials, SchedulerAddress};
+use crate::replay::status_name;
+use crate::replay::text::{columns, dollars, printable};
+
+/// How many violations the text lists.
+const LISTED_VIOLATIONS: usize = 10;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A MATPOWER case, for a DC optimal power flow, or a PGLib-UC case, for a commitment
+    case: PathBuf,
+    /// The relative gap to prove in a commitment
+    #[arg(long, value_name = "G", default_value_t = CaseOptions::default().gap, value_parser = gap)]
+    gap: f64,
+    /// Give the best schedule found after this many seconds
+    #[arg(long, value_name = "S", default_value = "600", value_parser = seconds)]
+    time_limit: SignedDuration,
+    /// Keep flows within emergency limits after the loss of any one line
+    #[arg(long = "n-1")]
+    n_minus_1: bool,
+    /// Print the result as JSON, with prices, each unit's output and each line's flow
+    #[arg(long)]
+    json: bool,
+    /// Solve on this running scheduler, rather than here
+    #[arg(long, value_name = "HOST:PORT")]
+    scheduler: Option<String>,
+    #[command(flatten)]
+    credentials: Credentials,
+}
+
+fn gap(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|gap| (0.0..1.0).contains(gap)).ok_or("write a fraction from 0 and under 1; 1% is 0.01")
+}
+
+fn seconds(text: &str) -> Result<SignedDuration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (0.001..=86_400.0).contains(seconds));
+    seconds.map(SignedDuration::from_secs_f64).ok_or("write a number of seconds from 0.001 to 86400")
+}
+
+pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    let options = CaseOptions { gap: args.gap, time_limit: args.time_limit, n_minus_1: args.n_minus_1 };
+    let case = headroom_formats::read_case(&args.case)?;
+    let schedule = match args.scheduler {
+        Some(scheduler) => solve_remotely(SchedulerAddress { scheduler }, &args.credentials, &case, options).await,
+        None => tokio::task::block_in_place(|| solve_case(&case, &options)).map_err(|error| match error {
+            SolveError::OutOfTime | SolveError::Solver(_) => error.into(),
+            _ => BadInput(error.to_string()).into(),
+        }),
+    };
+    let schedule = schedule.with_context(|| args.case.display().to_string())?;
+    let violations = check::case(&case, &options, &schedule);
+    if args.json {
+        println!("{:#}", to_json(&case, &schedule, &violations));
+    } else {
+        println!("{}", to_text(&case, &schedule, &violations));
+    }
+    Ok(())
+}
+
+async fn solve_remotely(
+    address: SchedulerAddress,
+    credentials: &Credentials,
+    case: &Case,
+    options: CaseOptions,
+) -> anyhow::Result<Schedule> {
+    let request = SolveCaseRequest {
+        case: Some(convert::case_to_proto(case)),
+        gap: Some(options.gap),
+        time_limit: Some(to_duration(options.time_limit)),
+        n_minus_1: options.n_minus_1,
+    };
+    let solved = address.connect(credentials).await?.solve_case(request).await?.into_inner();
+    Ok(convert::schedule_from_proto(solved.schedule.context("the scheduler sent no schedule")?, &case.system)?)
+}
+
+/// Each bus that has a price, with that of the first period.
+fn prices<'a>(case: &'a Case, schedule: &'a Schedule) -> impl Iterator<Item = (&'a String, f64)> {
+    let buses = case.system.buses.iter().zip(&schedule.buses);
+    buses.filter_map(|(bus, part)| Some((&bus.name, *part.price_per_mwh.first()?)))
+}
+
+fn to_json(case: &Case, schedule: &Schedule, violations: &[check::Violation]) -> Value {
+    let lmp: Map<_, _> = prices(case, schedule).map(|(bus, price)| (bus.clone(), price.into())).collect();
+    let units: Map<_, _> = (case.system.units.iter().zip(&schedule.units))
+        .map(|(unit, part)| (unit.name.clone(), json!({ "on": part.on, "output_mw": part.output_mw })))
+        .collect();
+    let flows_mw: Map<_, _> = (case.system.lines.iter().zip(&schedule.lines))
+        .map(|(line, part)| (line.name.clone(), json!(part.intact.flow_mw)))
+        .collect();
+    json!({
+        "status": status_name(schedule.status),
+        "cost": schedule.costs.objective,
+        "bound": schedule.costs.bound,
+        "gap": schedule.costs.gap(),
+        "solve_s": schedule.solve_time.as_secs_f64(),
+        "violations": violations.len(),
+        "violation_details": violations,
+        "lmp": lmp,
+        "units": units,
+        "flows_mw": flows_mw,
+    })
+}
+
+fn to_text(case: &Case, schedule: &Schedule, violations: &[check::Violation]) -> String {
+    let (system, costs) = (&case.system, schedule.costs);
+    let (lowest, highest) = (
+        prices(case, schedule).map(|(_, price)| price).reduce(f64::min),
+        prices(case, schedule).map(|(_, price)| price).reduce(f64::max),
+    );
+    let rows = [
+        ("Status", Some(status_name(schedule.status).replace('_', " "))),
+        ("Cost", Some(dollars(costs.objective))),
+        ("Bound", costs.bound.map(dollars)),
+        ("Gap", costs.gap().map(|gap| format!("{:.3}%", 100.0 * gap))),
+        ("Lowest first-period price", lowest.map(|price| format!("{price:.2} $/MWh"))),
+        ("Highest first-period price", highest.map(|price| format!("{price:.2} $/MWh"))),
+        ("Solve time", Some(format!("{:.2} s", schedule.solve_time.as_secs_f64()))),
+        ("Checker violations", Some(violations.len().to_string())),
+    ];
+    let (name, buses, units) = (printable(&system.name), system.buses.len(), system.units.len());
+    let mut lines = vec![format!("{name}: buses {buses}, units {units}, periods {}", case.horizon.periods)];
+    lines.push(columns(rows.into_iter().filter_map(|(label, value)| Some(vec![label.into(), value?]))));
+    lines.extend(violations.iter().take(LISTED_VIOLATIONS).map(|violation| format!(" - {violation}")));
+    lines.join("\n")
 }
