@@ -3,12 +3,22 @@
 //! [`solve_case`] makes one deterministic solve. The rolling loop is a [`Ledger`], which remembers plans and
 //! measurements and says which stages are due, and a [`Solver`], which turns a [`Task`] into a [`Schedule`].
 
+mod assemble;
+mod budget;
 pub mod check;
+mod fleet;
+mod formulation;
+mod participation;
+mod policy;
+mod ramps;
 mod rolling;
 mod schedule;
 mod settings;
 mod single;
+mod solver;
+mod topology;
 mod uncertainty;
+mod window;
 
 pub use rolling::{Ledger, Measurement, Solver, StorageReading, Task, UnitReading};
 pub use schedule::{

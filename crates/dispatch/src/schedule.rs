@@ -226,7 +226,7 @@ pub struct ProductSchedule {
 }
 
 /// What a margin guards against.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum MarginKind {
     /// The error in net load, as seen from when the schedule was made.
     Reserve,

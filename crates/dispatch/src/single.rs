@@ -1,9 +1,20 @@
 //! One deterministic solve of a case.
 
+use std::time::Instant;
+
 use headroom_grid::{Case, Faults, NetworkError};
 use jiff::SignedDuration;
 
-use crate::Schedule;
+use crate::budget::{Pace, Spent};
+use crate::fleet::Fleet;
+use crate::formulation::Optimiser;
+use crate::formulation::problem::{Problem, SiteWindow, UnitWindow};
+use crate::solver::{Effort, Limits};
+use crate::topology::Topologies;
+use crate::window::Outset;
+use crate::{Schedule, Settings, SolveStatus, Stage, assemble};
+
+const LONGEST_SOLVE: SignedDuration = SignedDuration::from_hours(24 * 365);
 
 /// When a single solve stops.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,7 +53,63 @@ pub enum SolveError {
     Solver(String),
 }
 
-/// Solves a case once. Balance, reserves and line limits are hard, and reserves cost nothing.
-pub fn solve_case(_case: &Case, _options: &CaseOptions) -> Result<Schedule, SolveError> {
-    Err(SolveError::Solver("not built yet".into()))
+/// Solves a case once. Balance, reserves and line limits are hard, and reserves cost nothing unless a unit makes
+/// an offer. If no schedule meets them, the one that falls least short is returned as [`SolveStatus::Infeasible`].
+pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveError> {
+    let began = Instant::now();
+    case.validate()?;
+    let Case { system, horizon, profiles } = case;
+    let mut settings = Settings { n_minus_1: options.n_minus_1, ..Settings::default() };
+    settings.dispatch.step = horizon.step;
+    settings.prices.reserve_offer_per_mwh = 0.0;
+    let fleet = Fleet::new(system, &settings);
+    let site = |profile: &headroom_grid::SiteProfile| SiteWindow {
+        expected_mw: profile.available_mw.clone(),
+        minimum_mw: profile.minimum_mw.clone(),
+        absorbing_mw: Vec::new(),
+    };
+    let mut problem = Problem {
+        system,
+        settings: &settings,
+        horizon: *horizon,
+        is_hard: true,
+        units: (0..system.units.len()).map(|g| unit_window(case, g, &fleet)).collect(),
+        stores: system.storage.iter().map(|store| fleet.unguided(store, store.initial_mwh)).collect(),
+        sites: profiles.iter().map(site).collect(),
+        needs: Vec::new(),
+        topologies: Topologies::default().over(system, horizon)?,
+    };
+
+    let time_limit = options.time_limit.clamp(SignedDuration::ZERO, LONGEST_SOLVE).unsigned_abs();
+    let limits = Limits {
+        gap: if options.gap > 0.0 { options.gap.min(0.99) } else { 0.0 },
+        effort: Effort::Prove,
+        deadline: began + time_limit,
+    };
+    let blank = assemble::blank(Stage::Single, horizon.start, *horizon, horizon.step);
+    let schedule = match Optimiser::default().solve(&problem, None, limits, blank.clone())? {
+        Some(schedule) => schedule,
+        None => {
+            problem.is_hard = false;
+            let nearest =
+                Optimiser::default().solve(&problem, None, limits, blank)?.ok_or(SolveError::Contradictory)?;
+            Schedule { status: SolveStatus::Infeasible, ..nearest }
+        }
+    };
+    Ok(Schedule { solve_time: began.elapsed().try_into().unwrap_or(SignedDuration::MAX), ..schedule })
+}
+
+fn unit_window(case: &Case, g: usize, fleet: &Fleet) -> UnitWindow {
+    let (unit, horizon) = (&case.system.units[g], case.horizon);
+    let outset = Outset { system: &case.system, g, horizon, interval: horizon.step, initial: unit.initial };
+    let floor = outset.follow(horizon.periods, |t, _| outset.must_run(t));
+    let mut window = outset.open_window(&floor, |_| true, |_| true);
+    let (start, borrowing_per_mwh) = (horizon.start, fleet.replacement_per_mwh());
+    Pace { began: start, now: start, spent: Spent::default(), borrowing_per_mwh }.allow(
+        &mut window,
+        unit,
+        &horizon,
+        |_, _| None,
+    );
+    window
 }

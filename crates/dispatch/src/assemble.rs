@@ -1,0 +1,114 @@
+//! The parts of a schedule that follow from its decisions, whether a solver or the fallback made them.
+
+use headroom_grid::{Horizon, Unit};
+use jiff::{SignedDuration, Timestamp};
+
+use crate::formulation::problem::Problem;
+use crate::participation::participation;
+use crate::topology::{Gate, Limit};
+use crate::{Costs, FlowSchedule, LineSchedule, Schedule, SolveStatus, Stage, UnitSchedule};
+
+/// A schedule with nothing decided yet.
+pub(crate) fn blank(stage: Stage, issued: Timestamp, horizon: Horizon, interval: SignedDuration) -> Schedule {
+    Schedule {
+        stage,
+        policy: None,
+        issued,
+        horizon,
+        interval,
+        model_version: None,
+        status: SolveStatus::Fallback,
+        degraded: None,
+        notes: Vec::new(),
+        solve_time: SignedDuration::ZERO,
+        query_time: SignedDuration::ZERO,
+        costs: Costs::default(),
+        units: Vec::new(),
+        storage: Vec::new(),
+        sites: Vec::new(),
+        flexible_loads_mw: Vec::new(),
+        links_mw: Vec::new(),
+        lines: Vec::new(),
+        interfaces: Vec::new(),
+        buses: Vec::new(),
+        reserves: Vec::new(),
+        margins: Vec::new(),
+        risk: None,
+    }
+}
+
+/// Fills in lines and interfaces, from each period's flows and the overloads of limits in their periods.
+pub(crate) fn flows(
+    problem: &Problem,
+    schedule: &mut Schedule,
+    flows_mw: &[Vec<f64>],
+    shift_rad: impl Fn(usize, usize) -> f64,
+    overloads: impl Iterator<Item = (Limit, usize, f64)>,
+) {
+    let periods = problem.horizon.periods;
+    let flow = |of: &dyn Fn(&Vec<f64>) -> f64| FlowSchedule {
+        flow_mw: flows_mw.iter().map(of).collect(),
+        overload_mw: vec![0.0; periods],
+    };
+    for (l, line) in problem.system.lines.iter().enumerate() {
+        let is_shifter = line.min_shift_rad != 0.0 || line.max_shift_rad != 0.0;
+        schedule.lines.push(LineSchedule {
+            intact: flow(&|flows| flows[l]),
+            shift_rad: (0..periods).filter(|_| is_shifter).map(|t| shift_rad(l, t)).collect(),
+            contingency_overload_mw: if problem.settings.n_minus_1 { vec![0.0; periods] } else { Vec::new() },
+        });
+    }
+    for interface in &problem.system.interfaces {
+        schedule
+            .interfaces
+            .push(flow(&|flows| interface.lines.iter().map(|member| member.weight * flows[member.line]).sum()));
+    }
+    for (limit, t, overload_mw) in overloads {
+        let declared = match limit.gate {
+            Gate::Line(line) => &mut schedule.lines[line].intact.overload_mw[t],
+            Gate::Interface(i) => &mut schedule.interfaces[i].overload_mw[t],
+            Gate::Contingency { line, .. } => &mut schedule.lines[line].contingency_overload_mw[t],
+        };
+        *declared = declared.max(overload_mw);
+    }
+}
+
+/// Fills in the participation factors of the commitment made, and the parts of the cost.
+pub(crate) fn participation_and_costs(problem: &Problem, schedule: &mut Schedule) {
+    let on: Vec<&[bool]> = schedule.units.iter().map(|unit| unit.on.as_slice()).collect();
+    let factors = participation(problem, &on);
+    let default_offer = problem.settings.prices.reserve_offer_per_mwh;
+    let mwh = |values: &[f64]| values.iter().sum::<f64>() * problem.hours();
+    let costs = &mut schedule.costs;
+    for (g, (unit, part)) in problem.system.units.iter().zip(&schedule.units).enumerate() {
+        let running = part.output_mw.iter().zip(&part.on).filter(|&(_, &on)| on);
+        costs.running += running.map(|(&output_mw, _)| unit.cost.cost_per_h(output_mw)).sum::<f64>() * problem.hours();
+        costs.switching += switching_cost(unit, part, problem.horizon.step);
+        let [mut up_mwh, mut down_mwh] = [mwh(&part.reserve_up_mw), mwh(&part.reserve_down_mw)];
+        for (product, awards) in problem.system.reserves.iter().zip(&schedule.reserves) {
+            let is_up = product.kind.direction() == headroom_grid::Direction::Up;
+            *(if is_up { &mut up_mwh } else { &mut down_mwh }) += mwh(&awards.units_mw[g]);
+        }
+        costs.reserve += up_mwh * unit.up_offer_per_mwh.unwrap_or(default_offer);
+        costs.reserve += down_mwh * unit.down_offer_per_mwh.unwrap_or(default_offer);
+    }
+    for (s, store) in schedule.storage.iter().enumerate() {
+        let products_mwh: f64 = schedule.reserves.iter().map(|awards| mwh(&awards.storage_mw[s])).sum();
+        costs.reserve += (mwh(&store.reserve_up_mw) + mwh(&store.reserve_down_mw) + products_mwh) * default_offer;
+    }
+    schedule.units.iter_mut().zip(factors).for_each(|(unit, factors)| unit.participation = factors);
+}
+
+fn switching_cost(unit: &Unit, part: &UnitSchedule, step: SignedDuration) -> f64 {
+    let (mut was_on, mut elapsed) =
+        part.initial.map_or((part.on[0], SignedDuration::MAX), |state| (state.on, state.elapsed));
+    let mut cost = 0.0;
+    for &on in &part.on {
+        if on != was_on {
+            cost += if on { unit.start_cost(elapsed) } else { unit.shutdown_cost };
+            (was_on, elapsed) = (on, SignedDuration::ZERO);
+        }
+        elapsed = elapsed.saturating_add(step);
+    }
+    cost
+}

@@ -1,0 +1,106 @@
+//! When a unit runs: the three-binary model, its minimum times and its start costs.
+
+use headroom_grid::Unit;
+
+use super::problem::{Problem, Status, UnitWindow};
+use crate::solver::{Expr, Model, sum};
+
+/// A unit's status in each period. It stops in the first period that it is off.
+pub(super) struct Commitment {
+    pub(super) on: Vec<Expr>,
+    pub(super) start: Vec<Expr>,
+    pub(super) stop: Vec<Expr>,
+}
+
+impl Commitment {
+    pub(super) fn new(model: &mut Model, problem: &Problem, g: usize) -> Self {
+        let (unit, window) = (&problem.system.units[g], &problem.units[g]);
+        let mut this = Self { on: Vec::new(), start: Vec::new(), stop: Vec::new() };
+        for t in 0..problem.horizon.periods {
+            model.scope(("unit", g), problem.horizon.time(t));
+            this.add_period(model, window, t);
+            model.charge(&this.stop[t], unit.shutdown_cost);
+            this.minimum_up_time(model, window, t, problem.horizon.periods_covering(unit.min_up));
+            this.minimum_down_time(model, t, problem.horizon.periods_covering(unit.min_down));
+        }
+        this.start_costs(model, problem, g, unit);
+        this
+    }
+
+    /// The stops recent enough to keep the unit off in period `t`.
+    pub(super) fn recent_stops(&self, t: usize, periods: usize) -> Expr {
+        sum(&self.stop[(t + 1).saturating_sub(periods.max(1))..=t])
+    }
+
+    /// Starts and stops get columns of their own only where neither neighbouring status settles them.
+    fn add_period(&mut self, model: &mut Model, window: &UnitWindow, t: usize) {
+        let on = match window.status[t] {
+            Status::On => Expr::from(1.0),
+            Status::Off => Expr::from(0.0),
+            Status::Free => model.binary(),
+        };
+        let initially = window.initial.map(|state| Expr::from(f64::from(u8::from(state.on))));
+        let (start, stop) = match self.on.last().cloned().or(initially) {
+            None => (Expr::default(), Expr::default()),
+            Some(before) if before.is_zero() || on.fixed() == Some(1.0) => (&on - before, Expr::default()),
+            Some(before) if on.is_zero() || before.fixed() == Some(1.0) => (Expr::default(), before - &on),
+            Some(before) => {
+                let (start, stop) = (model.continuous(0.0, 1.0, 0.0), model.continuous(0.0, 1.0, 0.0));
+                model.require((&start - &stop).equals(&on - before));
+                (start, stop)
+            }
+        };
+        if !window.may_start[t] {
+            model.require(start.clone().at_most(0.0));
+        }
+        self.on.push(on);
+        self.start.push(start);
+        self.stop.push(stop);
+    }
+
+    /// A unit that started within its minimum up time is still on (Rajan and Takriti, 2005), unless an outage
+    /// has come between.
+    fn minimum_up_time(&self, model: &mut Model, window: &UnitWindow, t: usize, periods: usize) {
+        let since_outage = window.max_mw[..=t].iter().rposition(Option::is_none).map_or(0, |outage| outage + 1);
+        let first = (t + 1).saturating_sub(periods.max(1)).max(since_outage);
+        model.require(sum(&self.start[first..t + 1]).at_most(&self.on[t]));
+    }
+
+    /// A unit that stopped within its minimum down time is still off.
+    fn minimum_down_time(&self, model: &mut Model, t: usize, periods: usize) {
+        model.require((self.recent_stops(t, periods) + &self.on[t]).at_most(1.0));
+    }
+
+    /// Every start is charged as cold, less a saving if it is matched to a recent stop (Knueven, Ostrowski and
+    /// Watson, 2020).
+    fn start_costs(&self, model: &mut Model, problem: &Problem, g: usize, unit: &Unit) {
+        let Some(cold) = unit.start_costs.last() else { return };
+        let horizon = problem.horizon;
+        let stopped_before = problem.units[g].initial.filter(|state| !state.on);
+        // Each stop: how long before the horizon's start it came, whether it happens, and its matches.
+        let mut stops: Vec<_> =
+            stopped_before.map(|state| (state.elapsed, Expr::from(1.0), Expr::default())).into_iter().collect();
+        for t in 0..horizon.periods {
+            let ahead = horizon.time(t).duration_since(horizon.start);
+            model.scope(("start", g), horizon.time(t));
+            model.charge(&self.start[t], cold.cost);
+            let mut matches = Expr::default();
+            for (ago, _, used) in stops.iter_mut().rev().filter(|_| !self.start[t].is_zero()) {
+                let saving = cold.cost - unit.start_cost(*ago + ahead);
+                if saving > 0.0 && *ago + ahead >= unit.min_down {
+                    let matched = model.continuous(0.0, 1.0, -saving);
+                    matches += &matched;
+                    *used += matched;
+                }
+            }
+            model.require(matches.at_most(&self.start[t]));
+            if !self.stop[t].is_zero() {
+                stops.push((-ahead, self.stop[t].clone(), Expr::default()));
+            }
+        }
+        for (ago, stop, used) in stops.into_iter().filter(|(_, _, used)| !used.is_zero()) {
+            model.scope(("stop", g), horizon.start.checked_sub(ago).unwrap_or(horizon.start));
+            model.require(used.at_most(stop));
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Reads a schedule off a solution.
+
+use headroom_grid::Direction;
+
+use super::awards::Awards;
+use super::margins::{Demand, MarginPeriod};
+use super::problem::{Need, Problem};
+use super::{Formulation, table};
+use crate::assemble;
+use crate::solver::{Expr, Point, Solution};
+use crate::{BusSchedule, Margin, MarginKind, ProductSchedule, Schedule, SiteSchedule, StorageSchedule, UnitSchedule};
+
+struct Reader<'a> {
+    problem: &'a Problem<'a>,
+    formulation: &'a Formulation,
+    point: &'a Point,
+}
+
+pub(super) fn schedule(problem: &Problem, formulation: &Formulation, solution: &Solution, blank: Schedule) -> Schedule {
+    let read = Reader { problem, formulation, point: &solution.point };
+    let (system, plant, periods) = (problem.system, &formulation.plant, problem.horizon.periods);
+    let mut schedule = Schedule {
+        status: solution.status,
+        units: (0..system.units.len()).map(|g| read.unit(g)).collect(),
+        storage: (0..system.storage.len()).map(|s| read.store(s)).collect(),
+        sites: (0..system.sites.len()).map(|s| read.site(s)).collect(),
+        flexible_loads_mw: table(system.flexible_loads.len(), periods, |d, t| read.value(&plant.given_up[t][d])),
+        links_mw: table(system.links.len(), periods, |k, t| read.value(&plant.links[k][t])),
+        buses: read.buses(),
+        reserves: formulation.products.iter().enumerate().map(|(r, demands)| read.product(r, demands)).collect(),
+        margins: problem.needs.iter().zip(&formulation.margins).map(|(need, rows)| read.margin(need, rows)).collect(),
+        ..blank
+    };
+    let flows = &formulation.flows;
+    let flows_mw: Vec<_> =
+        (0..periods).map(|t| flows.flows_mw(problem, &formulation.balances[t], t, &read.point.values)).collect();
+    let overloads = flows.rows.iter().map(|(&(limit, t), row)| (limit, t, read.value(&row.overload)));
+    assemble::flows(problem, &mut schedule, &flows_mw, |line, t| read.value(&flows.shifts[t][line]), overloads);
+    assemble::participation_and_costs(problem, &mut schedule);
+    schedule.costs.objective = solution.point.objective;
+    schedule.costs.bound = Some(solution.bound);
+    schedule
+}
+
+impl Reader<'_> {
+    /// An expression's value, with the solver's dust around zero swept away.
+    fn value(&self, expr: &Expr) -> f64 {
+        let value = expr.value(&self.point.values);
+        if value.abs() < 1e-7 { 0.0 } else { value }
+    }
+
+    fn each_period<T>(&self, at: impl FnMut(usize) -> T) -> Vec<T> {
+        (0..self.problem.horizon.periods).map(at).collect()
+    }
+
+    /// An award through time. Empty if there never is one.
+    fn award<'e>(&self, at: impl Fn(usize) -> Option<&'e Expr>) -> Vec<f64> {
+        let values = self.each_period(|t| at(t).map_or(0.0, |award| self.value(award)));
+        if values.iter().all(|&value| value == 0.0) { Vec::new() } else { values }
+    }
+
+    fn price(&self, demand: &Demand) -> f64 {
+        (self.point.dual(demand.row) / self.problem.hours()).max(0.0)
+    }
+
+    fn unit(&self, g: usize) -> UnitSchedule {
+        let (vars, window) = (&self.formulation.plant.units[g], &self.problem.units[g]);
+        let on = self.each_period(|t| self.value(&vars.commitment.on[t]) > 0.5);
+        let held = |direction, kind| self.award(|t| vars.awards[t].side(direction).towards(kind));
+        UnitSchedule {
+            initial: window.initial,
+            output_mw: self.each_period(|t| if on[t] { self.value(&vars.output[t]) } else { 0.0 }),
+            on,
+            reserve_up_mw: held(Direction::Up, MarginKind::Reserve),
+            reserve_down_mw: held(Direction::Down, MarginKind::Reserve),
+            ramp_up_mw: held(Direction::Up, MarginKind::Ramp(1)),
+            ramp_down_mw: held(Direction::Down, MarginKind::Ramp(1)),
+            participation: Vec::new(),
+            budget_left_mwh: window.budget_left_mwh,
+        }
+    }
+
+    fn store(&self, s: usize) -> StorageSchedule {
+        let periods = &self.formulation.plant.stores[s];
+        StorageSchedule {
+            initial_mwh: self.problem.stores[s].initial_mwh,
+            charge_mw: self.each_period(|t| self.value(&periods[t].charge)),
+            discharge_mw: self.each_period(|t| self.value(&periods[t].discharge)),
+            energy_mwh: self.each_period(|t| self.value(&periods[t].energy)),
+            value_per_mwh: self.each_period(|t| -self.point.dual(periods[t].energy_balance)),
+            reserve_up_mw: self.award(|t| Some(&periods[t].awards.up.reserve)),
+            reserve_down_mw: self.award(|t| Some(&periods[t].awards.down.reserve)),
+        }
+    }
+
+    fn site(&self, s: usize) -> SiteSchedule {
+        let (periods, expected_mw) = (&self.formulation.plant.sites[s], self.problem.sites[s].expected_mw.clone());
+        // An interior point leaves a trace of curtailment, which must not read as an order to hold the site down.
+        let output = |t: usize| {
+            if self.value(&periods[t].curtailed) < 1e-4 { expected_mw[t] } else { self.value(&periods[t].output) }
+        };
+        SiteSchedule { output_mw: self.each_period(output), expected_mw, cap_mw: Vec::new() }
+    }
+
+    /// A bus's price is its island's balance dual, plus each limit's dual times the bus's shift factor.
+    fn buses(&self) -> Vec<BusSchedule> {
+        let (problem, count) = (self.problem, self.problem.system.buses.len());
+        let island_dual = |t: usize, bus| {
+            self.point.dual(self.formulation.balances[t].rows[problem.topologies[t].network.island_of(bus)])
+        };
+        let mut duals = self.each_period(|t| (0..count).map(|bus| island_dual(t, bus)).collect::<Vec<f64>>());
+        for (&(_, t), limit) in &self.formulation.flows.rows {
+            let dual = self.point.dual(limit.row);
+            duals[t].iter_mut().zip(limit.shift_factors.iter()).for_each(|(total, factor)| *total += dual * factor);
+        }
+        let mut buses = vec![BusSchedule::default(); count];
+        for (t, duals) in duals.iter().enumerate() {
+            let network = &problem.topologies[t].network;
+            let mut means = vec![0.0; network.islands()];
+            problem
+                .load_shares(t)
+                .iter()
+                .enumerate()
+                .for_each(|(bus, share)| means[network.island_of(bus)] += share * duals[bus]);
+            for (b, bus) in buses.iter_mut().enumerate() {
+                bus.imbalance_mw.push(self.value(&self.formulation.balances[t].imbalances[b]));
+                bus.price_per_mwh.push(duals[b] / problem.hours());
+                bus.energy_per_mwh.push(means[network.island_of(b)] / problem.hours());
+            }
+        }
+        buses
+    }
+
+    fn product(&self, r: usize, demands: &[Demand]) -> ProductSchedule {
+        let plant = &self.formulation.plant;
+        fn of(awards: &Awards, r: usize) -> Option<&Expr> {
+            awards.products.get(r)
+        }
+        ProductSchedule {
+            required_mw: self
+                .each_period(|t| self.problem.system.reserves[r].required_mw(self.problem.horizon.time(t))),
+            shortfall_mw: demands.iter().map(|demand| self.value(&demand.shortfall)).collect(),
+            price_per_mwh: demands.iter().map(|demand| self.price(demand)).collect(),
+            units_mw: plant.units.iter().map(|unit| self.award(|t| of(&unit.awards[t], r))).collect(),
+            storage_mw: plant.stores.iter().map(|store| self.award(|t| of(&store[t].awards, r))).collect(),
+        }
+    }
+
+    fn margin(&self, need: &Need, periods: &[MarginPeriod]) -> Margin {
+        let if_required = |values: Vec<f64>| if need.is_required { values } else { Vec::new() };
+        let total =
+            |t: usize, part: &dyn Fn(&Demand) -> f64| periods[t].demands.iter().map(part).fold(0.0, |sum, x| sum + x);
+        Margin {
+            kind: need.kind,
+            direction: need.direction,
+            area: need.area.name.clone(),
+            held_mw: self.each_period(|t| self.value(&periods[t].held)),
+            renewable_mw: self.each_period(|t| self.value(&periods[t].renewable)),
+            required_mw: if_required(
+                self.each_period(|t| need.tiers[t].first().map_or(0.0, |tier| tier.shortage.enough_mw)),
+            ),
+            shortfall_mw: if_required(self.each_period(|t| total(t, &|demand| self.value(&demand.shortfall)))),
+            price_per_mwh: self.each_period(|t| total(t, &|demand| self.price(demand))),
+            confidence: Vec::new(),
+        }
+    }
+}

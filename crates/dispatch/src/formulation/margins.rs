@@ -1,0 +1,96 @@
+//! The rows that ask for room: the system's reserve products, and the policy's margins.
+
+use headroom_grid::{Direction, ReserveKind};
+
+use super::Plant;
+use super::awards::Awards;
+use super::problem::{Cover, Need, Problem, Shortage};
+use crate::solver::{Expr, Model, RowId};
+
+/// A row that asks for an amount, and the part of it left unmet.
+pub(super) struct Demand {
+    pub(super) row: RowId,
+    pub(super) shortfall: Expr,
+}
+
+/// One margin in one period.
+pub(super) struct MarginPeriod {
+    pub(super) held: Expr,
+    pub(super) renewable: Expr,
+    pub(super) demands: Vec<Demand>,
+}
+
+pub(super) fn product(model: &mut Model, problem: &Problem, plant: &Plant, r: usize, t: usize) -> Demand {
+    let time = problem.horizon.time(t);
+    model.scope(("product", r), time);
+    let cost = problem.settings.prices.reserve_shortfall_per_mwh * problem.hours();
+    let shortfall = model.continuous(0.0, problem.slack_limit(), cost);
+    let awarded = plant.awards(problem, t).fold(shortfall.clone(), |total, (_, awards)| total + &awards.products[r]);
+    Demand { row: model.add_row(awarded.at_least(problem.system.reserves[r].required_mw(time))), shortfall }
+}
+
+/// A chance constraint as a row: at a set risk it asks for a quantile (Yang et al., 29–30); at a priced one the
+/// amount is a decision, charged its expected loss (Wang et al., 8–9 and 48).
+pub(super) fn margin(model: &mut Model, problem: &Problem, plant: &Plant, need: &Need, t: usize) -> MarginPeriod {
+    let in_area = || plant.awards(problem, t).filter(|&(bus, _)| need.area.has_bus[bus]).map(|(_, awards)| awards);
+    let awarded = crate::solver::sum(in_area().filter_map(|awards| awards.side(need.direction).towards(need.kind)));
+    let (mut renewable, mut other_curtailment) = (Expr::default(), Expr::default());
+    for (site, periods) in problem.system.sites.iter().zip(&plant.sites).filter(|(site, _)| site.curtailable) {
+        let (share, period) = (need.area.share_of(site), &periods[t]);
+        match need.direction {
+            Direction::Up => {
+                renewable.add_scaled(&period.absorbing, share);
+                other_curtailment.add_scaled(&(&period.curtailed - &period.absorbing), share);
+            }
+            Direction::Down if need.counts_spill => renewable.add_scaled(&period.spillable, share),
+            Direction::Down => {}
+        }
+    }
+    let held = &awarded + &renewable;
+    let running = || &held + &other_curtailment + in_area().map(|awards| spinning(problem, awards)).sum::<Expr>();
+
+    model.scope(("margin", need.kind, need.direction, &need.area.name), problem.horizon.time(t));
+    let mut demands = Vec::new();
+    for tier in &need.tiers[t] {
+        let cover = match tier.cover {
+            Cover::Awards => awarded.clone(),
+            Cover::Held => held.clone(),
+            Cover::Released => &held + &other_curtailment,
+            Cover::Running => running(),
+            Cover::Startable(notice) => running() + startable(problem, plant, need, t, notice),
+        };
+        let shortfall = shortage(model, problem, &tier.shortage, f64::INFINITY);
+        demands.push(Demand { row: model.add_row((cover + &shortfall).at_least(tier.shortage.enough_mw)), shortfall });
+    }
+    MarginPeriod { held, renewable, demands }
+}
+
+/// A costed amount, of at most `most_mw`, by which a cover falls short of enough.
+pub(super) fn shortage(model: &mut Model, problem: &Problem, shortage: &Shortage, most_mw: f64) -> Expr {
+    model.charge(&Expr::from(shortage.residual_per_h), problem.hours());
+    let mut left_mw = most_mw;
+    let step = |&(width_mw, price_per_mwh): &(f64, f64)| {
+        let width_mw = width_mw.min(left_mw);
+        left_mw -= if width_mw.is_finite() { width_mw } else { 0.0 };
+        model.continuous(0.0, width_mw, price_per_mwh * problem.hours())
+    };
+    shortage.steps.iter().map(step).sum()
+}
+
+/// The upward products that running plant holds. An operator spends them before shedding load.
+fn spinning(problem: &Problem, awards: &Awards) -> Expr {
+    let is_spinning = |kind| matches!(kind, ReserveKind::Spinning | ReserveKind::RegulationUp);
+    let products = problem.system.reserves.iter().zip(&awards.products);
+    crate::solver::sum(products.filter(|(product, _)| is_spinning(product.kind)).map(|(_, award)| award))
+}
+
+/// The capacity of the area's stopped units that need no more than `notice`.
+fn startable(problem: &Problem, plant: &Plant, need: &Need, t: usize, notice: jiff::SignedDuration) -> Expr {
+    let mut capacity = Expr::default();
+    for ((unit, window), vars) in problem.system.units.iter().zip(&problem.units).zip(&plant.units) {
+        if need.area.has_bus[unit.bus] && problem.settings.notice.of(unit) <= notice && t >= window.resting {
+            capacity += (Expr::from(1.0) - &vars.commitment.on[t]) * window.max_mw[t].unwrap_or(0.0).max(0.0);
+        }
+    }
+    capacity
+}

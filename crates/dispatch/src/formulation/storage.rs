@@ -1,0 +1,55 @@
+//! A store's power, its energy, and the worth of what it holds at the horizon's end.
+
+use headroom_grid::Asset;
+
+use super::awards::Awards;
+use super::problem::Problem;
+use crate::solver::{Expr, Model, RowId};
+use headroom_grid::hours;
+
+/// A small wear cost, so that a store does not cycle merely because spilled power is free.
+const WEAR_PER_MWH: f64 = 0.01;
+
+/// One store's decisions in one period.
+pub(super) struct StorePeriod {
+    pub(super) charge: Expr,
+    pub(super) discharge: Expr,
+    pub(super) energy: Expr,
+    pub(super) awards: Awards,
+    pub(super) energy_balance: RowId,
+}
+
+pub(super) fn store(model: &mut Model, problem: &Problem, s: usize) -> Vec<StorePeriod> {
+    let (store, window, horizon) = (&problem.system.storage[s], problem.stores[s], problem.horizon);
+    let sustain_h = hours(problem.settings.storage_reserve_duration);
+    let mut periods: Vec<StorePeriod> = Vec::new();
+    let mut held = Expr::from(window.initial_mwh);
+    for t in 0..horizon.periods {
+        model.scope(("store", s), horizon.time(t));
+        let limit_mw =
+            problem.system.derated_limit_mw(Asset::Storage(s), horizon.time(t), horizon.time(t + 1)).unwrap_or(0.0);
+        let (most_in, most_out) = (store.charge_mw.min(limit_mw), store.discharge_mw.min(limit_mw));
+        let charge = model.continuous(0.0, most_in, WEAR_PER_MWH * problem.hours());
+        let discharge = model.continuous(0.0, most_out, WEAR_PER_MWH * problem.hours());
+        let energy = model.continuous(store.min_mwh, store.max_mwh, 0.0);
+        let awards = Awards::of_store(model, problem, store.bus, most_in + most_out, t);
+
+        let gained =
+            (&charge * store.charge_efficiency - &discharge * store.discharge_efficiency.recip()) * problem.hours();
+        let energy_balance = model.add_row((&energy - gained).equals(held));
+        if most_in > 0.0 && most_out > 0.0 {
+            model.require((&charge * (most_out / most_in) + &discharge).at_most(most_out));
+        }
+        model.require((&discharge - &charge + awards.upward()).at_most(most_out));
+        model.require((&charge - &discharge + awards.downward()).at_most(most_in));
+        model.require((&energy - awards.upward() * (sustain_h / store.discharge_efficiency)).at_least(store.min_mwh));
+        model.require((&energy + awards.downward() * (sustain_h * store.charge_efficiency)).at_most(store.max_mwh));
+
+        held = energy.clone();
+        periods.push(StorePeriod { charge, discharge, energy, awards, energy_balance });
+    }
+    let above = model.continuous(0.0, f64::INFINITY, -window.value_above_per_mwh);
+    let below = model.continuous(0.0, window.target_mwh - store.min_mwh, window.value_below_per_mwh);
+    model.require((held + below - above).equals(window.target_mwh));
+    periods
+}

@@ -1,0 +1,135 @@
+//! Turns a task into a schedule, whatever goes wrong on the way.
+
+use std::time::{Duration, Instant};
+
+use headroom_grid::Horizon;
+
+use super::Task;
+use crate::fleet::Fleet;
+use crate::formulation::problem::Problem;
+use crate::formulation::{LineMargins, Optimiser};
+use crate::policy::{self, LineRisks, Occasion};
+use crate::solver::{Effort, Limits};
+use crate::topology::Topologies;
+use crate::{
+    LossQuery, Losses, Policy, QuantileQuery, Schedule, SiteOutlook, SolveError, Stage, Unavailable, Uncertainty,
+};
+
+/// Solves one stage again and again, keeping what speeds up the next solve. Use one for each stage, and a new one
+/// for a new system. It is `Send`.
+#[derive(Default)]
+pub struct Solver {
+    optimiser: Optimiser,
+    topologies: Topologies,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Failure {
+    #[error("the uncertainty service gave no answer: {0}")]
+    Uncertainty(#[from] Unavailable),
+    #[error(transparent)]
+    Solve(#[from] SolveError),
+}
+
+impl Solver {
+    /// Always gives a schedule: a degraded one if the uncertainty service is away or the solver fails. It blocks,
+    /// and aims to return within the stage's time limit.
+    pub fn solve(&mut self, task: Task<'_>, uncertainty: &mut dyn Uncertainty) -> Schedule {
+        let began = Instant::now();
+        let stage = task.settings.stage(task.stage);
+        let effort = if task.stage == Stage::DayAhead { Effort::Remainder } else { Effort::Dive };
+        let limits = Limits { gap: stage.gap, effort, deadline: began + stage.time_limit.unsigned_abs() };
+        let mut timed = Timed { inner: uncertainty, waited: Duration::ZERO };
+        let schedule = match self.by_policy(task, limits, &mut timed) {
+            Ok(schedule) => schedule,
+            Err(away @ Failure::Uncertainty(_)) => self.blind(task, limits, &away.to_string()),
+            Err(failure) => task.fallback(&failure.to_string()),
+        };
+        let signed = |duration: Duration| duration.try_into().unwrap_or_default();
+        let schedule = Schedule { solve_time: signed(began.elapsed()), query_time: signed(timed.waited), ..schedule };
+        tracing::debug!(stage = ?task.stage, status = ?schedule.status, gap = schedule.costs.gap(), "solved");
+        schedule
+    }
+
+    fn by_policy(
+        &mut self,
+        task: Task,
+        limits: Limits,
+        uncertainty: &mut dyn Uncertainty,
+    ) -> Result<Schedule, Failure> {
+        let fleet = Fleet::new(task.system, task.settings);
+        let mut problem = task.problem(&fleet, &mut self.topologies).map_err(SolveError::from)?;
+        let outlook = policy::pose(&mut problem, Occasion { stage: task.stage, now: task.now, fleet }, uncertainty)?;
+
+        let mut line_risks =
+            LineRisks::new(&problem, task.stage, &outlook, &task.ledger.held_down(task.system), uncertainty);
+        let solved =
+            self.optimise(task, &problem, line_risks.as_mut().map(|risks| risks as &mut dyn LineMargins), limits);
+        line_risks.map(LineRisks::finish).transpose()?;
+
+        let mut schedule =
+            Schedule { policy: Some(task.settings.policy), notes: policy::notes(&problem, &outlook), ..solved? };
+        if task.settings.policy != Policy::Foresight
+            && let Err(away) = policy::assess(&problem, &mut schedule, uncertainty)
+        {
+            schedule.degraded = Some(format!("its risk is unknown: {}", Failure::from(away)));
+        }
+        Ok(Schedule { model_version: uncertainty.model_version(), ..schedule })
+    }
+
+    /// The fixed rule on the last outlook, or the fallback if there has been none.
+    fn blind(&mut self, task: Task, limits: Limits, reason: &str) -> Schedule {
+        let problem = task.problem(&Fleet::new(task.system, task.settings), &mut self.topologies);
+        let solved = problem.ok().and_then(|mut problem| {
+            let expected_mw = task.ledger.last_outlook(task.system, &problem.horizon)?;
+            policy::pose_blind(&mut problem, task.stage, expected_mw);
+            self.optimise(task, &problem, None, limits).ok()
+        });
+        let Some(schedule) = solved else { return task.fallback(reason) };
+        let degraded = Some(format!("{reason}; the fixed rule stands in, on the last outlook"));
+        Schedule { policy: Some(Policy::Fixed), degraded, ..schedule }
+    }
+
+    fn optimise(
+        &mut self,
+        task: Task,
+        problem: &Problem,
+        line_margins: Option<&mut (dyn LineMargins + '_)>,
+        limits: Limits,
+    ) -> Result<Schedule, SolveError> {
+        self.optimiser.solve(problem, line_margins, limits, task.blank(problem))?.ok_or(SolveError::Contradictory)
+    }
+}
+
+/// Counts the time spent waiting for answers.
+struct Timed<'a> {
+    inner: &'a mut dyn Uncertainty,
+    waited: Duration,
+}
+
+impl Timed<'_> {
+    fn time<T>(&mut self, call: impl FnOnce(&mut dyn Uncertainty) -> T) -> T {
+        let began = Instant::now();
+        let answer = call(self.inner);
+        self.waited += began.elapsed();
+        answer
+    }
+}
+
+impl Uncertainty for Timed<'_> {
+    fn outlook(&mut self, horizon: &Horizon, forecast_only: bool) -> Result<Vec<SiteOutlook>, Unavailable> {
+        self.time(|inner| inner.outlook(horizon, forecast_only))
+    }
+
+    fn quantiles(&mut self, queries: &[QuantileQuery]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        self.time(|inner| inner.quantiles(queries))
+    }
+
+    fn losses(&mut self, queries: &[LossQuery]) -> Result<Vec<Losses>, Unavailable> {
+        self.time(|inner| inner.losses(queries))
+    }
+
+    fn model_version(&self) -> Option<u64> {
+        self.inner.model_version()
+    }
+}

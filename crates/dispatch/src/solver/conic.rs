@@ -1,0 +1,156 @@
+//! Solves a model's curved terms exactly, on Clarabel, with its binaries fixed.
+
+use std::time::Instant;
+
+use clarabel::algebra::CscMatrix;
+use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+
+use super::model::Model;
+use super::{Point, SolveError, seconds_until};
+
+/// `AlmostSolved` is accepted only if no row is broken by more than this, well inside the checker's 0.01 MW.
+const ALMOST_SOLVED_TOLERANCE: f64 = 1e-4;
+
+/// What becomes of one of the model's columns.
+#[derive(Clone, Copy)]
+enum Place {
+    Free(usize),
+    Fixed(f64),
+}
+
+/// One constraint `sign · terms ≤ sign · bound`, or the equality.
+struct Side<'a> {
+    terms: Terms<'a>,
+    sign: f64,
+    bound: f64,
+}
+
+enum Terms<'a> {
+    Row(usize, &'a [(usize, f64)]),
+    Column([(usize, f64); 1]),
+}
+
+impl Side<'_> {
+    fn entries(&self) -> &[(usize, f64)] {
+        match &self.terms {
+            Terms::Row(_, entries) => entries,
+            Terms::Column(entry) => entry,
+        }
+    }
+}
+
+/// Solves with each `(column, value)` of `fixed` held. `None` if that is infeasible.
+pub(super) fn solve(model: &Model, fixed: &[(usize, f64)], deadline: Instant) -> Result<Option<Point>, SolveError> {
+    let (places, free) = places(model, fixed);
+    let (equalities, sides) = sides(model, &places);
+    let (mut rows, mut columns, mut weights, mut bounds) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for (i, side) in sides.iter().enumerate() {
+        let mut bound = side.bound;
+        for &(column, weight) in side.entries() {
+            match places[column] {
+                Place::Fixed(value) => bound -= weight * value,
+                Place::Free(j) => {
+                    rows.push(i);
+                    columns.push(j);
+                    weights.push(side.sign * weight);
+                }
+            }
+        }
+        bounds.push(side.sign * bound);
+    }
+    let matrix = CscMatrix::new_from_triplets(sides.len(), free.len(), rows, columns, weights);
+    let cones = [SupportedConeT::ZeroConeT(equalities), SupportedConeT::NonnegativeConeT(sides.len() - equalities)];
+    let costs: Vec<f64> = free.iter().map(|&column| model.columns[column].cost).collect();
+    let (diagonal, curvature): (Vec<usize>, Vec<f64>) = (model.squares.iter())
+        .filter_map(|&(column, coefficient)| match places[column] {
+            Place::Free(j) => Some((j, 2.0 * coefficient)),
+            Place::Fixed(_) => None,
+        })
+        .unzip();
+    let hessian = CscMatrix::new_from_triplets(free.len(), free.len(), diagonal.clone(), diagonal, curvature);
+
+    let settings =
+        DefaultSettings { verbose: false, time_limit: seconds_until(deadline)?, ..DefaultSettings::default() };
+    let mut solver = DefaultSolver::new(&hessian, &costs, &matrix, &bounds, &cones, settings)
+        .map_err(|error| SolveError::Solver(format!("Clarabel refused the model: {error}")))?;
+    solver.solve();
+
+    let point = point(model, &places, &sides, &solver.solution.x, &solver.solution.z);
+    match solver.solution.status {
+        SolverStatus::Solved => Ok(Some(point)),
+        SolverStatus::AlmostSolved if worst_breach(&sides, equalities, &point.values) <= ALMOST_SOLVED_TOLERANCE => {
+            Ok(Some(point))
+        }
+        SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => Ok(None),
+        SolverStatus::MaxTime => Err(SolveError::OutOfTime),
+        other => Err(SolveError::Solver(format!("Clarabel ended with status {other:?}"))),
+    }
+}
+
+/// Each column's place, and the columns that stay free.
+fn places(model: &Model, fixed: &[(usize, f64)]) -> (Vec<Place>, Vec<usize>) {
+    let is_settled = |column: &super::model::Column| column.is_stand_in || column.lower == column.upper;
+    let mut values: Vec<_> = model.columns.iter().map(|column| is_settled(column).then_some(column.lower)).collect();
+    for &(column, value) in fixed {
+        values[column] = Some(value);
+    }
+    let mut free = Vec::new();
+    let place = |(column, value): (usize, Option<f64>)| {
+        value.map(Place::Fixed).unwrap_or_else(|| {
+            free.push(column);
+            Place::Free(free.len() - 1)
+        })
+    };
+    (values.into_iter().enumerate().map(place).collect(), free)
+}
+
+/// The number of equalities, and all constraints with the equalities first.
+fn sides<'a>(model: &'a Model, places: &[Place]) -> (usize, Vec<Side<'a>>) {
+    let is_free = |column: usize| matches!(places[column], Place::Free(_));
+    let (mut equalities, mut inequalities) = (Vec::new(), Vec::new());
+    let mut add = |terms: &dyn Fn() -> Terms<'a>, lower: f64, upper: f64| {
+        if lower == upper {
+            return equalities.push(Side { terms: terms(), sign: 1.0, bound: upper });
+        }
+        let finite = [(1.0, upper), (-1.0, lower)].into_iter().filter(|(_, bound)| bound.is_finite());
+        inequalities.extend(finite.map(|(sign, bound)| Side { terms: terms(), sign, bound }));
+    };
+    for (i, row) in model.rows.iter().enumerate().filter(|(_, row)| !row.is_stand_in) {
+        let entries = model.entries(row);
+        if entries.is_empty() || entries.iter().any(|&(column, _)| is_free(column)) {
+            add(&|| Terms::Row(i, entries), row.lower, row.upper);
+        }
+    }
+    for (j, column) in model.columns.iter().enumerate().filter(|&(j, _)| is_free(j)) {
+        add(&|| Terms::Column([(j, 1.0)]), column.lower, column.upper);
+    }
+    let count = equalities.len();
+    equalities.append(&mut inequalities);
+    (count, equalities)
+}
+
+fn point(model: &Model, places: &[Place], sides: &[Side], primal: &[f64], dual: &[f64]) -> Point {
+    let value = |(place, column): (&Place, &super::model::Column)| match *place {
+        Place::Free(j) => primal[j].max(column.lower).min(column.upper),
+        Place::Fixed(value) => value,
+    };
+    let values: Vec<f64> = places.iter().zip(&model.columns).map(value).collect();
+    let mut duals = vec![0.0; model.rows.len()];
+    for (side, multiplier) in sides.iter().zip(dual) {
+        if let Terms::Row(row, _) = side.terms {
+            duals[row] -= side.sign * multiplier;
+        }
+    }
+    let linear: f64 = model.columns.iter().zip(&values).map(|(column, value)| column.cost * value).sum();
+    let curved: f64 = model.squares.iter().map(|&(column, coefficient)| coefficient * values[column].powi(2)).sum();
+    Point { values, duals, objective: model.constant_cost + linear + curved }
+}
+
+fn worst_breach(sides: &[Side], equalities: usize, values: &[f64]) -> f64 {
+    let breach = |(i, side): (usize, &Side)| {
+        let activity: f64 = side.entries().iter().map(|&(column, weight)| weight * values[column]).sum();
+        let excess = side.sign * (activity - side.bound);
+        if i < equalities { excess.abs() } else { excess }
+    };
+    sides.iter().enumerate().map(breach).fold(0.0, f64::max)
+}

@@ -1,0 +1,185 @@
+//! Solves models: HiGHS for linear programs and commitment, Clarabel for curved terms.
+
+mod branch_and_cut;
+mod conic;
+mod expr;
+mod model;
+mod search;
+mod simplex;
+mod warm_start;
+
+use std::time::{Duration, Instant};
+
+pub(crate) use expr::{Expr, sum};
+pub(crate) use model::{Model, RowId};
+use simplex::Simplex;
+use warm_start::WarmStart;
+
+use crate::{SolveError, SolveStatus};
+
+/// From this many rows, interior point beats a cold start of the simplex method.
+const INTERIOR_POINT_ROWS: usize = 100_000;
+/// A commitment in hand is worth dispatching even when the time limit has just passed.
+const TIME_TO_FINISH: Duration = Duration::from_secs(30);
+
+/// How hard to search for a commitment whose gap is not yet proven.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effort {
+    /// Take what a dive from the relaxation finds.
+    Dive,
+    /// Also solve what the relaxation and the dive leave undecided, within a fixed number of nodes.
+    Remainder,
+    /// Go on until the gap is proven or the time is up.
+    Prove,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    pub(crate) gap: f64,
+    pub(crate) effort: Effort,
+    pub(crate) deadline: Instant,
+}
+
+/// An optimal point of a continuous program.
+#[derive(Clone)]
+pub(crate) struct Point {
+    pub(crate) values: Vec<f64>,
+    duals: Vec<f64>,
+    pub(crate) objective: f64,
+}
+
+impl Point {
+    /// How much the objective rises when the row's bounds rise by one.
+    pub(crate) fn dual(&self, row: RowId) -> f64 {
+        self.duals[row.0]
+    }
+}
+
+pub(crate) struct Solution {
+    /// The optimum with the commitment fixed, from which prices come.
+    pub(crate) point: Point,
+    pub(crate) bound: f64,
+    pub(crate) status: SolveStatus,
+}
+
+/// Adds to the model the rows that a point breaks, of those that it has been holding back.
+pub(crate) type LazyRows<'a> = &'a mut dyn FnMut(&mut Model, &[f64]);
+
+/// Solves one model after another, each from the last one's basis.
+#[derive(Default)]
+pub(crate) struct Engine {
+    simplex: Simplex,
+    warm_start: WarmStart,
+}
+
+impl Engine {
+    /// `None` if the model is infeasible.
+    pub(crate) fn solve(
+        &mut self,
+        model: &mut Model,
+        lazy_rows: LazyRows,
+        limits: Limits,
+    ) -> Result<Option<Solution>, SolveError> {
+        let binaries = model.binaries();
+        let exact = |point: Point| Solution { bound: point.objective, point, status: SolveStatus::Optimal };
+        let mut session = Session { simplex: &mut self.simplex, model, lazy_rows, limits, finish_by: limits.deadline };
+        if binaries.is_empty() && session.model.is_curved() {
+            return Ok(session.solve_curved(&[])?.map(exact));
+        }
+        let t0 = Instant::now();
+        let Some(relaxed) = session.relax(&mut self.warm_start)? else { return Ok(None) };
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "relax {:?} cols {} rows {} bins {} obj {:.1}",
+                t0.elapsed(),
+                session.model.columns.len(),
+                session.model.rows.len(),
+                binaries.len(),
+                relaxed.objective
+            );
+        }
+        if binaries.is_empty() {
+            return Ok(Some(exact(relaxed)));
+        }
+        let Some(found) = search::commit(&mut session, &binaries, relaxed)? else { return Ok(None) };
+
+        session.allow_time_to_finish();
+        let commitment = rounded(&binaries, &found.point.values);
+        let point = if session.model.is_curved() {
+            session.solve_curved(&commitment)
+        } else {
+            session.solve_holding(&commitment)
+        }?;
+        let point = point.ok_or_else(|| SolveError::Solver("the commitment found could not be dispatched".into()))?;
+        // Exact curved costs lie a little above their tangents, which can reopen the gap.
+        let is_reopened = point.objective - found.bound > (limits.gap + 1e-7) * point.objective.abs().max(1.0);
+        let status =
+            if found.status == SolveStatus::Optimal && is_reopened { SolveStatus::Feasible } else { found.status };
+        Ok(Some(Solution { bound: found.bound.min(point.objective), point, status }))
+    }
+}
+
+/// One model in the course of being solved.
+struct Session<'a> {
+    simplex: &'a mut Simplex,
+    model: &'a mut Model,
+    lazy_rows: LazyRows<'a>,
+    limits: Limits,
+    /// The deadline of continuous solves.
+    finish_by: Instant,
+}
+
+impl Session<'_> {
+    fn relax(&mut self, warm_start: &mut WarmStart) -> Result<Option<Point>, SolveError> {
+        self.simplex.load(self.model)?;
+        match warm_start.basis_for(self.model) {
+            Some(basis) => self.simplex.set_basis(&basis)?,
+            None => self.simplex.use_interior_point(self.model.rows.len() >= INTERIOR_POINT_ROWS),
+        }
+        let relaxed = self.solve_holding(&[])?;
+        if relaxed.is_some() {
+            warm_start.remember(self.model, &self.simplex.basis());
+        }
+        Ok(relaxed)
+    }
+
+    /// Holds `(column, value)` pairs from now on, and solves the linear program under every row.
+    fn solve_holding(&mut self, fixed: &[(usize, f64)]) -> Result<Option<Point>, SolveError> {
+        self.simplex.set_bounds(fixed.iter().map(|&(column, value)| (column, value, value)))?;
+        loop {
+            let point = self.simplex.solve(self.finish_by);
+            self.simplex.use_interior_point(false);
+            match point? {
+                Some(point) if self.adds_rows(&point) => self.simplex.catch_up(self.model)?,
+                point => return Ok(point),
+            }
+        }
+    }
+
+    fn solve_curved(&mut self, fixed: &[(usize, f64)]) -> Result<Option<Point>, SolveError> {
+        loop {
+            match conic::solve(self.model, fixed, self.finish_by)? {
+                Some(point) if self.adds_rows(&point) => {}
+                point => return Ok(point),
+            }
+        }
+    }
+
+    fn adds_rows(&mut self, point: &Point) -> bool {
+        let rows = self.model.rows.len();
+        (self.lazy_rows)(self.model, &point.values);
+        self.model.rows.len() > rows
+    }
+
+    fn allow_time_to_finish(&mut self) {
+        self.finish_by = self.finish_by.max(Instant::now() + TIME_TO_FINISH);
+    }
+}
+
+fn rounded(binaries: &[usize], values: &[f64]) -> Vec<(usize, f64)> {
+    binaries.iter().map(|&column| (column, values[column].round())).collect()
+}
+
+fn seconds_until(deadline: Instant) -> Result<f64, SolveError> {
+    deadline.checked_duration_since(Instant::now()).map(|left| left.as_secs_f64()).ok_or(SolveError::OutOfTime)
+}

@@ -1,0 +1,193 @@
+//! An optimisation model that any of the solvers can read. It only ever grows.
+
+use std::hash::{BuildHasher, Hash};
+use std::ops::Range;
+use std::panic::Location;
+
+use jiff::Timestamp;
+use rustc_hash::FxBuildHasher;
+
+use super::expr::{Constraint, Expr};
+
+/// Tangents under a square cost. With them it is understated by at most `coefficient · (range / 16)²`.
+const TANGENTS: usize = 8;
+const TOLERANCE: f64 = 1e-7;
+
+/// Names a row or column across successive models, so that a basis can follow a moving horizon.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct Label {
+    /// The owner, the line of code that made it, and how many that line had made before.
+    pub(super) role: u64,
+    pub(super) second: i64,
+}
+
+pub(super) struct Column {
+    pub(super) lower: f64,
+    pub(super) upper: f64,
+    pub(super) cost: f64,
+    pub(super) is_binary: bool,
+    /// Part of a linear stand-in for something curved. The conic solver leaves it out.
+    pub(super) is_stand_in: bool,
+    pub(super) label: Label,
+}
+
+pub(super) struct Row {
+    pub(super) lower: f64,
+    pub(super) upper: f64,
+    entries: Range<usize>,
+    pub(super) is_stand_in: bool,
+    pub(super) label: Label,
+}
+
+/// A row whose dual is wanted.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RowId(pub(super) usize);
+
+#[derive(Default)]
+pub(crate) struct Model {
+    pub(super) columns: Vec<Column>,
+    pub(super) rows: Vec<Row>,
+    entries: Vec<(usize, f64)>,
+    pub(super) constant_cost: f64,
+    /// Costs of the form `coefficient · column²`.
+    pub(super) squares: Vec<(usize, f64)>,
+    scope: Label,
+    made_in_scope: Vec<(&'static Location<'static>, u32)>,
+}
+
+impl Model {
+    /// Says whom, and what time, the next rows and columns belong to. It affects speed alone.
+    pub(crate) fn scope(&mut self, owner: impl Hash, time: Timestamp) {
+        self.scope = Label { role: FxBuildHasher.hash_one(owner), second: time.as_second() };
+        self.made_in_scope.clear();
+    }
+
+    /// A decision between two bounds, or a constant if they leave no choice.
+    #[track_caller]
+    pub(crate) fn continuous(&mut self, lower: f64, upper: f64, cost: f64) -> Expr {
+        let label = self.next_label();
+        if upper - lower <= TOLERANCE {
+            self.constant_cost += cost * lower;
+            return lower.into();
+        }
+        self.columns.push(Column { lower, upper, cost, is_binary: false, is_stand_in: false, label });
+        Expr::column(self.columns.len() - 1)
+    }
+
+    /// A decision that is 0 or 1.
+    #[track_caller]
+    pub(crate) fn binary(&mut self) -> Expr {
+        let label = self.next_label();
+        self.columns.push(Column { lower: 0.0, upper: 1.0, cost: 0.0, is_binary: true, is_stand_in: false, label });
+        Expr::column(self.columns.len() - 1)
+    }
+
+    /// Adds `price · amount` to the objective.
+    pub(crate) fn charge(&mut self, amount: &Expr, price: f64) {
+        self.constant_cost += amount.constant * price;
+        for &(column, weight) in &amount.terms {
+            self.columns[column].cost += weight * price;
+        }
+    }
+
+    /// Adds `coefficient · amount²` to the objective, for an amount in `[0, most · on]`.
+    pub(crate) fn charge_square(&mut self, amount: &Expr, coefficient: f64, most: f64, on: &Expr) {
+        let column = match amount.terms[..] {
+            _ if coefficient == 0.0 => return,
+            [] => return self.constant_cost += coefficient * amount.constant.powi(2),
+            [(column, 1.0)] if amount.constant == 0.0 => column,
+            _ => {
+                let copy = self.continuous(0.0, f64::INFINITY, 0.0);
+                self.add_row(copy.equals(amount));
+                self.columns.len() - 1
+            }
+        };
+        self.squares.push((column, coefficient));
+        let square = self.continuous(0.0, f64::INFINITY, coefficient);
+        self.columns[square.terms[0].0].is_stand_in = true;
+        for k in 1..=TANGENTS {
+            let touch = most * k as f64 / TANGENTS as f64;
+            let row = self.add_row(square.clone().at_least(amount * (2.0 * touch) - on * (touch * touch)));
+            self.rows[row.0].is_stand_in = true;
+        }
+    }
+
+    /// Requires a constraint as cheaply as it can: not at all if it cannot bind, and as a bound if it has one
+    /// column. One with no column left is the caller's own decision, and is the checker's to judge.
+    #[track_caller]
+    pub(crate) fn require(&mut self, mut constraint: Constraint) {
+        constraint.expr.tidy();
+        let (lower, upper) = (constraint.lower - constraint.expr.constant, constraint.upper - constraint.expr.constant);
+        match constraint.expr.terms[..] {
+            [] => {}
+            [(column, weight)] if weight > 0.0 => self.tighten(column, lower / weight, upper / weight),
+            [(column, weight)] => self.tighten(column, upper / weight, lower / weight),
+            ref terms => {
+                let (least, most) = self.reach(terms);
+                if least < lower - TOLERANCE || most > upper + TOLERANCE {
+                    self.add_row(constraint);
+                    return;
+                }
+            }
+        }
+        self.next_label();
+    }
+
+    /// Adds a constraint as a row, whatever its shape. Rows added during a solve must come this way.
+    #[track_caller]
+    pub(crate) fn add_row(&mut self, Constraint { mut expr, lower, upper }: Constraint) -> RowId {
+        expr.tidy();
+        let (first, label) = (self.entries.len(), self.next_label());
+        self.entries.extend(expr.terms);
+        let (lower, upper) = (lower - expr.constant, upper - expr.constant);
+        self.rows.push(Row { lower, upper, entries: first..self.entries.len(), is_stand_in: false, label });
+        RowId(self.rows.len() - 1)
+    }
+
+    pub(super) fn entries(&self, row: &Row) -> &[(usize, f64)] {
+        &self.entries[row.entries.clone()]
+    }
+
+    pub(super) fn is_curved(&self) -> bool {
+        !self.squares.is_empty()
+    }
+
+    /// The binary columns that are still undecided.
+    pub(super) fn binaries(&self) -> Vec<usize> {
+        let is_open = |column: &Column| column.is_binary && column.lower < column.upper;
+        (0..self.columns.len()).filter(|&j| is_open(&self.columns[j])).collect()
+    }
+
+    fn tighten(&mut self, column: usize, lower: f64, upper: f64) {
+        let column = &mut self.columns[column];
+        let (lower, upper) =
+            if column.is_binary { ((lower - 1e-6).ceil(), (upper + 1e-6).floor()) } else { (lower, upper) };
+        column.lower = column.lower.max(lower);
+        column.upper = column.upper.min(upper);
+        if column.lower > column.upper && column.lower - column.upper < 1e-6 {
+            column.lower = column.upper;
+        }
+    }
+
+    /// The least and the most that a sum can be, by its columns' bounds.
+    fn reach(&self, terms: &[(usize, f64)]) -> (f64, f64) {
+        terms.iter().fold((0.0, 0.0), |(least, most), &(column, weight)| {
+            let (low, high) = (weight * self.columns[column].lower, weight * self.columns[column].upper);
+            (least + low.min(high), most + low.max(high))
+        })
+    }
+
+    #[track_caller]
+    fn next_label(&mut self) -> Label {
+        let place = Location::caller();
+        let position =
+            self.made_in_scope.iter().position(|&(seen, _)| std::ptr::eq(seen, place)).unwrap_or_else(|| {
+                self.made_in_scope.push((place, 0));
+                self.made_in_scope.len() - 1
+            });
+        let count = &mut self.made_in_scope[position].1;
+        *count += 1;
+        let role = FxBuildHasher.hash_one((self.scope.role, place.file().len(), place.line(), place.column(), *count));
+        Label { role, ..self.scope }
+    }
+}

@@ -1,0 +1,170 @@
+//! Finds a commitment from the relaxation: dive to a first schedule, then widen until the gap is met.
+
+use super::branch_and_cut::{self, Request};
+use super::{Effort, Point, Session, SolveError, SolveStatus};
+
+const INTEGRAL: f64 = 1e-5;
+
+/// The best commitment found, and what is proven about it.
+pub(super) struct Found {
+    pub(super) point: Point,
+    pub(super) bound: f64,
+    pub(super) status: SolveStatus,
+}
+
+struct Search<'s, 'a> {
+    session: &'s mut Session<'a>,
+    binaries: &'s [usize],
+    relaxed: Point,
+    best: Option<Point>,
+    bound: f64,
+}
+
+/// `None` if no commitment is feasible.
+pub(super) fn commit(session: &mut Session, binaries: &[usize], relaxed: Point) -> Result<Option<Found>, SolveError> {
+    let mut search = Search { session, binaries, bound: relaxed.objective, relaxed, best: None };
+    let status = match search.run() {
+        Ok(()) if search.is_proven() => SolveStatus::Optimal,
+        Ok(()) => SolveStatus::Feasible,
+        Err(SolveError::OutOfTime) if search.best.is_some() => SolveStatus::TimeLimit,
+        Err(error) => return Err(error),
+    };
+    Ok(search.best.map(|point| Found { bound: search.bound.min(point.objective), point, status }))
+}
+
+impl Search<'_, '_> {
+    fn run(&mut self) -> Result<(), SolveError> {
+        let t0 = std::time::Instant::now();
+        let dbg = std::env::var("DBG").is_ok();
+        let log = |s: &Self, what: &str| {
+            if dbg {
+                eprintln!(
+                    "  {what} {:?} best {:?} bound {:.1} gap {:.3}%",
+                    t0.elapsed(),
+                    s.best.as_ref().map(|b| b.objective),
+                    s.bound,
+                    s.best.as_ref().map_or(0.0, |b| 100.0 * (b.objective - s.bound) / b.objective)
+                )
+            }
+        };
+        self.dive()?;
+        log(self, "dive");
+        if self.is_proven() {
+            return Ok(());
+        }
+        if self.best.is_none() || self.session.limits.effort != Effort::Dive {
+            self.solve_remainder()?;
+            log(self, "remainder");
+        }
+        if self.best.is_none() || self.session.limits.effort == Effort::Prove {
+            self.solve_whole()?;
+            log(self, "whole");
+        }
+        Ok(())
+    }
+
+    fn is_proven(&self) -> bool {
+        let gap = self.session.limits.gap.max(1e-7);
+        self.best.as_ref().is_some_and(|best| best.objective - self.bound <= gap * best.objective.abs().max(1.0))
+    }
+
+    /// Settles the most nearly committed fraction first, whichever way is cheaper, until none is left.
+    fn dive(&mut self) -> Result<(), SolveError> {
+        let mut point = self.relaxed.clone();
+        let mut solves = 0;
+        loop {
+            let is_fraction = |&&column: &&usize| (INTEGRAL..=1.0 - INTEGRAL).contains(&point.values[column]);
+            let by_value = |&&a: &&usize, &&b: &&usize| point.values[a].total_cmp(&point.values[b]);
+            let Some(&column) = self.binaries.iter().filter(is_fraction).max_by(by_value) else {
+                if std::env::var("DBG").is_ok() {
+                    eprintln!("  dive solves {solves}");
+                }
+                self.offer(point);
+                return Ok(());
+            };
+            let fraction = point.values[column];
+            let on = self.session.solve_holding(&[(column, 1.0)])?;
+            solves += 1;
+            let is_cheap =
+                |on: &Point| on.objective - point.objective <= 0.01 * self.session.limits.gap * point.objective.abs();
+            if let Some(on) = on.as_ref().filter(|on| fraction > 0.9 || is_cheap(on)) {
+                point = on.clone();
+                continue;
+            }
+            let basis = on.is_some().then(|| self.session.simplex.basis());
+            let off = self.session.solve_holding(&[(column, 0.0)])?;
+            solves += 1;
+            point = match (on, off) {
+                (Some(on), off) if off.as_ref().is_none_or(|off| on.objective < off.objective) => {
+                    self.session.simplex.set_bounds([(column, 1.0, 1.0)])?;
+                    let _ = basis;
+                    on
+                }
+                (_, Some(off)) => off,
+                (_, None) => return Ok(()),
+            };
+        }
+    }
+
+    /// Fixes what is integral in the relaxation and agrees with the best schedule, and solves the rest.
+    fn solve_remainder(&mut self) -> Result<(), SolveError> {
+        let settled = |&column: &usize| {
+            let value = self.relaxed.values[column];
+            let chosen = self.best.as_ref().map_or(value, |best| best.values[column]).round();
+            ((value - chosen).abs() < INTEGRAL).then_some((column, chosen))
+        };
+        let fixed: Vec<_> = self.binaries.iter().filter_map(settled).collect();
+        self.branch_and_cut(&fixed, self.session.limits.gap / 4.0, Some(200)).map(drop)
+    }
+
+    /// Solves with nothing fixed, again whenever the answer breaks a row that the model did not have yet.
+    fn solve_whole(&mut self) -> Result<(), SolveError> {
+        while !self.is_proven() {
+            let rows = self.session.model.rows.len();
+            self.branch_and_cut(&[], self.session.limits.gap, None)?;
+            if self.session.model.rows.len() == rows {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn branch_and_cut(&mut self, fixed: &[(usize, f64)], gap: f64, max_nodes: Option<i32>) -> Result<(), SolveError> {
+        let limits = self.session.limits;
+        if let Some(stale) = self.best.take_if(|best| best.values.len() < self.session.model.columns.len()) {
+            self.best = self.evaluate(&stale.values)?;
+        }
+        let answer = branch_and_cut::solve(
+            self.session.model,
+            &Request {
+                fixed,
+                start: self.best.as_ref().map(|best| best.values.as_slice()),
+                gap,
+                target: (self.bound > 0.0).then(|| self.bound / (1.0 - limits.gap)),
+                max_nodes,
+                deadline: limits.deadline,
+            },
+        )?;
+        if fixed.is_empty() {
+            self.bound = self.bound.max(answer.bound);
+        }
+        self.session.allow_time_to_finish();
+        if let Some(values) = answer.values
+            && let Some(point) = self.evaluate(&values)?
+        {
+            self.offer(point);
+        }
+        if answer.timed_out && !self.is_proven() { Err(SolveError::OutOfTime) } else { Ok(()) }
+    }
+
+    /// The best dispatch of a commitment, under every row.
+    fn evaluate(&mut self, values: &[f64]) -> Result<Option<Point>, SolveError> {
+        self.session.solve_holding(&super::rounded(self.binaries, values))
+    }
+
+    fn offer(&mut self, point: Point) {
+        if self.best.as_ref().is_none_or(|best| point.objective < best.objective) {
+            self.best = Some(point);
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! The network as it stands in one period, and the limits on its flows.
+
+use std::sync::{Arc, OnceLock};
+
+use headroom_grid::{Asset, Horizon, Network, NetworkError, System};
+
+/// Outage factors below this move less than the checker's tolerance on any real line.
+const NEGLIGIBLE_FACTOR: f64 = 1e-7;
+
+/// One set of lines in service, factorised, with what is worth keeping about it.
+pub(crate) struct Topology {
+    in_service: Vec<bool>,
+    pub(crate) network: Network,
+    site_flows: OnceLock<Vec<Vec<f64>>>,
+    outage_factors: OnceLock<Vec<Vec<(usize, f64)>>>,
+}
+
+/// A limited flow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Gate {
+    Line(usize),
+    Interface(usize),
+    /// A line's flow after the loss of another.
+    Contingency {
+        line: usize,
+        lost: usize,
+    },
+}
+
+/// One side of a gate's limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Limit {
+    pub(crate) gate: Gate,
+    pub(crate) is_forward: bool,
+}
+
+impl Limit {
+    /// 1 where the limit bounds the flow from above, and −1 from below.
+    pub(crate) fn sign(self) -> f64 {
+        if self.is_forward { 1.0 } else { -1.0 }
+    }
+}
+
+/// The ratings of the lines in one period, derates included. Infinite where there is none.
+pub(crate) struct Ratings {
+    normal_mw: Vec<f64>,
+    emergency_mw: Vec<f64>,
+}
+
+impl Ratings {
+    pub(crate) fn new(system: &System, horizon: &Horizon, t: usize) -> Self {
+        let (from, to) = (horizon.time(t), horizon.time(t + 1));
+        let rating = |(l, line): (usize, &headroom_grid::Line)| {
+            let derated = system.derated_limit_mw(Asset::Line(l), from, to).unwrap_or(f64::INFINITY);
+            let or_derated = |limit_mw: Option<f64>| limit_mw.unwrap_or(f64::INFINITY).min(derated);
+            (or_derated(line.limit_mw), or_derated(line.emergency_limit_mw.or(line.limit_mw)))
+        };
+        let (normal_mw, emergency_mw) = system.lines.iter().enumerate().map(rating).unzip();
+        Self { normal_mw, emergency_mw }
+    }
+
+    /// The most that the limit's sign times its flow may be.
+    pub(crate) fn of(&self, system: &System, limit: Limit) -> f64 {
+        match limit.gate {
+            Gate::Line(line) => self.normal_mw[line],
+            Gate::Contingency { line, .. } => self.emergency_mw[line],
+            Gate::Interface(i) if limit.is_forward => system.interfaces[i].max_mw.unwrap_or(f64::INFINITY),
+            Gate::Interface(i) => system.interfaces[i].min_mw.map_or(f64::INFINITY, |min_mw| -min_mw),
+        }
+    }
+}
+
+impl Topology {
+    fn new(system: &System, in_service: Vec<bool>) -> Result<Self, NetworkError> {
+        let network = Network::new(system, &in_service)?;
+        Ok(Self { in_service, network, site_flows: OnceLock::new(), outage_factors: OnceLock::new() })
+    }
+
+    pub(crate) fn is_in_service(&self, line: usize) -> bool {
+        self.in_service[line]
+    }
+
+    /// For each site, the line flows that one more MW of it makes, with the reference bus taking it up.
+    pub(crate) fn site_flows(&self, system: &System) -> &[Vec<f64>] {
+        self.site_flows.get_or_init(|| {
+            let flows = |site: &headroom_grid::Site| {
+                let mut injections = vec![0.0; system.buses.len()];
+                site.buses.iter().for_each(|part| injections[part.bus] += site.sign() * part.share);
+                self.network.flows_mw(&injections, &[])
+            };
+            system.sites.iter().map(flows).collect()
+        })
+    }
+
+    /// For each lost line, the other lines that take up its flow, with their shares. None for a radial line.
+    fn outage_factors(&self) -> &[Vec<(usize, f64)>] {
+        self.outage_factors.get_or_init(|| {
+            let takers = |lost: usize| {
+                let factors = self.network.outage_factors(lost).unwrap_or_default().into_iter().enumerate();
+                factors.filter(|&(line, factor)| line != lost && factor.abs() > NEGLIGIBLE_FACTOR).collect()
+            };
+            (0..self.in_service.len()).map(takers).collect()
+        })
+    }
+
+    /// A gate's flow as a weighted sum of line flows.
+    pub(crate) fn lines_of(&self, system: &System, gate: Gate) -> Vec<(usize, f64)> {
+        match gate {
+            Gate::Line(line) => vec![(line, 1.0)],
+            Gate::Interface(i) => {
+                system.interfaces[i].lines.iter().map(|member| (member.line, member.weight)).collect()
+            }
+            Gate::Contingency { line, lost } => {
+                let moved = self.outage_factors()[lost].iter().find(|&&(taker, _)| taker == line);
+                [(line, 1.0)].into_iter().chain(moved.map(|&(_, factor)| (lost, factor))).collect()
+            }
+        }
+    }
+
+    /// Calls `visit` with the nearer side of each gate, and how far past it these flows are; negative if inside.
+    pub(crate) fn for_each_excess(
+        &self,
+        system: &System,
+        ratings: &Ratings,
+        flows_mw: &[f64],
+        n_minus_1: bool,
+        mut visit: impl FnMut(Limit, f64),
+    ) {
+        for (line, &flow) in flows_mw.iter().enumerate() {
+            visit(Limit { gate: Gate::Line(line), is_forward: flow >= 0.0 }, flow.abs() - ratings.normal_mw[line]);
+        }
+        for (i, interface) in system.interfaces.iter().enumerate() {
+            let flow: f64 = interface.lines.iter().map(|member| member.weight * flows_mw[member.line]).sum();
+            for limit in [true, false].map(|is_forward| Limit { gate: Gate::Interface(i), is_forward }) {
+                visit(limit, limit.sign() * flow - ratings.of(system, limit));
+            }
+        }
+        for (lost, takers) in if n_minus_1 { self.outage_factors() } else { &[] }.iter().enumerate() {
+            for &(line, factor) in takers {
+                let flow = flows_mw[line] + factor * flows_mw[lost];
+                let limit = Limit { gate: Gate::Contingency { line, lost }, is_forward: flow >= 0.0 };
+                visit(limit, flow.abs() - ratings.emergency_mw[line]);
+            }
+        }
+    }
+}
+
+/// Keeps the topologies of the last horizon, since the next one nearly always has the same.
+#[derive(Default)]
+pub(crate) struct Topologies(Vec<Arc<Topology>>);
+
+impl Topologies {
+    /// The topology of each period.
+    pub(crate) fn over(&mut self, system: &System, horizon: &Horizon) -> Result<Vec<Arc<Topology>>, NetworkError> {
+        let mut periods: Vec<Arc<Topology>> = Vec::new();
+        for t in 0..horizon.periods {
+            let in_service = system.lines_in_service(horizon.time(t), horizon.time(t + 1));
+            let topology = match periods.iter().rev().chain(&self.0).find(|known| known.in_service == in_service) {
+                Some(known) => Arc::clone(known),
+                None => Arc::new(Topology::new(system, in_service)?),
+            };
+            periods.push(topology);
+        }
+        self.0.clone_from(&periods);
+        Ok(periods)
+    }
+
+    /// Every bus on its own: all that is left to plan on when the real network has no power flow.
+    pub(crate) fn without_lines(system: &System, periods: usize) -> Vec<Arc<Topology>> {
+        let topology = Topology::new(system, vec![false; system.lines.len()]).expect("an identity matrix has a factor");
+        std::iter::repeat_n(Arc::new(topology), periods).collect()
+    }
+}

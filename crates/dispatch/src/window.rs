@@ -1,0 +1,107 @@
+//! Works out what a unit may do over a horizon, from its state and its restrictions.
+
+use headroom_grid::{Asset, Horizon, RestrictionKind, System, Unit, UnitState};
+use jiff::SignedDuration;
+
+use crate::formulation::problem::{Status, UnitWindow};
+use crate::ramps::{REACH_TOLERANCE_MW, Ramps};
+
+/// Longer than any minimum time or start category.
+pub(crate) const LONG_AGO: SignedDuration = SignedDuration::from_hours(1_000_000);
+
+/// One unit, facing one horizon.
+pub(crate) struct Outset<'a> {
+    pub(crate) system: &'a System,
+    pub(crate) g: usize,
+    pub(crate) horizon: Horizon,
+    pub(crate) interval: SignedDuration,
+    pub(crate) initial: Option<UnitState>,
+}
+
+impl Outset<'_> {
+    pub(crate) fn unit(&self) -> &Unit {
+        &self.system.units[self.g]
+    }
+
+    /// Whether the unit must run in period `t`, by its nature or by order.
+    pub(crate) fn must_run(&self, t: usize) -> bool {
+        let mut orders =
+            self.system.restrictions_on(Asset::Unit(self.g), self.horizon.time(t), self.horizon.time(t + 1));
+        self.unit().must_run || orders.any(|kind| kind == RestrictionKind::MustRun)
+    }
+
+    /// The statuses nearest to those wanted that the unit can really follow. A stop waits for the minimum up time
+    /// and for the ramp down to it; a start waits for the minimum down time; an outage waits for nothing.
+    /// `wanted` is given the period, and whether the unit is on going into it.
+    pub(crate) fn follow(&self, periods: usize, wanted: impl Fn(usize, bool) -> bool) -> Vec<bool> {
+        let (unit, step) = (self.unit(), self.horizon.step);
+        let free = || UnitState { on: wanted(0, true), elapsed: LONG_AGO, output_mw: None };
+        let UnitState { mut on, mut elapsed, output_mw } = self.initial.unwrap_or_else(free);
+        let stops_from_mw = unit.min_mw + Ramps::new(unit, self.interval, self.interval).last_output_mw();
+        let mut lowest_mw = output_mw.map_or(unit.min_mw, |output_mw| output_mw.min(unit.max_mw));
+        let next = |t: usize| {
+            let max_mw = self.max_mw(t);
+            let is_on = match max_mw {
+                None => false,
+                Some(_) if on => {
+                    wanted(t, on) || elapsed < unit.min_up || lowest_mw > stops_from_mw + REACH_TOLERANCE_MW
+                }
+                Some(_) => wanted(t, on) && elapsed >= unit.min_down,
+            };
+            if is_on != on {
+                (on, elapsed, lowest_mw) = (is_on, SignedDuration::ZERO, unit.min_mw);
+            }
+            elapsed = elapsed.saturating_add(step);
+            lowest_mw = (lowest_mw - unit.fall_mw(step)).min(max_mw.unwrap_or(unit.min_mw));
+            on
+        };
+        (0..periods).map(next).collect()
+    }
+
+    /// A window in which the unit is on wherever `floor`, a sequence that it can follow, is. Elsewhere it may be on
+    /// where `may_run` allows, and start where `may_start` does.
+    pub(crate) fn open_window(
+        &self,
+        floor: &[bool],
+        may_start: impl Fn(usize) -> bool,
+        may_run: impl Fn(usize) -> bool,
+    ) -> UnitWindow {
+        let mut window = self.fixed_window(floor);
+        let mut was_off = self.initial.is_some_and(|state| !state.on);
+        for t in 0..self.horizon.periods {
+            window.may_start[t] |= may_start(t);
+            let is_reachable = !was_off || window.may_start[t];
+            if !floor[t] && window.max_mw[t].is_some() && t >= window.resting && is_reachable && may_run(t) {
+                window.status[t] = Status::Free;
+            }
+            was_off = window.status[t] == Status::Off;
+        }
+        window
+    }
+
+    /// A window in which the unit follows `on`, which may run past the horizon to show a later stop.
+    pub(crate) fn fixed_window(&self, on: &[bool]) -> UnitWindow {
+        let periods = self.horizon.periods;
+        let was_on = |t: usize| if t == 0 { self.initial.is_none_or(|state| state.on) } else { on[t - 1] };
+        let rest_left = self.initial.filter(|state| !state.on).map(|state| self.unit().min_down - state.elapsed);
+        let later_stop = (periods..on.len()).take_while(|&t| was_on(t)).find(|&t| !on[t]);
+        let is_derated_by = |stop: usize| (periods..=stop).any(|t| self.max_mw(t) != self.max_mw(periods - 1));
+        UnitWindow {
+            initial: self.initial,
+            status: on[..periods].iter().map(|&on| if on { Status::On } else { Status::Off }).collect(),
+            may_start: (0..periods).map(|t| on[t] && !was_on(t)).collect(),
+            max_mw: (0..periods).map(|t| self.max_mw(t)).collect(),
+            resting: rest_left.map_or(0, |left| self.horizon.periods_covering(left)),
+            later_stop: later_stop.filter(|&stop| !is_derated_by(stop)),
+            planned: on[..periods].to_vec(),
+            allowances: Vec::new(),
+            budget_left_mwh: None,
+        }
+    }
+
+    fn max_mw(&self, t: usize) -> Option<f64> {
+        let limit_mw =
+            self.system.derated_limit_mw(Asset::Unit(self.g), self.horizon.time(t), self.horizon.time(t + 1))?;
+        Some(limit_mw.min(self.unit().max_mw))
+    }
+}

@@ -1,0 +1,10 @@
+//! The formulations against worked answers and brute force. Every schedule also goes through the checker.
+#![allow(clippy::unwrap_used)]
+
+mod commitment;
+mod network;
+mod plant;
+mod policies;
+mod properties;
+mod rolling;
+mod support;

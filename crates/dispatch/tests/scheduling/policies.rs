@@ -1,0 +1,131 @@
+//! Each policy's margins, against the normal distribution's tables.
+
+use headroom_dispatch::{Margin, MarginKind, Policy, RiskLevels, Schedule, Settings, Shares, Stage};
+use headroom_grid::{CostCurve, Direction, Quantity, System, Unit};
+
+use crate::support::*;
+
+const Z_2_PERCENT: f64 = 2.053_749;
+const Z_5_PERCENT: f64 = 1.644_854;
+
+/// 400 MW of certain load, and 100 MW of wind at bus 0 with a deviation of 20 MW.
+fn windy(mut system: System, settings: Settings) -> Run {
+    system.sites.push(site(Quantity::Wind, 0));
+    let mut run = Run::new(system, settings, Gaussian::new(&[0.0, 20.0], |site, _| [400.0, 100.0][site]));
+    run.until(5);
+    run
+}
+
+fn roomy() -> System {
+    one_bus(vec![source(0, 900.0, 10.0)])
+}
+
+fn under(policy: Policy) -> Settings {
+    Settings { policy, ..Settings::default() }
+}
+
+fn margin<'a>(schedule: &'a Schedule, kind: MarginKind, direction: Direction, area: &str) -> &'a Margin {
+    schedule
+        .margins
+        .iter()
+        .find(|margin| (margin.kind, margin.direction, &*margin.area) == (kind, direction, area))
+        .unwrap()
+}
+
+#[test]
+fn fixed_holds_its_shares_of_load_and_wind() {
+    let (load_share, wind_share) = (Shares { day_ahead: 0.1, later: 0.05 }, Shares { day_ahead: 0.3, later: 0.1 });
+    let run = windy(roomy(), Settings { load_share, wind_share, ..under(Policy::Fixed) });
+    let held = |stage, kind| margin(run.last(stage), kind, Direction::Up, "").held_mw[0];
+    assert_near(
+        &[held(Stage::DayAhead, MarginKind::Reserve), held(Stage::Dispatch, MarginKind::Reserve)],
+        &[70.0, 30.0],
+    );
+    // 30 MW is 1.5 deviations.
+    assert_near(
+        &margin(run.last(Stage::Dispatch), MarginKind::Reserve, Direction::Up, "").confidence[..1],
+        &[0.933_193],
+    );
+}
+
+#[test]
+fn mixture_holds_the_quantile_of_each_direction_and_the_extra_margin() {
+    let risk = RiskLevels { down: 0.05, ..RiskLevels::all(0.02) };
+    let run = windy(roomy(), Settings { risk, extra_up_mw: 10.0, ..under(Policy::Mixture) });
+    let [up, down] =
+        [Direction::Up, Direction::Down].map(|way| margin(run.last(Stage::DayAhead), MarginKind::Reserve, way, ""));
+    assert_near(&[up.held_mw[0], down.held_mw[0]], &[20.0 * Z_2_PERCENT + 10.0, 20.0 * Z_5_PERCENT]);
+    assert_near(&[down.confidence[0], down.price_per_mwh[0]], &[0.95, 1.0]);
+}
+
+#[test]
+fn a_margin_that_cannot_be_met_shows_its_shortfall_and_its_risk() {
+    let run = windy(one_bus(vec![source(0, 320.0, 10.0)]), under(Policy::Mixture));
+    let schedule = run.last(Stage::DayAhead);
+    assert_near(
+        &margin(schedule, MarginKind::Reserve, Direction::Up, "").shortfall_mw[..1],
+        &[20.0 * Z_2_PERCENT - 20.0],
+    );
+    let up = &schedule.risk.as_ref().unwrap().up;
+    // One deviation of room: the tail holds 15.87%, and its mean excess is 0.0833 deviations.
+    assert_near(&[up.available_mw[0], up.chance[0], up.expected_mw[0]], &[20.0, 0.158_655, 20.0 * 0.083_315]);
+}
+
+#[test]
+fn best_risk_is_price_over_penalty() {
+    for (offer, penalty) in [(1.0, 10_000.0), (4.0, 100.0), (1.0, 5.0)] {
+        let mut settings = under(Policy::Priced);
+        (settings.prices.reserve_offer_per_mwh, settings.prices.lost_load_per_mwh) = (offer, penalty);
+        // Energy costs more than the offer, or curtailing wind would be the cheaper room.
+        let run = windy(one_bus(vec![source(0, 900.0, 4.5)]), settings);
+        let risk = 1.0 - margin(run.last(Stage::Dispatch), MarginKind::Ramp(1), Direction::Up, "").confidence[0];
+        assert!((risk * penalty / offer - 1.0).abs() < 0.01, "{risk} for {offer} ÷ {penalty}");
+    }
+}
+
+#[test]
+fn a_day_ahead_shortfall_is_priced_at_its_recourse_not_as_lost_load() {
+    let cost = CostCurve::Quadratic { no_load_per_h: 50_000.0, linear_per_mwh: 90.0, quadratic_per_mw2h: 0.0 };
+    let turbine = Unit { cost, ..unit("turbine", 10.0, 500.0, 0.0) };
+    let mut settings = under(Policy::Priced);
+    settings.prices.recourse_per_mwh = Some(50.0);
+    let run = windy(one_bus(vec![source(0, 900.0, 10.0), turbine]), settings);
+    // Risk 1/50 on top of the next stage's own margin, whose risk is 50/10,000.
+    let held_mw = margin(run.last(Stage::DayAhead), MarginKind::Reserve, Direction::Up, "").held_mw[12];
+    assert_near(&[held_mw], &[20.0 * (Z_2_PERCENT + 2.575_829)]);
+}
+
+#[test]
+fn a_line_margin_allows_for_the_units_response() {
+    // The one unit stands with the load, so the whole of the wind's error crosses the line.
+    let system = system(2, vec![line(0, 1, Some(110.0))], vec![source(1, 900.0, 10.0)]);
+    let run = windy(system, under(Policy::Mixture));
+    assert_near(&run.last(Stage::Dispatch).lines[0].intact.flow_mw[..1], &[110.0 - 20.0 * Z_2_PERCENT]);
+}
+
+#[test]
+fn a_watched_line_reports_its_chance_of_overload() {
+    let run = windy(system(2, vec![line(0, 1, Some(120.0))], vec![source(1, 900.0, 10.0)]), under(Policy::Fixed));
+    assert_near(&run.last(Stage::Dispatch).risk.as_ref().unwrap().lines[0].overload_chance[..1], &[0.158_655]);
+}
+
+#[test]
+fn a_zone_holds_its_own_margin() {
+    let system = system(
+        2,
+        vec![line(0, 1, None)],
+        vec![Unit { up_offer_per_mwh: Some(3.0), ..source(0, 200.0, 10.0) }, source(1, 900.0, 10.0)],
+    );
+    let run = windy(system, Settings { zonal: true, ..under(Policy::Mixture) });
+    assert_near(&run.last(Stage::DayAhead).units[0].reserve_up_mw[..1], &[20.0 * Z_2_PERCENT]);
+}
+
+#[test]
+fn foresight_holds_room_for_each_periods_own_peak() {
+    let world = Gaussian::new(&[0.0], |_, minute| 400.0 + (minute % 60) as f64);
+    let mut run = Run::new(roomy(), under(Policy::Foresight), world);
+    run.until(5);
+    let held = [Stage::DayAhead, Stage::Intraday, Stage::Dispatch]
+        .map(|stage| margin(run.last(stage), MarginKind::Reserve, Direction::Up, "").held_mw[0]);
+    assert_near(&held, &[27.5, 5.0, 0.0]);
+}
