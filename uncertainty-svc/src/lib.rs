@@ -11,6 +11,7 @@
 //! ```
 
 mod api;
+pub mod backtest;
 mod history;
 mod model;
 mod papers;
@@ -25,7 +26,7 @@ use headroom_proto::v1::uncertainty_service_server::UncertaintyServiceServer;
 use headroom_runtime::{MAX_MESSAGE_BYTES, Running, Server, Store};
 use tonic::Status;
 
-pub use crate::api::points::MOST_BATCH_VALUES;
+pub use crate::papers::MODELS;
 
 const TRAINING_DAYS: u32 = 180;
 

@@ -35,46 +35,39 @@ pub trait Distribution: Send + Sync {
     }
 }
 
-/// A distribution plus one of several equally likely offsets.
+/// A distribution plus a constant.
 #[derive(Clone)]
 pub struct Shifted {
     inner: Arc<dyn Distribution>,
-    offsets: Vec<f64>,
+    shift: f64,
 }
 
 impl Shifted {
-    /// With no offsets, the distribution is unchanged.
-    pub fn new(inner: Arc<dyn Distribution>, offsets: Vec<f64>) -> Self {
-        Self { inner, offsets: if offsets.is_empty() { vec![0.0] } else { offsets } }
-    }
-
-    fn average(&self, of: impl Fn(f64) -> f64) -> f64 {
-        self.offsets.iter().map(|&offset| of(offset)).sum::<f64>() / self.offsets.len() as f64
+    /// The distribution of `X + shift`.
+    pub fn new(inner: Arc<dyn Distribution>, shift: f64) -> Self {
+        Self { inner, shift }
     }
 }
 
 impl Distribution for Shifted {
     fn mean(&self) -> f64 {
-        self.inner.mean() + self.average(|offset| offset)
+        self.inner.mean() + self.shift
     }
 
     fn variance(&self) -> f64 {
-        let centre = self.average(|offset| offset);
-        self.inner.variance() + self.average(|offset| (offset - centre).powi(2))
+        self.inner.variance()
     }
 
     fn cdf(&self, x: f64) -> f64 {
-        self.average(|offset| self.inner.cdf(x - offset))
+        self.inner.cdf(x - self.shift)
     }
 
     fn quantile(&self, level: f64) -> f64 {
-        let unshifted = self.inner.quantile(level);
-        let (low, high) = extremes(self.offsets.iter().map(|offset| unshifted + offset));
-        bisect(low, high, |x| self.cdf(x) >= level)
+        self.inner.quantile(level) + self.shift
     }
 
     fn expected_excess(&self, threshold: f64) -> f64 {
-        self.average(|offset| self.inner.expected_excess(threshold - offset))
+        self.inner.expected_excess(threshold - self.shift)
     }
 }
 

@@ -58,7 +58,7 @@ fn distribution(
     target: &Target,
 ) -> Result<(Box<dyn Distribution>, Option<v1::Caveats>), Status> {
     let joint = scope.model.joint(view, target.kind, target.window)?;
-    Ok((joint.sum(&target.weights), caveats(joint.as_ref(), target.weights.iter().map(|(site, _)| *site))))
+    Ok((joint.sum(&target.weights)?, caveats(joint.as_ref(), target.weights.iter().map(|(site, _)| *site))))
 }
 
 pub(super) fn quantiles(

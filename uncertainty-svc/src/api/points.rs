@@ -9,7 +9,7 @@ use crate::history::{Changes, History, Known, Run, RunKind, Site};
 use crate::time::{DAY, HOUR, MINUTE, Span};
 
 /// The most values in one batch. An actual that spans several of its site's intervals counts for each.
-pub const MOST_BATCH_VALUES: usize = 250_000;
+const MOST_BATCH_VALUES: usize = 250_000;
 const MOST_BATCH_RUNS: usize = 10_000;
 const LONGEST_NAME: usize = 200;
 

@@ -18,6 +18,7 @@ mod prior;
 mod site;
 mod version;
 
+pub(crate) use fit::scramble;
 pub(crate) use group::{Group, GroupError, GroupKey};
 pub(crate) use inputs::Recent;
 pub(crate) use prior::CORRELATION as PRIOR_CORRELATION;

@@ -14,6 +14,7 @@ use super::group::{Group, GroupKey};
 use super::knots::Knot;
 use crate::history::{Evidence, History, SiteHistory};
 use crate::lock;
+use crate::papers::Shelf;
 use crate::time::{DAY, HOUR, MINUTE, Span, floor};
 
 /// The number of the version that has seen nothing, under which every site is on a prior.
@@ -23,7 +24,7 @@ const SHORTEST_HISTORY: i64 = 5 * DAY;
 /// An hour is scored this long after its end, to let late points in.
 const GRACE: i64 = 15 * MINUTE;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Version {
     /// Given when the version is stored.
     #[serde(skip)]
@@ -39,6 +40,8 @@ pub(crate) struct Version {
     /// The same, carried on as far as queries have asked.
     #[serde(skip)]
     running: Mutex<Option<Timeline>>,
+    #[serde(skip)]
+    pub(crate) shelf: Shelf,
 }
 
 impl Version {
@@ -53,6 +56,7 @@ impl Version {
             evidence: Vec::new(),
             inherited: Timeline::starting(never),
             running: Mutex::default(),
+shelf: Shelf::default(),
         }
     }
 
@@ -78,6 +82,7 @@ impl Version {
             evidence: history.sites().map(|site| site.evidence(window)).collect(),
             inherited: timeline.carried(&self.groups, &groups),
             running: Mutex::default(),
+shelf: Shelf::default(),
             groups,
             fit_time: started.elapsed(),
         }

@@ -12,10 +12,11 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use headroom_stats::Distribution;
+use tonic::Status;
 
 pub(crate) use self::forecast::Forecaster;
 use self::noise::Noise;
-pub(crate) use self::pieces::{Pieces, cut};
+pub(crate) use self::pieces::{Pieces, course};
 use self::slice::GroupView;
 use self::window::{Place, Window};
 use crate::history::History;
@@ -60,7 +61,7 @@ pub(crate) trait Joint: Send + Sync {
     fn error_covariance(&self, first: usize, second: usize) -> f64;
 
     /// The distribution of a weighted sum. Each site appears once, with a weight that is not zero.
-    fn sum(&self, weights: &[(usize, f64)]) -> Box<dyn Distribution>;
+    fn sum(&self, weights: &[(usize, f64)]) -> Result<Box<dyn Distribution>, Status>;
 
     fn covariance(&self, first: usize, second: usize) -> f64 {
         let (first, second) = (first.min(second), first.max(second));
@@ -100,6 +101,11 @@ impl View {
         let window = Arc::new(self.window(kind, span));
         self.windows.insert((kind, span), window.clone());
         window
+    }
+
+    /// The pieces of a window that [`View::joint`] was asked for.
+    pub(crate) fn pieces_of(&self, span: Span) -> Vec<Span> {
+        pieces::cut(span, self.groups.iter().map(|view| view.group.key.grid))
     }
 
     fn start_afresh(&mut self) {
@@ -146,7 +152,7 @@ impl View {
 
     fn window(&mut self, kind: Kind, span: Span) -> Window {
         let (sites, groups) = (self.places.len(), self.groups.len());
-        let spans = cut(span, self.groups.iter().map(|view| view.group.key.grid));
+        let spans = self.pieces_of(span);
         self.cached_pieces += sites * spans.len();
         let link = |at: usize| self.link(at / groups, at % groups, span.end - self.as_of);
         let mut window = Window {

@@ -1,9 +1,11 @@
 //! A window cut at the ends of its measurement intervals.
 
+use headroom_stats::{Component, Mixture};
+
 use crate::time::{Grid, Span};
 
 /// Cuts `window` wherever an interval of any of the grids ends.
-pub(crate) fn cut(window: Span, grids: impl Iterator<Item = Grid> + Clone) -> Vec<Span> {
+pub(super) fn cut(window: Span, grids: impl Iterator<Item = Grid> + Clone) -> Vec<Span> {
     let (mut spans, mut start) = (Vec::new(), window.start);
     while start < window.end {
         let end = grids.clone().map(|grid| grid.span(grid.index(start)).end).fold(window.end, i64::min);
@@ -14,6 +16,7 @@ pub(crate) fn cut(window: Span, grids: impl Iterator<Item = Grid> + Clone) -> Ve
 }
 
 /// Each site's mean in each piece of a window.
+#[derive(Clone)]
 pub(crate) struct Pieces {
     /// Each piece's share of the window.
     shares: Vec<f64>,
@@ -65,4 +68,17 @@ impl Pieces {
         }
         sums
     }
+}
+
+/// The distribution of the pieces' means. In a long window, neighbouring pieces are merged.
+pub(crate) fn course(pieces: &[(f64, f64)]) -> Mixture {
+    const MOST: usize = 12;
+    let merge = |run: &[(f64, f64)]| {
+        let weight: f64 = run.iter().map(|(share, _)| share).sum();
+        let mean = run[0].1 + run.iter().map(|(share, mean)| share * (mean - run[0].1)).sum::<f64>() / weight;
+        let variance = run.iter().map(|(share, value)| share * (value - mean).powi(2)).sum::<f64>() / weight;
+        Component { weight, mean, deviation: variance.sqrt() }
+    };
+    let components: Vec<Component> = pieces.chunks(pieces.len().div_ceil(MOST)).map(merge).collect();
+    Mixture::new(&components).expect("a window has a piece, and its means are finite")
 }

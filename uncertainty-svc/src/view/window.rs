@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use headroom_stats::{Bounded, Component, Distribution, Mixture};
+use headroom_stats::{Bounded, Distribution, Mixture};
+use tonic::Status;
 
 use super::noise::Noise;
-use super::{Caveats, Joint, Pieces};
+use super::{Caveats, Joint, Pieces, course};
 use crate::model::Links;
 
 /// Where a site's numbers lie among its group's.
@@ -51,7 +52,7 @@ impl Joint for Window {
         loading(a) * loading(b) * self.link(a.group, b.group) + scatter
     }
 
-    fn sum(&self, weights: &[(usize, f64)]) -> Box<dyn Distribution> {
+    fn sum(&self, weights: &[(usize, f64)]) -> Result<Box<dyn Distribution>, Status> {
         let mut by_group: Vec<Vec<f64>> = self.noises.iter().map(|noise| vec![0.0; noise.shares.len()]).collect();
         let (mut low, mut high) = (0.0, 0.0);
         for &(site, weight) in weights {
@@ -74,19 +75,7 @@ impl Joint for Window {
         terms.push((scatter_variance.sqrt(), widest.1));
         let course = course(&self.pieces.sums(weights));
         terms.push((1.0, &course));
-        Box::new(Bounded::keeping_mean(Mixture::sum_about(course.mean(), &terms), low, high))
+        Ok(Box::new(Bounded::keeping_mean(Mixture::sum_about(course.mean(), &terms), low, high)))
     }
 }
 
-/// The distribution of the pieces' means. In a long window, neighbouring pieces are merged.
-fn course(pieces: &[(f64, f64)]) -> Mixture {
-    const MOST: usize = 12;
-    let merge = |run: &[(f64, f64)]| {
-        let weight: f64 = run.iter().map(|(share, _)| share).sum();
-        let mean = run[0].1 + run.iter().map(|(share, mean)| share * (mean - run[0].1)).sum::<f64>() / weight;
-        let variance = run.iter().map(|(share, value)| share * (value - mean).powi(2)).sum::<f64>() / weight;
-        Component { weight, mean, deviation: variance.sqrt() }
-    };
-    let components: Vec<Component> = pieces.chunks(pieces.len().div_ceil(MOST)).map(merge).collect();
-    Mixture::new(&components).unwrap_or_else(|_| Mixture::gaussian(f64::NAN, 0.0))
-}
