@@ -105,13 +105,17 @@ pub fn run(
     let window = |end: i64| Span { start: end - i64::from(plan.training_days) * DAY, end };
     let mut version = Arc::new(Version::unfitted().next(&trial.history, window(floor(trial.span.start, HOUR))));
     if let Some((_, site)) = trial.history.sites().enumerate().find(|(number, _)| !version.is_fitted(*number)) {
-        return Err(refusal(format!("{:?} has under five days of actuals before {}", site.site.name, plan.train_until)));
+        return Err(refusal(format!(
+            "{:?} has under five days of actuals before {}",
+            site.site.name, plan.train_until
+        )));
     }
 
     let (mut tallies, mut times) = (vec![Tally::default(); models.len()], None);
     let days = trial.span.start.div_euclid(DAY)..=trial.span.end.div_euclid(DAY);
     for (done, day) in days.clone().enumerate() {
-        let today = Span { start: (day * DAY).max(trial.span.start + 1), end: ((day + 1) * DAY).min(trial.span.end + 1) };
+        let today =
+            Span { start: (day * DAY).max(trial.span.start + 1), end: ((day + 1) * DAY).min(trial.span.end + 1) };
         if plan.refits && today.start == day * DAY {
             version = Arc::new(version.next(&trial.history, window(today.start)));
         }
@@ -124,7 +128,8 @@ pub fn run(
         }
         progress(done as u64 + 1, days.clone().count() as u64);
     }
-    let (first, last) = times.ok_or_else(|| refusal(format!("there is no outcome to score after {}", plan.train_until)))?;
+    let (first, last) =
+        times.ok_or_else(|| refusal(format!("there is no outcome to score after {}", plan.train_until)))?;
     Ok(Scores {
         predictions: tallies.first().map_or(0, |tally| tally.count),
         span: (timestamp(first), timestamp(last)),
@@ -158,13 +163,20 @@ impl Trial {
         let lead = plan.lead.as_secs();
         if !(1..=LONGEST_LEAD).contains(&lead) || lead % grid.step != 0 || plan.lead.subsec_nanos() != 0 {
             let step = SignedDuration::from_secs(grid.step);
-            return Err(refusal(format!("a lead of {:#} is not a multiple of the data's step, {step:#}, up to 48h", plan.lead)));
+            return Err(refusal(format!(
+                "a lead of {:#} is not a multiple of the data's step, {step:#}, up to 48h",
+                plan.lead
+            )));
         }
         let start = plan.train_until.as_second();
         let measured = history.measured_until(i64::MAX / 2).unwrap_or(start);
         let end = plan.test_until.map_or(measured, |until| until.as_second().min(measured));
         if end <= start {
-            return Err(refusal(format!("there is nothing to score between {} and {}", plan.train_until, timestamp(end))));
+            return Err(refusal(format!(
+                "there is nothing to score between {} and {}",
+                plan.train_until,
+                timestamp(end)
+            )));
         }
         let weight = |(number, site): (usize, &crate::history::SiteHistory)| {
             (number, if site.quantity() == Quantity::Load { 1.0 } else { -1.0 })
@@ -183,12 +195,20 @@ impl Trial {
         self.weights.iter().map(change).sum()
     }
 
-    fn predict(&self, version: &Arc<Version>, models: &[Model], as_of: i64, outcome: f64) -> Result<Prediction, Status> {
+    fn predict(
+        &self,
+        version: &Arc<Version>,
+        models: &[Model],
+        as_of: i64,
+        outcome: f64,
+    ) -> Result<Prediction, Status> {
         let mut view = View::new(self.history.clone(), version.clone(), as_of);
         let finest = self.history.sites().map(|site| site.grid().step).min().unwrap_or(self.grid.step);
         let window = Span { start: as_of + self.lead - finest, end: as_of + self.lead };
         let levels = [LEVELS.as_slice(), &FAR_LEVELS].concat();
-        let predict = |model: &Model| Ok(model.joint(&mut view, Kind::Ramp(self.lead), window)?.sum(&self.weights)?.quantiles(&levels));
+        let predict = |model: &Model| {
+            Ok(model.joint(&mut view, Kind::Ramp(self.lead), window)?.sum(&self.weights)?.quantiles(&levels))
+        };
         Ok(Prediction { as_of, outcome, quantiles: models.iter().map(predict).collect::<Result<_, Status>>()? })
     }
 }
@@ -206,7 +226,8 @@ impl Tally {
     fn add(&mut self, outcome: f64, quantiles: &[f64]) {
         self.count += 1;
         for (level, quantile) in LEVELS.iter().zip(quantiles) {
-            self.pinball += (level * (outcome - quantile)).max((level - 1.0) * (outcome - quantile)) / LEVELS.len() as f64;
+            self.pinball +=
+                (level * (outcome - quantile)).max((level - 1.0) * (outcome - quantile)) / LEVELS.len() as f64;
         }
         self.below.iter_mut().zip(quantiles).for_each(|(count, quantile)| *count += u64::from(outcome < *quantile));
         let (up, down) = (quantiles[4].max(0.0), (-quantiles[2]).max(0.0));
@@ -216,8 +237,15 @@ impl Tally {
 
     fn score(&self) -> Score {
         let count = self.count as f64;
-        let mut below: Vec<_> = LEVELS.into_iter().chain(FAR_LEVELS).zip(self.below.map(|under| under as f64 / count)).collect();
+        let mut below: Vec<_> =
+            LEVELS.into_iter().chain(FAR_LEVELS).zip(self.below.map(|under| under as f64 / count)).collect();
         let far_below = below.split_off(LEVELS.len());
-        Score { pinball_mw: self.pinball / count, cost: self.cost / count, below, far_below, band_mw: self.band / count }
+        Score {
+            pinball_mw: self.pinball / count,
+            cost: self.cost / count,
+            below,
+            far_below,
+            band_mw: self.band / count,
+        }
     }
 }

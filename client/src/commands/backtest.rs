@@ -1,8 +1,178 @@
-//! `headroom backtest`.
+//! `headroom backtest`: scores the uncertainty models out of sample.
+
+use std::collections::HashSet;
+use std::fmt;
+use std::io::Write as _;
+use std::path::PathBuf;
+
+use headroom_formats::{Dataset, ReadOptions, Series, SeriesKind, read_dataset, zone_name};
+use headroom_proto::v1::RegisterSitesRequest;
+use indicatif::{ProgressBar, ProgressStyle};
+use jiff::{SignedDuration, Timestamp, civil};
+use serde::Serialize;
+use uncertainty_svc::MODELS;
+use uncertainty_svc::backtest::{self, Plan, Score};
+
+use super::BadInput;
+use super::query::Sum;
+use crate::replay::feed::{Feed, site_infos};
+use crate::replay::options::duration;
+use crate::replay::text::{columns, printable};
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// Files or folders of forecasts and actuals
+    #[arg(value_name = "DATA", required_unless_present = "system")]
+    data: Vec<PathBuf>,
+    /// A system file that names the sites and their series
+    #[arg(long, value_name = "FILE")]
+    system: Option<PathBuf>,
+    /// Fit on the data before this date or time, in the data's zone, and score on the rest
+    #[arg(long, value_name = "DATE")]
+    train_until: civil::DateTime,
+    /// Stop scoring here [default: the end of the data]
+    #[arg(long, value_name = "DATE")]
+    test_until: Option<civil::DateTime>,
+    /// How far ahead to predict, up to 48h
+    #[arg(long, value_name = "DURATION", default_value = "15m", value_parser = duration)]
+    lead: SignedDuration,
+    /// The total whose ramp is scored
+    #[arg(long, value_enum, default_value = "wind")]
+    sum: Sum,
+    /// Score the total of these sites instead
+    #[arg(long, value_name = "NAME", conflicts_with = "sum")]
+    site: Vec<String>,
+    /// The models to score [default: all]
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = MODELS)]
+    models: Vec<String>,
+    /// Refit at each midnight, as the service does, instead of once
+    #[arg(long)]
+    refit: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    read: ReadOptions,
+}
 
-pub(super) async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+/// The result of a backtest, with what is needed to repeat it.
+#[derive(Serialize)]
+pub(crate) struct Backtest {
+    pub(crate) data: Vec<String>,
+    /// What was predicted, in words.
+    pub(crate) variable: String,
+    pub(crate) sites: Vec<String>,
+    pub(crate) lead_s: i64,
+    pub(crate) zone: String,
+    pub(crate) train_until: Timestamp,
+    pub(crate) refit: bool,
+    /// When the first and the last prediction were made.
+    pub(crate) first: Timestamp,
+    pub(crate) last: Timestamp,
+    pub(crate) predictions: u64,
+    #[serde(serialize_with = "by_name")]
+    pub(crate) methods: Vec<(String, Score)>,
+    pub(crate) notes: Vec<String>,
+}
+
+fn by_name<S: serde::Serializer>(methods: &[(String, Score)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(methods.iter().map(|(name, score)| (name, score)))
+}
+
+pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    let as_json = args.json;
+    let backtest = tokio::task::spawn_blocking(move || score(&args)).await??;
+    let text = if as_json { serde_json::to_string_pretty(&backtest)? } else { backtest.to_string() };
+    Ok(writeln!(std::io::stdout(), "{text}")?)
+}
+
+fn score(args: &Args) -> anyhow::Result<Backtest> {
+    let dataset = read_dataset(&args.data, args.system.as_deref(), &args.read)?;
+    let series = chosen(args, &dataset)?;
+    let instant = |flag: &str, time: civil::DateTime| {
+        dataset.zone.to_timestamp(time).map_err(|error| BadInput(format!("{flag} {time}: {error}")))
+    };
+    let mut plan = Plan::new(instant("--train-until", args.train_until)?, args.lead);
+    plan.test_until = args.test_until.map(|time| instant("--test-until", time)).transpose()?;
+    plan.refits = args.refit;
+    plan.models.retain(|name| args.models.is_empty() || args.models.contains(name));
+
+    let sites = RegisterSitesRequest { sites: site_infos(&series, dataset.system.as_ref()) };
+    let mut feed = Feed::new(&series, Timestamp::MIN);
+    let batches = std::iter::from_fn(|| feed.next_batch(Timestamp::MAX, Timestamp::MAX));
+    let bar =
+        ProgressBar::no_length().with_style(ProgressStyle::with_template("Scoring {wide_bar} day {pos} of {len}")?);
+    let scores = backtest::run(&sites, batches, &plan, |done, days| {
+        bar.set_length(days);
+        bar.set_position(done);
+    });
+    bar.finish_and_clear();
+    let scores = scores.map_err(|status| BadInput(status.message().to_owned()))?;
+
+    let variable = match args.sum {
+        _ if !args.site.is_empty() => "rise in these sites' net load".into(),
+        Sum::NetLoad | Sum::Load => format!("rise in {}", args.sum),
+        sum => format!("fall in {sum}"),
+    };
+    Ok(Backtest {
+        data: args.data.iter().chain(&args.system).map(|path| path.display().to_string()).collect(),
+        variable,
+        sites: sites.sites.into_iter().map(|site| site.name).collect(),
+        lead_s: args.lead.as_secs(),
+        zone: zone_name(&dataset.zone).to_string(),
+        train_until: plan.train_until,
+        refit: args.refit,
+        first: scores.span.0,
+        last: scores.span.1,
+        predictions: scores.predictions,
+        methods: scores.models,
+        notes: dataset.notes,
+    })
+}
+
+/// The series of the sites that are asked for and have actuals.
+fn chosen(args: &Args, dataset: &Dataset) -> Result<Vec<Series>, BadInput> {
+    let is_actual = |series: &&Series| series.kind == SeriesKind::Actual;
+    let measured: HashSet<&String> = dataset.series.iter().filter(is_actual).map(|series| &series.site).collect();
+    if let Some(name) = args.site.iter().find(|name| !measured.contains(name)) {
+        return Err(BadInput(format!(
+            "--site: the data has no actuals of {name:?}; `headroom inspect` lists its sites"
+        )));
+    }
+    let mut sites = site_infos(&dataset.series, dataset.system.as_ref());
+    sites.retain(|site| {
+        if args.site.is_empty() { args.sum.weight(site.quantity()) != 0.0 } else { args.site.contains(&site.name) }
+    });
+    let is_chosen =
+        |series: &&Series| measured.contains(&series.site) && sites.iter().any(|site| site.name == series.site);
+    let series: Vec<Series> = dataset.series.iter().filter(is_chosen).cloned().collect();
+    if series.is_empty() {
+        return Err(BadInput(format!("the data has no actuals of {}; choose with --sum or --site", args.sum)));
+    }
+    Ok(series)
+}
+
+impl fmt::Display for Backtest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (lead, sites) = (SignedDuration::from_secs(self.lead_s), self.sites.len());
+        writeln!(
+            f,
+            "The {} over {lead:#}, summed over {sites} site{}",
+            self.variable,
+            if sites == 1 { "" } else { "s" }
+        )?;
+        writeln!(f, "{} predictions from {} to {}\n", self.predictions, self.first, self.last)?;
+        let levels = self.methods.iter().take(1).flat_map(|(_, score)| &score.below);
+        let heading = ["Model", "Pinball, MW", "Cost"].map(String::from).into_iter();
+        let heading = heading.chain(levels.map(|(level, _)| format!("under {:.0}%", 100.0 * level))).collect();
+        let rows = self.methods.iter().map(|(name, score)| {
+            let figures = [name.clone(), format!("{:.3}", score.pinball_mw), format!("{:.1}", score.cost)];
+            figures.into_iter().chain(score.below.iter().map(|(_, share)| format!("{:.2}%", 100.0 * share))).collect()
+        });
+        write!(f, "{}", columns([heading].into_iter().chain(rows)))?;
+        if !self.notes.is_empty() {
+            write!(f, "\n\nNotes")?;
+        }
+        self.notes.iter().try_for_each(|note| write!(f, "\n- {}", printable(note)))
+    }
 }

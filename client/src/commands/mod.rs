@@ -1,6 +1,6 @@
 //! The command line: one file a command.
 
-mod backtest;
+pub(crate) mod backtest;
 mod compare;
 mod completions;
 mod demo;

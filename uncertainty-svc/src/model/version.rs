@@ -56,7 +56,7 @@ impl Version {
             evidence: Vec::new(),
             inherited: Timeline::starting(never),
             running: Mutex::default(),
-shelf: Shelf::default(),
+            shelf: Shelf::default(),
         }
     }
 
@@ -82,7 +82,7 @@ shelf: Shelf::default(),
             evidence: history.sites().map(|site| site.evidence(window)).collect(),
             inherited: timeline.carried(&self.groups, &groups),
             running: Mutex::default(),
-shelf: Shelf::default(),
+            shelf: Shelf::default(),
             groups,
             fit_time: started.elapsed(),
         }

@@ -46,7 +46,9 @@ impl Fits {
         for row in self.table(layout, layout.series.len())?.iter() {
             let (actuals, forecasts) = row.split_at(layout.half_width());
             let pairs = layout.outcomes(actuals).zip(layout.outcomes(forecasts));
-            errors.push(&pairs.map(|(actual, forecast)| actual - f64::from(is_net_of_forecast) * forecast).collect::<Vec<_>>());
+            errors.push(
+                &pairs.map(|(actual, forecast)| actual - f64::from(is_net_of_forecast) * forecast).collect::<Vec<_>>(),
+            );
         }
         Ok(errors)
     }
@@ -89,7 +91,12 @@ impl Fits {
     }
 
     /// A baseline for one weighted sum of the series.
-    pub(super) fn baseline(&self, baseline: Baseline, layout: &Layout, weights: &[f64]) -> Result<Arc<dyn Distribution>, Status> {
+    pub(super) fn baseline(
+        &self,
+        baseline: Baseline,
+        layout: &Layout,
+        weights: &[f64],
+    ) -> Result<Arc<dyn Distribution>, Status> {
         let fit = || {
             let sums = self.samples(layout)?.project(weights);
             let fitted: Arc<dyn Distribution> = match baseline {
@@ -110,7 +117,10 @@ impl Fits {
 
 fn em(rows: &Rows, settings: EmSettings) -> Result<JointMixture, Status> {
     if rows.width() > MOST_VARIABLES {
-        return Err(unfit(format!("it needs a mixture of {} variables, and the limit is {MOST_VARIABLES}", rows.width())));
+        return Err(unfit(format!(
+            "it needs a mixture of {} variables, and the limit is {MOST_VARIABLES}",
+            rows.width()
+        )));
     }
     Ok(JointMixture::fit(rows, settings).map_err(unfit)?.mixture)
 }

@@ -31,9 +31,14 @@ pub(crate) enum Model {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Paper {
     /// A mixture of actuals and forecasts, conditioned on the forecasts.
-    Wang { components: usize },
+    Wang {
+        components: usize,
+    },
     /// A mixture of the farms' errors, fitted to history or to Nataf samples.
-    Yang { components: usize, is_nataf: bool },
+    Yang {
+        components: usize,
+        is_nataf: bool,
+    },
     Baseline(Baseline),
 }
 
@@ -55,7 +60,9 @@ impl Model {
         let or = |papers: usize| if components == 0 { papers } else { components as usize };
         let model = match name {
             "wang" => return Ok(Self::Paper(Paper::Wang { components: or(15) })),
-            "yang" | "yang-nataf" => return Ok(Self::Paper(Paper::Yang { components: or(10), is_nataf: name != "yang" })),
+            "yang" | "yang-nataf" => {
+                return Ok(Self::Paper(Paper::Yang { components: or(10), is_nataf: name != "yang" }));
+            }
             "" | "default" => Self::Default,
             "histogram" => Self::Paper(Paper::Baseline(Baseline::Histogram)),
             "gaussian" => Self::Paper(Paper::Baseline(Baseline::Gaussian)),

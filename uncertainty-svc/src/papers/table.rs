@@ -57,7 +57,8 @@ impl Layout {
             self.series.iter().flat_map(|sites| self.lags.iter().map(move |&lag| total(sites, lag))).collect()
         };
         let is_measured = |target: &i64| history.site(self.series[0][0]).available(*target).is_some();
-        let targets: Vec<i64> = (self.grid.index(window.start)..=self.grid.last_ended(window.end)).filter(is_measured).collect();
+        let targets: Vec<i64> =
+            (self.grid.index(window.start)..=self.grid.last_ended(window.end)).filter(is_measured).collect();
         let mut rows = Rows::new(2 * self.half_width());
         for &target in targets.iter().filter(|&&target| scramble(target) * (targets.len() as f64) < most as f64) {
             let Some(mut row) = actuals(target) else { continue };
@@ -78,6 +79,8 @@ impl Layout {
         if self.lags.len() == 1 {
             return half.to_vec();
         }
-        half.chunks_exact(self.lags.len()).flat_map(|periods| periods.windows(2).map(|pair| pair[1] - pair[0])).collect()
+        half.chunks_exact(self.lags.len())
+            .flat_map(|periods| periods.windows(2).map(|pair| pair[1] - pair[0]))
+            .collect()
     }
 }

@@ -21,7 +21,8 @@ const WANG_PERIODS: i64 = 4;
 pub(super) fn joint(paper: Paper, view: &mut View, kind: Kind, span: Span) -> Result<Arc<dyn Joint>, Status> {
     let default = view.joint(kind, span);
     let groups = &view.version.groups;
-    let wind = groups.iter().filter(|group| group.key.quantity() == Quantity::Wind).max_by_key(|group| group.members.len());
+    let wind =
+        groups.iter().filter(|group| group.key.quantity() == Quantity::Wind).max_by_key(|group| group.members.len());
     let Some(group) = wind.or(groups.first()) else { return Ok(default) };
     let grid = group.key.grid;
     let farms: Vec<usize> = group.members.iter().map(|member| member.number).collect();
@@ -33,10 +34,26 @@ pub(super) fn joint(paper: Paper, view: &mut View, kind: Kind, span: Span) -> Re
     let mixture = fits.mixture(paper, &layout)?;
 
     let starts: Vec<i64> = view.pieces_of(span).iter().map(|piece| grid.index(piece.start)).collect();
-    let is_open = |farm: usize, index: i64| index > grid.last_ended(view.as_of) || view.history.site(farm).available(index).is_none();
+    let is_open = |farm: usize, index: i64| {
+        index > grid.last_ended(view.as_of) || view.history.site(farm).available(index).is_none()
+    };
     let is_open = farms.iter().map(|&farm| starts.iter().map(|&index| is_open(farm, index)).collect()).collect();
     let (as_of, errors) = (view.as_of, OnceLock::new());
-    Ok(Arc::new(Window { paper, kind, fits, layout, mixture, default, farms, as_of, target, lead, starts, is_open, errors }))
+    Ok(Arc::new(Window {
+        paper,
+        kind,
+        fits,
+        layout,
+        mixture,
+        default,
+        farms,
+        as_of,
+        target,
+        lead,
+        starts,
+        is_open,
+        errors,
+    }))
 }
 
 struct Window {
@@ -81,7 +98,9 @@ impl Window {
         self.errors.get_or_init(|| {
             let is_wang = matches!(self.paper, Paper::Wang { .. });
             let mixture = match is_wang {
-                true => self.conditioned(&self.mixture, &self.layout).expect("a fitted mixture conditions on finite values"),
+                true => {
+                    self.conditioned(&self.mixture, &self.layout).expect("a fitted mixture conditions on finite values")
+                }
                 false => JointMixture::clone(&self.mixture),
             };
             // Wang's variables are the outcomes themselves, and so are a baseline's ramps.
@@ -123,7 +142,8 @@ impl Window {
         if !(matches!(self.paper, Paper::Wang { .. }) && span > 0 && is_total) {
             return None;
         }
-        let sites = self.farms.iter().zip(weights).filter(|(_, weight)| **weight != 0.0).map(|(site, _)| *site).collect();
+        let sites =
+            self.farms.iter().zip(weights).filter(|(_, weight)| **weight != 0.0).map(|(site, _)| *site).collect();
         let layout = Layout::new(self.layout.grid, vec![sites], self.lead, span, WANG_PERIODS);
         let mixture = self.fits.mixture(self.paper, &layout).ok()?;
         self.conditioned(&mixture, &layout).ok()?.project(&[weight]).ok()
@@ -176,7 +196,8 @@ impl Joint for Window {
             }
             _ => total.unwrap_or(projected),
         };
-        let rest = self.default.sum(&others)?.variance() - crate::view::course(&self.default.pieces().sums(&others)).variance();
+        let rest = self.default.sum(&others)?.variance()
+            - crate::view::course(&self.default.pieces().sums(&others)).variance();
         let rest = Mixture::gaussian(0.0, rest.max(0.0).sqrt());
         Ok(Box::new(Mixture::sum_about(mean, &[(1.0, &farms), (1.0, &course), (1.0, &rest)])))
     }

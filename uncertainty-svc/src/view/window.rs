@@ -78,4 +78,3 @@ impl Joint for Window {
         Ok(Box::new(Bounded::keeping_mean(Mixture::sum_about(course.mean(), &terms), low, high)))
     }
 }
-
