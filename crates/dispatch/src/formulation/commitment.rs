@@ -1,9 +1,9 @@
 //! When a unit runs: the three-binary model, its minimum times and its start costs.
 
-use headroom_grid::Unit;
+use headroom_grid::{Unit, hours};
 
 use super::problem::{Problem, Status, UnitWindow};
-use crate::solver::{Expr, Model, sum};
+use crate::solver::{Binary, Expr, Model, sum};
 
 /// A unit's status in each period. It stops in the first period that it is off.
 pub(super) struct Commitment {
@@ -18,7 +18,7 @@ impl Commitment {
         let mut this = Self { on: Vec::new(), start: Vec::new(), stop: Vec::new() };
         for t in 0..problem.horizon.periods {
             model.scope(("unit", g), problem.horizon.time(t));
-            this.add_period(model, window, t);
+            this.add_period(model, problem, g, t);
             model.charge(&this.stop[t], unit.shutdown_cost);
             this.minimum_up_time(model, window, t, problem.horizon.periods_covering(unit.min_up));
             this.minimum_down_time(model, t, problem.horizon.periods_covering(unit.min_down));
@@ -33,11 +33,22 @@ impl Commitment {
     }
 
     /// Starts and stops get columns of their own only where neither neighbouring status settles them.
-    fn add_period(&mut self, model: &mut Model, window: &UnitWindow, t: usize) {
+    fn add_period(&mut self, model: &mut Model, problem: &Problem, g: usize, t: usize) {
+        let (unit, window) = (&problem.system.units[g], &problem.units[g]);
         let on = match window.status[t] {
             Status::On => Expr::from(1.0),
             Status::Off => Expr::from(0.0),
-            Status::Free => model.binary(),
+            Status::Free => model.binary(|column| {
+                let shortest_h = hours(unit.min_up.max(problem.horizon.step));
+                let stake = unit.start_cost(unit.min_down) + unit.cost.cost_per_h(unit.min_mw) * shortest_h;
+                let was_on = if t == 0 {
+                    window.initial.is_some_and(|state| state.on)
+                } else {
+                    window.status[t - 1] == Status::On
+                };
+                let is_beside_a_run = was_on || window.status.get(t + 1) == Some(&Status::On);
+                Binary { column, owner: g, period: t, stake, is_beside_a_run }
+            }),
         };
         let initially = window.initial.map(|state| Expr::from(f64::from(u8::from(state.on))));
         let (start, stop) = match self.on.last().cloned().or(initially) {

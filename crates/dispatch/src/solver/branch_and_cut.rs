@@ -39,19 +39,6 @@ pub(super) fn solve(model: &Model, request: &Request) -> Result<Answer, SolveErr
     if let Some(max_nodes) = request.max_nodes {
         highs.set_option("mip_max_nodes", max_nodes);
     }
-    if let Ok(options) = std::env::var("MIPOPT") {
-        for (k, v) in options.split(',').filter_map(|kv| kv.split_once('=')) {
-            if let Ok(b) = v.parse::<bool>() {
-                highs.set_option(k, b)
-            } else if let Ok(i) = v.parse::<i32>() {
-                highs.set_option(k, i)
-            } else if let Ok(f) = v.parse::<f64>() {
-                highs.set_option(k, f)
-            } else {
-                highs.set_option(k, v)
-            }
-        }
-    }
     if let Some(start) = request.start {
         let with_constant: Vec<f64> = start.iter().copied().chain([1.0]).collect();
         highs.try_set_solution(Some(&with_constant), None, None, None).map_err(refused)?;

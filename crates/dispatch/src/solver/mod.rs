@@ -2,6 +2,7 @@
 
 mod branch_and_cut;
 mod conic;
+mod dive;
 mod expr;
 mod model;
 mod search;
@@ -11,12 +12,14 @@ mod warm_start;
 use std::time::{Duration, Instant};
 
 pub(crate) use expr::{Expr, sum};
-pub(crate) use model::{Model, RowId};
+pub(crate) use model::{Binary, Model, RowId};
 use simplex::Simplex;
 use warm_start::WarmStart;
 
 use crate::{SolveError, SolveStatus};
 
+/// A binary this close to a whole number is one.
+const INTEGRAL: f64 = 1e-5;
 /// From this many rows, interior point beats a cold start of the simplex method.
 const INTERIOR_POINT_ROWS: usize = 100_000;
 /// A commitment in hand is worth dispatching even when the time limit has just passed.
@@ -86,18 +89,7 @@ impl Engine {
         if binaries.is_empty() && session.model.is_curved() {
             return Ok(session.solve_curved(&[])?.map(exact));
         }
-        let t0 = Instant::now();
         let Some(relaxed) = session.relax(&mut self.warm_start)? else { return Ok(None) };
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "relax {:?} cols {} rows {} bins {} obj {:.1}",
-                t0.elapsed(),
-                session.model.columns.len(),
-                session.model.rows.len(),
-                binaries.len(),
-                relaxed.objective
-            );
-        }
         if binaries.is_empty() {
             return Ok(Some(exact(relaxed)));
         }
@@ -176,8 +168,8 @@ impl Session<'_> {
     }
 }
 
-fn rounded(binaries: &[usize], values: &[f64]) -> Vec<(usize, f64)> {
-    binaries.iter().map(|&column| (column, values[column].round())).collect()
+fn rounded(binaries: &[Binary], values: &[f64]) -> Vec<(usize, f64)> {
+    binaries.iter().map(|binary| (binary.column, values[binary.column].round())).collect()
 }
 
 fn seconds_until(deadline: Instant) -> Result<f64, SolveError> {

@@ -39,6 +39,18 @@ pub(super) struct Row {
     pub(super) label: Label,
 }
 
+/// Whether a unit is on in a period, with what a search should know about that choice.
+#[derive(Clone, Copy)]
+pub(crate) struct Binary {
+    pub(crate) column: usize,
+    pub(crate) owner: usize,
+    pub(crate) period: usize,
+    /// The cost of the owner's shortest run.
+    pub(crate) stake: f64,
+    /// Whether the owner is certainly on in a neighbouring period, so that being on here needs no start.
+    pub(crate) is_beside_a_run: bool,
+}
+
 /// A row whose dual is wanted.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RowId(pub(super) usize);
@@ -48,6 +60,7 @@ pub(crate) struct Model {
     pub(super) columns: Vec<Column>,
     pub(super) rows: Vec<Row>,
     entries: Vec<(usize, f64)>,
+    binaries: Vec<Binary>,
     pub(super) constant_cost: f64,
     /// Costs of the form `coefficient · column²`.
     pub(super) squares: Vec<(usize, f64)>,
@@ -74,10 +87,11 @@ impl Model {
         Expr::column(self.columns.len() - 1)
     }
 
-    /// A decision that is 0 or 1.
+    /// A decision that is 0 or 1. An owner's binaries must be made together, in order of period.
     #[track_caller]
-    pub(crate) fn binary(&mut self) -> Expr {
+    pub(crate) fn binary(&mut self, describe: impl FnOnce(usize) -> Binary) -> Expr {
         let label = self.next_label();
+        self.binaries.push(describe(self.columns.len()));
         self.columns.push(Column { lower: 0.0, upper: 1.0, cost: 0.0, is_binary: true, is_stand_in: false, label });
         Expr::column(self.columns.len() - 1)
     }
@@ -153,9 +167,9 @@ impl Model {
     }
 
     /// The binary columns that are still undecided.
-    pub(super) fn binaries(&self) -> Vec<usize> {
-        let is_open = |column: &Column| column.is_binary && column.lower < column.upper;
-        (0..self.columns.len()).filter(|&j| is_open(&self.columns[j])).collect()
+    pub(super) fn binaries(&self) -> Vec<Binary> {
+        let is_open = |binary: &Binary| self.columns[binary.column].lower < self.columns[binary.column].upper;
+        self.binaries.iter().copied().filter(is_open).collect()
     }
 
     fn tighten(&mut self, column: usize, lower: f64, upper: f64) {

@@ -1,9 +1,9 @@
 //! Finds a commitment from the relaxation: dive to a first schedule, then widen until the gap is met.
 
 use super::branch_and_cut::{self, Request};
-use super::{Effort, Point, Session, SolveError, SolveStatus};
-
-const INTEGRAL: f64 = 1e-5;
+use super::dive::dive;
+use super::model::Binary;
+use super::{Effort, INTEGRAL, Point, Session, SolveError, SolveStatus};
 
 /// The best commitment found, and what is proven about it.
 pub(super) struct Found {
@@ -14,14 +14,14 @@ pub(super) struct Found {
 
 struct Search<'s, 'a> {
     session: &'s mut Session<'a>,
-    binaries: &'s [usize],
+    binaries: &'s [Binary],
     relaxed: Point,
     best: Option<Point>,
     bound: f64,
 }
 
 /// `None` if no commitment is feasible.
-pub(super) fn commit(session: &mut Session, binaries: &[usize], relaxed: Point) -> Result<Option<Found>, SolveError> {
+pub(super) fn commit(session: &mut Session, binaries: &[Binary], relaxed: Point) -> Result<Option<Found>, SolveError> {
     let mut search = Search { session, binaries, bound: relaxed.objective, relaxed, best: None };
     let status = match search.run() {
         Ok(()) if search.is_proven() => SolveStatus::Optimal,
@@ -34,31 +34,13 @@ pub(super) fn commit(session: &mut Session, binaries: &[usize], relaxed: Point) 
 
 impl Search<'_, '_> {
     fn run(&mut self) -> Result<(), SolveError> {
-        let t0 = std::time::Instant::now();
-        let dbg = std::env::var("DBG").is_ok();
-        let log = |s: &Self, what: &str| {
-            if dbg {
-                eprintln!(
-                    "  {what} {:?} best {:?} bound {:.1} gap {:.3}%",
-                    t0.elapsed(),
-                    s.best.as_ref().map(|b| b.objective),
-                    s.bound,
-                    s.best.as_ref().map_or(0.0, |b| 100.0 * (b.objective - s.bound) / b.objective)
-                )
-            }
-        };
-        self.dive()?;
-        log(self, "dive");
-        if self.is_proven() {
-            return Ok(());
-        }
-        if self.best.is_none() || self.session.limits.effort != Effort::Dive {
+        let effort = self.session.limits.effort;
+        self.best = dive(self.session, self.binaries, &self.relaxed)?;
+        if self.best.is_none() || (effort != Effort::Dive && !self.is_proven()) {
             self.solve_remainder()?;
-            log(self, "remainder");
         }
-        if self.best.is_none() || self.session.limits.effort == Effort::Prove {
+        if self.best.is_none() || effort == Effort::Prove {
             self.solve_whole()?;
-            log(self, "whole");
         }
         Ok(())
     }
@@ -68,47 +50,9 @@ impl Search<'_, '_> {
         self.best.as_ref().is_some_and(|best| best.objective - self.bound <= gap * best.objective.abs().max(1.0))
     }
 
-    /// Settles the most nearly committed fraction first, whichever way is cheaper, until none is left.
-    fn dive(&mut self) -> Result<(), SolveError> {
-        let mut point = self.relaxed.clone();
-        let mut solves = 0;
-        loop {
-            let is_fraction = |&&column: &&usize| (INTEGRAL..=1.0 - INTEGRAL).contains(&point.values[column]);
-            let by_value = |&&a: &&usize, &&b: &&usize| point.values[a].total_cmp(&point.values[b]);
-            let Some(&column) = self.binaries.iter().filter(is_fraction).max_by(by_value) else {
-                if std::env::var("DBG").is_ok() {
-                    eprintln!("  dive solves {solves}");
-                }
-                self.offer(point);
-                return Ok(());
-            };
-            let fraction = point.values[column];
-            let on = self.session.solve_holding(&[(column, 1.0)])?;
-            solves += 1;
-            let is_cheap =
-                |on: &Point| on.objective - point.objective <= 0.01 * self.session.limits.gap * point.objective.abs();
-            if let Some(on) = on.as_ref().filter(|on| fraction > 0.9 || is_cheap(on)) {
-                point = on.clone();
-                continue;
-            }
-            let basis = on.is_some().then(|| self.session.simplex.basis());
-            let off = self.session.solve_holding(&[(column, 0.0)])?;
-            solves += 1;
-            point = match (on, off) {
-                (Some(on), off) if off.as_ref().is_none_or(|off| on.objective < off.objective) => {
-                    self.session.simplex.set_bounds([(column, 1.0, 1.0)])?;
-                    let _ = basis;
-                    on
-                }
-                (_, Some(off)) => off,
-                (_, None) => return Ok(()),
-            };
-        }
-    }
-
     /// Fixes what is integral in the relaxation and agrees with the best schedule, and solves the rest.
     fn solve_remainder(&mut self) -> Result<(), SolveError> {
-        let settled = |&column: &usize| {
+        let settled = |&Binary { column, .. }: &Binary| {
             let value = self.relaxed.values[column];
             let chosen = self.best.as_ref().map_or(value, |best| best.values[column]).round();
             ((value - chosen).abs() < INTEGRAL).then_some((column, chosen))
