@@ -240,3 +240,40 @@ fn losses_of_zero(query: &LossQuery) -> Losses {
     let thresholds = query.thresholds_mw.iter().copied().chain(query.levels.iter().map(|_| 0.0));
     Losses { mean_mw: 0.0, points: thresholds.map(point).collect() }
 }
+
+#[cfg(test)]
+mod tests {
+    use headroom_runtime::Credentials;
+
+    use super::*;
+
+    fn outlook() -> v1::SiteOutlook {
+        let two = || vec![1.0, 2.0];
+        v1::SiteOutlook { forecast_mw: two(), expected_mw: two(), deviation_mw: two(), ..Default::default() }
+    }
+
+    #[test]
+    fn an_outlook_of_the_wrong_shape_or_with_no_number_is_refused() {
+        let refusal = |site, periods| site_outlook(site, periods, false).unwrap_err().0;
+        assert!(refusal(outlook(), 3).ends_with("gave 2 forecasts where 3 were asked for"));
+        let infinite = v1::SiteOutlook { deviation_mw: vec![1.0, f64::INFINITY], ..outlook() };
+        assert!(refusal(infinite, 2).ends_with("gave inf among its deviations"));
+        let bare = v1::SiteOutlook { expected_mw: vec![], deviation_mw: vec![], ..outlook() };
+        assert!(refusal(bare.clone(), 2).ends_with("gave 0 expected values where 2 were asked for"));
+        assert_eq!(site_outlook(bare, 2, true).unwrap().forecast_mw, [1.0, 2.0]);
+    }
+
+    #[tokio::test]
+    async fn a_solve_keeps_to_the_first_model_version_that_answers() {
+        let mut remote = RemoteUncertainty {
+            client: Client::new(Channel::new("127.0.0.1:0", &Credentials::default()).unwrap()),
+            runtime: Handle::current(),
+            scope: v1::QueryScope::default(),
+            patience: Duration::ZERO,
+            stale_sites: Vec::new(),
+        };
+        assert!(remote.pin(0).is_ok() && remote.model_version().is_none());
+        assert!(remote.pin(4).is_ok() && remote.pin(4).is_ok() && remote.pin(5).is_err());
+        assert_eq!(remote.model_version(), Some(4));
+    }
+}

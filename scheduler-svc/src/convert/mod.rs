@@ -10,6 +10,8 @@ mod restriction;
 mod schedule;
 mod settings;
 mod system;
+#[cfg(test)]
+mod tests;
 mod unit;
 
 pub use case::{case_from_proto, case_to_proto};

@@ -3,6 +3,8 @@
 mod job;
 mod lane;
 mod replay;
+#[cfg(test)]
+mod tests;
 mod wall;
 
 use std::sync::Arc;

@@ -1,1 +1,10 @@
 //! The scheduler service.
+
+mod commands;
+mod kills;
+mod live;
+mod orders;
+mod refusals;
+mod rig;
+mod streams;
+mod valley;
