@@ -145,7 +145,10 @@ async fn flood(deployment: &Deployment, last: Timestamp) -> f64 {
             values_mw: (0..POINTS_PER_METER).map(|_| rand::random_range(0.0..100.0)).collect(),
             capped: false,
         };
-        feeder.send(v1::IngestRequest { actuals: names.iter().map(run).collect(), ..Default::default() }).await.unwrap();
+        feeder
+            .send(v1::IngestRequest { actuals: names.iter().map(run).collect(), ..Default::default() })
+            .await
+            .unwrap();
         start += STEP * POINTS_PER_METER;
         pace.tick().await;
     }

@@ -78,7 +78,9 @@ fn full_system(name: &str, n: &Numbers) -> System {
     let restriction = |asset, kind| Restriction { asset, kind, start: n.time(), end: Some(n.time()), forced: true };
     System {
         name: name.into(),
-        buses: [name, "other bus"].map(|name| Bus { name: name.into(), zone: "z".into(), fixed_load_mw: n.next() }).into(),
+        buses: [name, "other bus"]
+            .map(|name| Bus { name: name.into(), zone: "z".into(), fixed_load_mw: n.next() })
+            .into(),
         lines: vec![Line {
             name: name.into(),
             from: 1,
@@ -174,7 +176,13 @@ fn full_schedule(periods: usize, n: &Numbers) -> Schedule {
         notes: vec!["a note".into()],
         solve_time: n.span(),
         query_time: n.span(),
-        costs: Costs { bound: Some(n.next()), objective: n.next(), running: n.next(), switching: n.next(), reserve: n.next() },
+        costs: Costs {
+            bound: Some(n.next()),
+            objective: n.next(),
+            running: n.next(),
+            switching: n.next(),
+            reserve: n.next(),
+        },
         units: vec![UnitSchedule::default(), unit(), unit()],
         storage: vec![StorageSchedule {
             initial_mwh: n.next(),

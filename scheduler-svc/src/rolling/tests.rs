@@ -26,7 +26,13 @@ async fn dispatches(clock: v1::Clock, count: i32, solve: Solve) -> Vec<v1::Sched
 
     let system = System {
         buses: vec![Bus { name: "bus".into(), fixed_load_mw: 80.0, ..Bus::default() }],
-        units: vec![Unit { name: "unit".into(), max_mw: 100.0, must_run: true, cost: CostCurve::linear(20.0), ..Unit::default() }],
+        units: vec![Unit {
+            name: "unit".into(),
+            max_mw: 100.0,
+            must_run: true,
+            cost: CostCurve::linear(20.0),
+            ..Unit::default()
+        }],
         ..System::default()
     };
     if clock == v1::Clock::Wall {

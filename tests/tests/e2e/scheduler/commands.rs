@@ -24,7 +24,8 @@ async fn set_loads_a_system_that_watch_then_follows() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("one_bus.m");
     std::fs::write(&file, ONE_BUS).unwrap();
-    let load = format!("set system {} --policy fixed --setting dispatch.step=1s --setting intraday.step=1m", file.display());
+    let load =
+        format!("set system {} --policy fixed --setting dispatch.step=1s --setting intraday.step=1m", file.display());
     assert!(command(&rig, &load).await.success().contains("units: 1"));
 
     let lines = command(&rig, "watch --stage dispatch --count 3 --units --json").await.success();
@@ -74,7 +75,10 @@ async fn what_is_set_is_shown_and_audited() {
              "start": "2024-06-03T11:00:00Z", "end": "2024-06-03T13:00:00Z"},
         ])
     );
-    assert_eq!((&shown["settings"]["risk.line_reverse"], &shown["settings"]["policy"]), (&json!(0.01), &json!("mixture")));
+    assert_eq!(
+        (&shown["settings"]["risk.line_reverse"], &shown["settings"]["policy"]),
+        (&json!(0.01), &json!("mixture"))
+    );
     let entries = &command(&rig, "set history --json").await.json()["entries"];
     assert_eq!((&entries[2]["reason"], &entries[5]["action"]), (&json!("sagging"), &json!("lifted")));
     assert_eq!(entries[6]["settings"], json!({"policy": "mixture"}));

@@ -38,7 +38,9 @@ async fn harass(mut process: Process, mut command: Command, progress: &Cell<i32>
 async fn insist<T>(mut call: impl AsyncFnMut() -> Result<T, tonic::Status>) -> T {
     let answer = async || match call().await {
         Ok(answer) => Some(answer),
-        Err(status) if status.code() == tonic::Code::Unavailable || std::error::Error::source(&status).is_some() => None,
+        Err(status) if status.code() == tonic::Code::Unavailable || std::error::Error::source(&status).is_some() => {
+            None
+        }
         Err(status) => panic!("{status}"),
     };
     eventually("an answer", answer).await
@@ -80,7 +82,10 @@ async fn survive_kills(deployment: Deployment) {
     points.register_sites(v1::RegisterSitesRequest { sites }).await.unwrap();
     let feeder = Feeder::new(points.clone());
     let mut stored_points = async || {
-        insist(async || points.get_model_status(v1::GetModelStatusRequest::default()).await).await.get_ref().stored_points
+        insist(async || points.get_model_status(v1::GetModelStatusRequest::default()).await)
+            .await
+            .get_ref()
+            .stored_points
     };
     let history = stored_points().await;
     let (scheduler, mut client) = deployment.start_leader(LEASE).await;
@@ -120,7 +125,10 @@ async fn survive_kills(deployment: Deployment) {
     }
     assert_eq!(seen.len() as u64, status.last_sequence);
     seen.retain(|schedule| schedule.stage() == Stage::Dispatch);
-    assert_eq!(Vec::from_iter(seen.iter().map(issued)), Vec::from_iter((0..intervals.get()).map(|t| morning() + STEP * t)));
+    assert_eq!(
+        Vec::from_iter(seen.iter().map(issued)),
+        Vec::from_iter((0..intervals.get()).map(|t| morning() + STEP * t))
+    );
     seen.windows(2).for_each(|pair| assert_carries_on(&pair[0], &pair[1]));
 }
 
@@ -128,7 +136,8 @@ async fn survive_kills(deployment: Deployment) {
 fn assert_carries_on(before: &v1::Schedule, after: &v1::Schedule) {
     for (before, after) in before.units.iter().zip(&after.units) {
         let (earlier, later) = (before.initial.unwrap(), after.initial.unwrap());
-        let carried = if earlier.on == later.on { duration("elapsed", earlier.elapsed).unwrap() } else { Default::default() };
+        let carried =
+            if earlier.on == later.on { duration("elapsed", earlier.elapsed).unwrap() } else { Default::default() };
         assert_eq!((later.on, later.output_mw), (before.on[0], Some(before.output_mw[0])));
         assert_eq!(later.elapsed, Some(to_duration(carried + STEP)));
     }

@@ -205,7 +205,10 @@ async fn a_paused_leader_cannot_publish_when_it_wakes() {
     let later = observer.next_interval().await;
     assert!(later.sequence > last_of_old && later.revision == 1);
     assert_eq!(observer_of_old.until(Stage::Dispatch, |dispatch| dispatch.sequence == later.sequence).await, later);
-    assert_eq!((status(&mut old).await.state(), status(&mut new).await.state()), (LoopState::Standby, LoopState::Running));
+    assert_eq!(
+        (status(&mut old).await.state(), status(&mut new).await.state()),
+        (LoopState::Standby, LoopState::Running)
+    );
     let log = paused.stderr().split_off(log_before);
     assert!(log.contains("the lease is lost") && !log.contains(" published "), "{log}");
 }
@@ -222,7 +225,8 @@ async fn a_lost_database_stops_writes_and_the_loop_resumes_with_no_gap_in_its_nu
     database.set_reachable(false);
     let refusal = declare(&mut client, on_unit("gas", RestrictionKind::Outage)).await.unwrap_err();
     assert_eq!(refusal.code(), Code::Unavailable);
-    eventually("status to show the fault", async || status(&mut client).await.storage_fault.find("storage failed")).await;
+    eventually("status to show the fault", async || status(&mut client).await.storage_fault.find("storage failed"))
+        .await;
 
     database.set_reachable(true);
     observer.last_interval = None;

@@ -107,7 +107,10 @@ async fn overdue_actuals_are_flagged_and_widen_the_margins() {
         reserves.map(|margin| margin.required_mw[0]).sum::<f64>()
     };
     let [fresh, stale] = &schedules[..] else { unreachable!() };
-    assert_eq!((fresh.stale_sites.len(), stale.stale_sites.as_slice()), (0, &["wind".to_owned(), "load".to_owned()][..]));
+    assert_eq!(
+        (fresh.stale_sites.len(), stale.stale_sites.as_slice()),
+        (0, &["wind".to_owned(), "load".to_owned()][..])
+    );
     assert!(required_mw(stale) > 1.2 * required_mw(fresh), "{} against {}", required_mw(stale), required_mw(fresh));
 }
 

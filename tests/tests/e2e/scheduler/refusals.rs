@@ -44,7 +44,11 @@ async fn calls_that_need_a_system_say_so() {
 #[tokio::test]
 async fn a_bad_system_is_refused_with_the_place_and_the_cause() {
     let cases: [Spoiled<v1::System>; 9] = [
-        (|s| s.units[1].bus = "moon".into(), InvalidArgument, "system.units[1].bus: the system has no bus named \"moon\""),
+        (
+            |s| s.units[1].bus = "moon".into(),
+            InvalidArgument,
+            "system.units[1].bus: the system has no bus named \"moon\"",
+        ),
         (|s| s.units[1].bus = "é".repeat(1 << 20), InvalidArgument, "system.units[1].bus: the system has no bus"),
         (|s| s.units[2].cost = None, InvalidArgument, "system.units[2].cost: is required"),
         (|s| s.units[0].max_mw = f64::NAN, InvalidArgument, "unit \"coal\": max_mw is NaN"),
@@ -113,7 +117,11 @@ async fn bad_measurements_and_restrictions_are_refused() {
         (|r| r.set_kind(RestrictionKind::Derate), InvalidArgument, "restriction.limit_mw: is required"),
         (|r| (r.kind, r.limit_mw) = (RestrictionKind::Derate.into(), Some(-1.0)), InvalidArgument, "limit_mw: -1"),
         (|r| r.end = Some(to_timestamp(morning())), InvalidArgument, "is not after the start"),
-        (|r| (r.start, r.end) = (Some(Default::default()), Some(to_timestamp(morning()))), InvalidArgument, "has passed"),
+        (
+            |r| (r.start, r.end) = (Some(Default::default()), Some(to_timestamp(morning()))),
+            InvalidArgument,
+            "has passed",
+        ),
     ];
     for (spoil, code, words) in restrictions {
         let mut bad = on_unit("gas", RestrictionKind::MustRun);

@@ -66,7 +66,9 @@ async fn a_dispatch_balances_and_splits_its_prices_into_energy_and_congestion() 
     assert!((totals.units_mw[0] + totals.sites_mw[0] - totals.load_mw[0]).abs() < 1e-6, "{totals:?}");
     // The line is full, so each end pays its own unit's cost. All the load is in the town, which sets the energy part.
     let [hill, town] = &dispatch.buses[..] else { panic!("there are two buses") };
-    for (price, expected) in [(hill.price_per_mwh[0], 20.0), (town.price_per_mwh[0], 40.0), (hill.congestion_per_mwh[0], -20.0)] {
+    for (price, expected) in
+        [(hill.price_per_mwh[0], 20.0), (town.price_per_mwh[0], 40.0), (hill.congestion_per_mwh[0], -20.0)]
+    {
         assert!((price - expected).abs() < 0.01, "{hill:?} {town:?}");
     }
     assert!(dispatch.risk.is_some() && dispatch.costs.unwrap().gap.is_some());

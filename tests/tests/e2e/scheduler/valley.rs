@@ -38,7 +38,11 @@ pub(crate) fn system() -> System {
         name: "valley".into(),
         buses: ["hill", "town"].map(|name| Bus { name: name.into(), ..Bus::default() }).into(),
         lines: vec![tie],
-        units: vec![unit("coal", 0, 250.0, 20.0, true), unit("gas", 1, 300.0, 40.0, true), unit("peaker", 1, 300.0, 90.0, false)],
+        units: vec![
+            unit("coal", 0, 250.0, 20.0, true),
+            unit("gas", 1, 300.0, 40.0, true),
+            unit("peaker", 1, 300.0, 90.0, false),
+        ],
         sites: vec![site("wind", Quantity::Wind, 0), site("load", Quantity::Load, 1)],
         ..System::default()
     }
@@ -90,7 +94,8 @@ pub(crate) fn load(clock: v1::Clock) -> v1::LoadSystemRequest {
 
 /// A load under the wall clock, with a dispatch every `step` and an intraday commitment every third.
 pub(crate) fn live_load(step: SignedDuration) -> v1::LoadSystemRequest {
-    let stage = |step| Some(v1::StageSettings { step: Some(to_duration(step)), periods: Some(4), ..Default::default() });
+    let stage =
+        |step| Some(v1::StageSettings { step: Some(to_duration(step)), periods: Some(4), ..Default::default() });
     let settings = v1::Settings { dispatch: stage(step), intraday: stage(step * 3), ..Default::default() };
     v1::LoadSystemRequest { settings: Some(settings), ..load(v1::Clock::Wall) }
 }
