@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use headroom_dispatch::Stage;
+use headroom_dispatch::Ledger;
 use headroom_grid::{Asset, MAX_UNITS, Restriction, RestrictionKind};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::audit_entry::Change;
@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use tonic::Status;
 
 use super::orders::{Standing, changed_step};
-use super::{Clock, Load, Orders, PerStage, Run, State, ledger_after, no_system};
+use super::{Clock, Load, Orders, PerStage, Run, State, no_system};
 use crate::convert;
 use crate::rolling::Outcome;
 use crate::streams::Posted;
@@ -90,11 +90,11 @@ impl Draft {
         let orders = Arc::new(orders);
         self.state.run = Some(match live {
             Some(run) if load.continues(&run.orders.load) => Run { orders, ..run },
-            earlier => {
-                let dispatch = earlier.as_ref().and_then(|run| run.latest.of(Stage::Dispatch).as_deref());
-                let ledger = ledger_after(dispatch, &load.system);
-                Run { orders, ledger, measured: None, latest: PerStage::default() }
+            Some(run) => {
+                let ledger = run.ledger.carried_over(&run.orders.load.system, &load.system);
+                Run { orders, ledger, measured: run.measured, latest: PerStage::default() }
             }
+            None => Run { orders, ledger: Ledger::new(&load.system), measured: None, latest: PerStage::default() },
         });
         Ok(())
     }

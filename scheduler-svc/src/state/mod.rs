@@ -7,10 +7,7 @@ mod stored;
 use std::sync::Arc;
 
 use headroom_dispatch::{Ledger, Stage};
-use headroom_grid::{System, UnitState};
-use headroom_proto::time::duration;
-use headroom_proto::v1;
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use tonic::Status;
 
 pub(crate) use self::draft::{Draft, Signature};
@@ -103,30 +100,4 @@ impl<T> PerStage<T> {
             Stage::Dispatch => 2,
         }
     }
-}
-
-/// A new ledger in which the units and stores that `dispatch` names stand where its binding period leaves them.
-fn ledger_after(dispatch: Option<&Posted>, system: &System) -> Ledger {
-    let Some(dispatch) = dispatch.map(Posted::full) else { return Ledger::new(system) };
-    let step = duration("interval", dispatch.interval).unwrap_or_default();
-    let units: std::collections::HashMap<_, _> = dispatch.units.iter().map(|part| (&part.name, part)).collect();
-    let mut system = system.clone();
-    for unit in &mut system.units {
-        let state = units.get(&unit.name).and_then(|part| state_after(part, step));
-        unit.initial = state.or(unit.initial);
-    }
-    for store in &mut system.storage {
-        let energy_mwh =
-            dispatch.storage.iter().find(|part| part.name == store.name).and_then(|p| p.energy_mwh.first());
-        store.initial_mwh = energy_mwh.map_or(store.initial_mwh, |held| held.clamp(store.min_mwh, store.max_mwh));
-    }
-    Ledger::new(&system)
-}
-
-fn state_after(part: &v1::UnitSchedule, step: SignedDuration) -> Option<UnitState> {
-    let on = *part.on.first()?;
-    let before =
-        part.initial.filter(|initial| initial.on == on).and_then(|same| duration("elapsed", same.elapsed).ok());
-    let elapsed = before.unwrap_or_default().saturating_add(step);
-    Some(UnitState { on, elapsed, output_mw: part.output_mw.first().copied() })
 }

@@ -4,7 +4,8 @@
 
 use std::sync::Arc;
 
-use headroom_dispatch::{Settings, Stage};
+use headroom_dispatch::{Ledger, Settings};
+use headroom_grid::System;
 use headroom_proto::time::{optional_timestamp, to_timestamp};
 use headroom_proto::{required, v1};
 use headroom_runtime::{Log, Store, StoreError, Write};
@@ -12,7 +13,7 @@ use jiff::Timestamp;
 use prost::Message;
 
 use super::orders::Standing;
-use super::{Draft, Load, Orders, PerStage, Run, State, ledger_after};
+use super::{Draft, Load, Orders, PerStage, Run, State};
 use crate::convert;
 use crate::streams::Posted;
 
@@ -138,10 +139,20 @@ pub(crate) async fn restore(store: &Store, known: &State) -> Result<State, Store
         };
     }
     let ledger = serde_json::from_slice(&progress.ledger_json).unwrap_or_else(|error| {
-        tracing::warn!(%error, "the stored plans cannot be read; planning afresh from the last dispatch");
-        ledger_after(latest.of(Stage::Dispatch).as_deref(), &orders.load.system)
+        tracing::warn!(%error, "the stored plans cannot be read; going on from the last schedules");
+        ledger_of(&latest, &orders.load.system)
     });
     let measured = optional_timestamp("measured", progress.measured).map_err(|error| unreadable("progress", error))?;
     let run = Run { orders, ledger, measured, latest };
     Ok(State { revision: progress.revision, last_sequence: progress.last_sequence, run: Some(run) })
+}
+
+/// A ledger that knows only each stage's newest schedule. The dispatch among them carries the units' states.
+fn ledger_of(latest: &PerStage<Option<Arc<Posted>>>, system: &System) -> Ledger {
+    let mut ledger = Ledger::new(system);
+    let messages = latest.0.iter().flatten().map(|posted| posted.full().clone());
+    for schedule in messages.filter_map(|message| convert::schedule_from_proto(message, system).ok()) {
+        ledger.accept(system, &schedule);
+    }
+    ledger
 }

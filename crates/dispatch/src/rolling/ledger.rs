@@ -1,5 +1,6 @@
 //! What the loop remembers between solves: the plant's state and the standing plans.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use headroom_grid::{Asset, Horizon, RestrictionKind, System, UnitState, hours};
@@ -98,6 +99,21 @@ impl Ledger {
             intraday: None,
             dispatch: None,
         }
+    }
+
+    /// This ledger, kept for `before`, as one for `after`. Units and stores of the same names keep their states, and
+    /// no plan stands.
+    pub fn carried_over(&self, before: &System, after: &System) -> Self {
+        let units: HashMap<_, _> = before.units.iter().map(|unit| &unit.name).zip(&self.units).collect();
+        let stores: HashMap<_, _> = before.storage.iter().map(|store| &store.name).zip(&self.storage).collect();
+        let mut ledger = Self { began: self.began, ..Self::new(after) };
+        for (record, unit) in ledger.units.iter_mut().zip(&after.units) {
+            *record = units.get(&unit.name).copied().unwrap_or(record).clone();
+        }
+        for (record, store) in ledger.storage.iter_mut().zip(&after.storage) {
+            *record = *stores.get(&store.name).copied().unwrap_or(record);
+        }
+        ledger
     }
 
     /// Takes in a measurement, whose indices must be in range and whose numbers must be finite. A reading is passed
