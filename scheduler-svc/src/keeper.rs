@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use headroom_runtime::{Lease, Log, Store, StoreError};
+use headroom_runtime::{Lease, Log, Store, StoreError, Write};
 use tokio::sync::{Mutex, watch};
 use tonic::Status;
 use tracing::Instrument;
@@ -73,6 +73,7 @@ impl Keeper {
         let mut tenure = self.tenure.lock().await;
         let tenure = tenure.as_mut().ok_or_else(standing_by)?;
         if tenure.is_in_doubt {
+            tenure.lease.commit(in_turn(Write::new())).await.inspect_err(|error| self.note_fault(error))?;
             self.refresh().await?;
             tenure.is_in_doubt = false;
         }
@@ -81,7 +82,7 @@ impl Keeper {
         if !draft.is_changed {
             return Ok(answer);
         }
-        if let Err(error) = tenure.lease.commit(draft.to_write(self.store.is_durable())).await {
+        if let Err(error) = tenure.lease.commit(in_turn(draft.to_write(self.store.is_durable()))).await {
             tenure.is_in_doubt = true;
             self.note_fault(&error);
             return Err(error.into());
@@ -152,6 +153,12 @@ impl Keeper {
         self.view.send_modify(|view| view.is_leader = false);
         *self.tenure.lock().await = None;
     }
+}
+
+/// Makes a write wait for any earlier one that the database is still committing, since both lock this value. Once
+/// it is through, a write in doubt has either been stored or never will be.
+fn in_turn(write: Write) -> Write {
+    write.put("turn", Vec::new())
 }
 
 pub(crate) fn standing_by() -> Status {

@@ -95,6 +95,7 @@ struct Line {
     wind_mw: Option<f64>,
     curtailed_mw: Option<f64>,
     imbalance_mw: Option<f64>,
+    overload_mw: Option<f64>,
     units_on: Option<u32>,
     min_price_per_mwh: Option<f64>,
     max_price_per_mwh: Option<f64>,
@@ -155,6 +156,7 @@ impl Line {
             wind_mw: first(&totals.wind_mw),
             curtailed_mw: first(&totals.curtailed_mw),
             imbalance_mw: first(&totals.imbalance_mw),
+            overload_mw: first(&totals.overload_mw),
             units_on: first(&totals.units_on),
             min_price_per_mwh: first(&totals.min_price_per_mwh),
             max_price_per_mwh: first(&totals.max_price_per_mwh),
@@ -208,6 +210,9 @@ impl Line {
             self.degraded_reason.as_ref().map(|reason| format!("DEGRADED: {}", reason.replace(char::is_control, " "))),
             (imbalance_mw > NOTICEABLE_MW).then(|| format!("SHORT: {imbalance_mw:.1} MW of load is unserved")),
             (imbalance_mw < -NOTICEABLE_MW).then(|| format!("SURPLUS: {:.1} MW cannot be absorbed", -imbalance_mw)),
+            self.overload_mw
+                .filter(|&mw| mw > NOTICEABLE_MW)
+                .map(|mw| format!("OVERLOAD: {mw:.1} MW past line limits")),
             stale,
             self.stale_measurements.then(|| "STALE: the plant's measurements are overdue".into()),
         ];

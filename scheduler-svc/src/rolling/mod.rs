@@ -4,7 +4,7 @@ mod job;
 mod lane;
 mod replay;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod wall;
 
 use std::sync::Arc;
@@ -42,7 +42,7 @@ struct Allowance {
 
 pub(crate) struct Runner {
     keeper: Arc<Keeper>,
-    uncertainty: Channel,
+    pub(crate) uncertainty: Channel,
     solve: Solve,
     /// Each is held from the start of a solve until its schedule is out, so a stage's schedules stay in order.
     lanes: PerStage<Mutex<Lane>>,

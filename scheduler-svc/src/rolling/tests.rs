@@ -13,12 +13,16 @@ use crate::{Overrides, Settings, convert, start_with};
 
 const STEP: SignedDuration = SignedDuration::from_secs(2);
 
-/// The first dispatches of a system whose one unit serves a steady 80 MW. It has no site, so nothing is uncertain.
 async fn dispatches(clock: v1::Clock, count: i32, solve: Solve) -> Vec<v1::Schedule> {
+    dispatches_on(Store::memory().await.unwrap(), clock, count, solve).await
+}
+
+/// The first dispatches of a system whose one unit serves a steady 80 MW. It has no site, so nothing is uncertain.
+pub(crate) async fn dispatches_on(store: Store, clock: v1::Clock, count: i32, solve: Solve) -> Vec<v1::Schedule> {
     let setting = ["dispatch.step=2s", "intraday.step=1m"].map(String::from).into();
     let settings = Settings { overrides: Overrides { setting, ..Overrides::default() }, ..Settings::default() };
     let never_called = Channel::new("127.0.0.1:0", &Credentials::default()).unwrap();
-    let running = start_with(Server::loopback(), Store::memory().await.unwrap(), settings, never_called, solve);
+    let running = start_with(Server::loopback(), store, settings, never_called, solve);
     let running = running.await.unwrap();
     let mut client = SchedulerServiceClient::new(running.channel());
     let request = v1::SubscribeRequest { stages: vec![v1::Stage::Dispatch.into()], ..Default::default() };

@@ -2,6 +2,7 @@
 
 mod case;
 mod measurements;
+mod model;
 mod status;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use headroom_runtime::caller;
 use tonic::{Request, Response, Status, Streaming};
 
 use self::case::CaseSolver;
+use self::model::check_model;
 use crate::convert;
 use crate::keeper::Keeper;
 use crate::metrics::stage_name;
@@ -59,6 +61,7 @@ impl SchedulerService for Service {
         let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
         let defaults = self.defaults.clone();
         let load = off_thread(move || Load::from_proto(request.into_inner(), &defaults)).await??;
+        check_model(&self.runner.uncertainty, load.settings.model.as_deref(), &load.system).await?;
         let loaded = self.keeper.change(|draft| {
             draft.load(load, signature)?;
             let settings = Some(convert::settings_to_proto(&draft.state.run()?.orders.settings));
@@ -144,6 +147,9 @@ impl SchedulerService for Service {
     async fn change_settings(&self, request: Request<v1::ChangeSettingsRequest>) -> Reply<v1::ChangeSettingsResponse> {
         let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
         let changes = required("settings", request.into_inner().settings)?;
+        if let Some(run) = &self.keeper.state().run {
+            check_model(&self.runner.uncertainty, changes.model.as_deref(), &run.orders.load.system).await?;
+        }
         let changed = self.keeper.change(|draft| {
             draft.change_settings(changes, signature)?;
             let settings = Some(convert::settings_to_proto(&draft.state.run()?.orders.settings));

@@ -156,3 +156,29 @@ fn ledger_of(latest: &PerStage<Option<Arc<Posted>>>, system: &System) -> Ledger 
     }
     ledger
 }
+
+#[cfg(test)]
+mod tests {
+    use headroom_dispatch::Stage;
+    use headroom_runtime::StoreSettings;
+    use jiff::SignedDuration;
+
+    use super::*;
+    use crate::rolling::tests::dispatches_on;
+
+    #[tokio::test]
+    async fn plans_that_cannot_be_read_are_rebuilt_from_the_last_schedules() {
+        let folder = tempfile::tempdir().unwrap();
+        let settings = StoreSettings { state: Some(folder.path().into()), ..StoreSettings::default() };
+        let store = Store::open(&settings, "scheduler").await.unwrap();
+        dispatches_on(store.clone(), v1::Clock::Replay, 2, headroom_dispatch::Solver::solve).await;
+        let mut progress = StoredProgress::decode(&*store.get(PROGRESS).await.unwrap().unwrap()).unwrap();
+        progress.ledger_json = b"{}".into();
+        store.commit(Write::new().put(PROGRESS, progress.encode_to_vec())).await.unwrap();
+
+        let state = restore(&store, &State::default()).await.unwrap();
+        let run = state.run.unwrap();
+        let next = Timestamp::UNIX_EPOCH + SignedDuration::from_secs(4);
+        assert_eq!((state.last_sequence, run.ledger.due(&run.orders.settings, next)), (4, vec![Stage::Dispatch]));
+    }
+}

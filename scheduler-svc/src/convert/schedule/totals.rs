@@ -19,6 +19,7 @@ pub(super) fn totals(schedule: &Schedule, system: &System) -> v1::Totals {
         units_on: vec![0; schedule.horizon.periods],
         min_price_per_mwh: extreme_price(schedule, f64::min),
         max_price_per_mwh: extreme_price(schedule, f64::max),
+        overload_mw: zeros(),
     };
     for unit in &schedule.units {
         add(&mut totals.units_mw, 1.0, &unit.output_mw);
@@ -43,6 +44,8 @@ pub(super) fn totals(schedule: &Schedule, system: &System) -> v1::Totals {
     }
     schedule.flexible_loads_mw.iter().for_each(|given_up| add(&mut totals.flexible_load_mw, 1.0, given_up));
     schedule.buses.iter().for_each(|bus| add(&mut totals.imbalance_mw, 1.0, &bus.imbalance_mw));
+    let flows = schedule.lines.iter().map(|line| &line.intact).chain(&schedule.interfaces);
+    flows.for_each(|flow| add(&mut totals.overload_mw, 1.0, &flow.overload_mw));
     totals
 }
 

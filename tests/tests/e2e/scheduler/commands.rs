@@ -38,16 +38,20 @@ async fn set_loads_a_system_that_watch_then_follows() {
 }
 
 #[tokio::test]
-async fn watch_shows_the_newest_schedule_and_warns_of_a_shortfall() {
+async fn watch_shows_the_newest_schedule_and_warns_of_overload_and_shortfall() {
     let mut rig = InProcess::replaying(Default::default()).await;
     rig.dispatch(0).await;
     for unit in ["gas", "peaker"] {
         command(&rig, &format!("set outage --unit {unit}")).await.success();
     }
-    let short_mw = rig.dispatch(1).await.totals.unwrap().imbalance_mw[0];
+    let load_mw = rig.dispatch(1).await.totals.unwrap().load_mw[0];
     let text = command(&rig, "watch --count 1 --zone Europe/Dublin").await.success();
     assert!(text.contains("dispatch   2024-06-03 09:05:00 IST"), "{text}");
-    assert!(short_mw > 50.0 && text.contains(&format!("SHORT: {short_mw:.1} MW")), "{text}");
+    assert!(text.contains(&format!("OVERLOAD: {:.1} MW", load_mw - 120.0)), "{text}");
+    command(&rig, "set outage --line tie").await.success();
+    let load_mw = rig.dispatch(2).await.totals.unwrap().load_mw[0];
+    let text = command(&rig, "watch --count 1").await.success();
+    assert!(text.contains(&format!("SHORT: {load_mw:.1} MW")), "{text}");
     assert!(command(&rig, "watch --after 99").await.bad_input().contains("99 is not yet reached"));
 }
 
@@ -98,6 +102,7 @@ async fn set_refuses_bad_input_and_changes_nothing() {
         ("lift 1", "no restriction numbered 1"),
         ("policy bold", "\"bold\" is not a policy"),
         ("settings", "name a setting"),
+        ("settings --model wong", "settings.model: "),
         ("settings --risk 2", "risk.up: 2 is outside"),
         ("settings --setting dispatch.period=3", "dispatch.period: there is no such setting"),
         ("settings --setting dispatch.periods=many", "dispatch.periods: invalid type"),

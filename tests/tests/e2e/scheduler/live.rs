@@ -128,7 +128,7 @@ async fn a_scheduler_that_starts_before_its_data_recovers_by_itself() {
     observer.until_sound().await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_restart_and_a_reload_keep_unit_states_and_orders() {
     let deployment = Deployment::new(None);
     let (_uncertainty, scheduler, mut client) = start(&deployment).await;
@@ -140,6 +140,7 @@ async fn a_restart_and_a_reload_keep_unit_states_and_orders() {
     let (_scheduler, mut client) = deployment.start_leader(LEASE).await;
     let repeated = client.load_system(valley::live_load(INTERVAL)).await.unwrap().into_inner();
     assert_eq!(repeated.revision, 2, "loading the same system again is no change");
+    observer.last_interval = None;
     let after = observer.next_interval().await;
     assert_eq!(time_on(&after) - time_on(&before), issued(&after).duration_since(issued(&before)));
 
