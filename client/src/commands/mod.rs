@@ -105,6 +105,7 @@ fn is_bad_input(cause: &(dyn Error + 'static)) -> bool {
     cause.is::<BadInput>()
         || cause.is::<headroom_formats::ReadError>()
         || cause.is::<headroom_grid::Faults>()
+        || cause.is::<headroom_dispatch::SettingsError>()
         || matches!(code, Some(InvalidArgument | OutOfRange | NotFound | AlreadyExists))
 }
 

@@ -94,7 +94,8 @@ struct Line {
     load_mw: Option<f64>,
     wind_mw: Option<f64>,
     curtailed_mw: Option<f64>,
-    imbalance_mw: Option<f64>,
+    unserved_mw: Option<f64>,
+    surplus_mw: Option<f64>,
     overload_mw: Option<f64>,
     units_on: Option<u32>,
     min_price_per_mwh: Option<f64>,
@@ -155,7 +156,8 @@ impl Line {
             load_mw: first(&totals.load_mw),
             wind_mw: first(&totals.wind_mw),
             curtailed_mw: first(&totals.curtailed_mw),
-            imbalance_mw: first(&totals.imbalance_mw),
+            unserved_mw: first(&totals.unserved_mw),
+            surplus_mw: first(&totals.surplus_mw),
             overload_mw: first(&totals.overload_mw),
             units_on: first(&totals.units_on),
             min_price_per_mwh: first(&totals.min_price_per_mwh),
@@ -201,18 +203,16 @@ impl Line {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let imbalance_mw = self.imbalance_mw.unwrap_or_default();
+        let noticeable = |power_mw: Option<f64>| power_mw.filter(|&mw| mw > NOTICEABLE_MW);
         let stale = self.stale_sites.first().map(|site| match self.stale_sites.len() - 1 {
             0 => format!("STALE: the actuals of {site:?} are overdue"),
             others => format!("STALE: the actuals of {site:?} and {others} more are overdue"),
         });
         let warnings = [
             self.degraded_reason.as_ref().map(|reason| format!("DEGRADED: {}", reason.replace(char::is_control, " "))),
-            (imbalance_mw > NOTICEABLE_MW).then(|| format!("SHORT: {imbalance_mw:.1} MW of load is unserved")),
-            (imbalance_mw < -NOTICEABLE_MW).then(|| format!("SURPLUS: {:.1} MW cannot be absorbed", -imbalance_mw)),
-            self.overload_mw
-                .filter(|&mw| mw > NOTICEABLE_MW)
-                .map(|mw| format!("OVERLOAD: {mw:.1} MW past line limits")),
+            noticeable(self.unserved_mw).map(|mw| format!("SHORT: {mw:.1} MW of load is unserved")),
+            noticeable(self.surplus_mw).map(|mw| format!("SURPLUS: {mw:.1} MW cannot be absorbed")),
+            noticeable(self.overload_mw).map(|mw| format!("OVERLOAD: {mw:.1} MW past line limits")),
             stale,
             self.stale_measurements.then(|| "STALE: the plant's measurements are overdue".into()),
         ];

@@ -74,7 +74,8 @@ fn first_period(mut schedule: v1::Schedule) -> v1::Schedule {
     }
     schedule.horizon.iter_mut().for_each(|horizon| horizon.periods = 1);
     cut!(schedule.totals => load_mw, units_mw, sites_mw, storage_mw, flexible_load_mw, imbalance_mw, wind_mw);
-    cut!(schedule.totals => curtailed_mw, units_on, min_price_per_mwh, max_price_per_mwh, overload_mw);
+    cut!(schedule.totals => curtailed_mw, units_on, min_price_per_mwh, max_price_per_mwh);
+    cut!(schedule.totals => overload_mw, unserved_mw, surplus_mw);
     cut!(schedule.margins => held_mw, renewable_mw, required_mw, shortfall_mw, price_per_mwh, confidence);
     cut!(schedule.units => on, output_mw, reserve_up_mw, reserve_down_mw, ramp_up_mw, ramp_down_mw, participation);
     cut!(schedule.storage => charge_mw, discharge_mw, energy_mwh, value_per_mwh, reserve_up_mw, reserve_down_mw);

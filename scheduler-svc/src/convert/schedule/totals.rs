@@ -20,6 +20,8 @@ pub(super) fn totals(schedule: &Schedule, system: &System) -> v1::Totals {
         min_price_per_mwh: extreme_price(schedule, f64::min),
         max_price_per_mwh: extreme_price(schedule, f64::max),
         overload_mw: zeros(),
+        unserved_mw: zeros(),
+        surplus_mw: zeros(),
     };
     for unit in &schedule.units {
         add(&mut totals.units_mw, 1.0, &unit.output_mw);
@@ -43,7 +45,11 @@ pub(super) fn totals(schedule: &Schedule, system: &System) -> v1::Totals {
         add(&mut totals.storage_mw, -1.0, &store.charge_mw);
     }
     schedule.flexible_loads_mw.iter().for_each(|given_up| add(&mut totals.flexible_load_mw, 1.0, given_up));
-    schedule.buses.iter().for_each(|bus| add(&mut totals.imbalance_mw, 1.0, &bus.imbalance_mw));
+    for bus in &schedule.buses {
+        add(&mut totals.imbalance_mw, 1.0, &bus.imbalance_mw);
+        totals.unserved_mw.iter_mut().zip(&bus.imbalance_mw).for_each(|(total, mw)| *total += mw.max(0.0));
+        totals.surplus_mw.iter_mut().zip(&bus.imbalance_mw).for_each(|(total, mw)| *total -= mw.min(0.0));
+    }
     let flows = schedule.lines.iter().map(|line| &line.intact).chain(&schedule.interfaces);
     flows.for_each(|flow| add(&mut totals.overload_mw, 1.0, &flow.overload_mw));
     totals
