@@ -37,5 +37,6 @@ fn main() -> ExitCode {
         let store = host.store("scheduler", &server).await?;
         host.run(vec![scheduler_svc::start(server, store, cli.service, uncertainty).await?]).await
     };
-    run_process("scheduler-svc", &cli.telemetry, tracing::Level::INFO, serve, |_| 1)
+    let exit_code = |error: &anyhow::Error| if error.is::<headroom_dispatch::SettingsError>() { 2 } else { 1 };
+    run_process("scheduler-svc", &cli.telemetry, tracing::Level::INFO, serve, exit_code)
 }

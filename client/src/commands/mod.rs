@@ -149,3 +149,26 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Completions(args) => completions::run(*args).await,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    /// clap checks this itself only in debug builds, and flattened groups of flags clash easily.
+    #[test]
+    fn no_command_has_two_flags_of_one_name() {
+        let mut root = headroom_runtime::command_with_settings::<super::Cli>(Some(super::SERVICE_COMMAND));
+        root.build();
+        let mut commands = vec![&root];
+        while let Some(command) = commands.pop() {
+            let flags = command.get_arguments().filter_map(|arg| Some(format!("--{}", arg.get_long()?)));
+            let ids =
+                command.get_arguments().map(|arg| arg.get_id()).chain(command.get_groups().map(|group| group.get_id()));
+            let mut seen = HashSet::new();
+            for name in flags.chain(ids.map(ToString::to_string)) {
+                assert!(seen.insert(name.clone()), "{} has {name} twice", command.get_name());
+            }
+            commands.extend(command.get_subcommands());
+        }
+    }
+}

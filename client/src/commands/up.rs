@@ -1,8 +1,69 @@
-//! `headroom up`.
+//! `headroom up`: both services in one process.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Context;
+use headroom_proto::v1;
+use headroom_runtime::{Host, HostSettings, SCHEDULER_ADDRESS, UNCERTAINTY_ADDRESS, listen_address};
+
+use super::set::load_request;
+use crate::connection::{SchedulerClient, scheduler_client};
+
+const LOAD_RETRY: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// Schedule this system by the wall clock: a system file, a MATPOWER case or a data folder
+    #[arg(long, value_name = "FILE")]
+    system: Option<PathBuf>,
+    /// Where the uncertainty service listens
+    #[arg(long, value_name = "HOST:PORT", default_value = UNCERTAINTY_ADDRESS, value_parser = listen_address)]
+    uncertainty: SocketAddr,
+    /// Where the scheduler listens
+    #[arg(long, value_name = "HOST:PORT", default_value = SCHEDULER_ADDRESS, value_parser = listen_address)]
+    scheduler: SocketAddr,
+    #[command(flatten)]
+    uncertainty_settings: uncertainty_svc::Settings,
+    #[command(flatten)]
+    scheduler_settings: scheduler_svc::Settings,
+    #[command(flatten)]
+    host: HostSettings,
+}
 
-pub(super) async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    args.scheduler_settings.overrides.apply(&Default::default())?;
+    let system = args
+        .system
+        .as_deref()
+        .map(|file| load_request(file, &Default::default(), "headroom up --system"))
+        .transpose()?;
+    let host = Host::new(args.host)?;
+    let (uncertainty, scheduler) = (host.server(args.uncertainty)?, host.server(args.scheduler)?);
+    let uncertainty_store = host.store("uncertainty", &uncertainty).await?;
+    let scheduler_store = host.store("scheduler", &scheduler).await?;
+
+    let uncertainty = uncertainty_svc::start(uncertainty, uncertainty_store, args.uncertainty_settings).await?;
+    let scheduler =
+        scheduler_svc::start(scheduler, scheduler_store, args.scheduler_settings, uncertainty.channel()).await?;
+    println!("uncertainty service  {}\nscheduler            {}", uncertainty.address(), scheduler.address());
+
+    let client = scheduler_client(scheduler.channel());
+    // The scheduler drains first, since its last solves still ask the uncertainty service.
+    tokio::select! {
+        stopped = host.run(vec![scheduler, uncertainty]) => stopped,
+        Err(error) = load(client, system) => Err(error),
+    }
+}
+
+/// A standby cannot load a system, so this waits until the scheduler leads.
+async fn load(mut scheduler: SchedulerClient, request: Option<v1::LoadSystemRequest>) -> anyhow::Result<()> {
+    let Some(request) = request else { return Ok(()) };
+    loop {
+        match scheduler.load_system(request.clone()).await {
+            Err(status) if status.code() == tonic::Code::Unavailable => tokio::time::sleep(LOAD_RETRY).await,
+            outcome => return outcome.map(drop).context("cannot load --system"),
+        }
+    }
 }
