@@ -40,7 +40,7 @@ pub(crate) async fn compare(replay: &Replay, policies: &[Policy], jobs: usize) -
     }
     replay.out.as_deref().map(tables::prepare_folder).transpose()?;
 
-    let start = async |(index, run, progress): (usize, Replay, MultiProgress)| {
+    let start = |(index, run, progress): (usize, Replay, MultiProgress)| async move {
         let task = tokio::spawn(async move { run.run(&Addresses::default(), &progress).await });
         anyhow::Ok((index, AbortOnDropHandle::new(task).await??))
     };
