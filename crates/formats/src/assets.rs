@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use headroom_grid::{BusShare, Site};
+use headroom_grid::{BusShare, Profile, ReserveProduct, Site};
 use jiff::SignedDuration;
 
 use crate::error::quoted;
@@ -11,6 +11,9 @@ use crate::{Fault, Series};
 
 /// What a branch of no reactance gets: far below any real line's, and not so far as to spoil the factorisation.
 const LEAST_REACTANCE_PU: f64 = 1e-6;
+
+/// The response time of a reserve that states none.
+pub(crate) const USUAL_RESPONSE: SignedDuration = SignedDuration::from_mins(10);
 
 /// A tap ratio of zero stands for a plain line.
 pub(crate) fn susceptance_mw_per_rad(base_mva: f64, reactance_pu: f64, tap: f64) -> f64 {
@@ -67,6 +70,16 @@ pub(crate) fn describe_series(sites: &mut [Site], series: &mut [Series], notes: 
             (one.quantity, one.capacity_mw) = (sites[at].quantity, sites[at].capacity_mw);
         }
     }
+}
+
+/// Makes a series a product's requirement. In its gaps the fixed requirement holds, and a note says so.
+pub(crate) fn requirement_profile(product: &mut ReserveProduct, series: Series, notes: &mut Vec<String>) {
+    let Series { start, step, mut values_mw, .. } = series;
+    let gaps = values_mw.iter_mut().filter(|value| value.is_nan()).map(|value| *value = product.requirement_mw);
+    if let gaps @ 1.. = gaps.count() {
+        notes.push(format!("In {gaps} periods with no value, {} keeps its fixed requirement.", product.name));
+    }
+    product.profile = Some(Profile { start, step, values_mw });
 }
 
 /// The first few names, and a count of the rest.

@@ -59,12 +59,15 @@ pub struct ReadError {
 }
 
 impl ReadError {
-    /// The faults, in the order found. Past the fortieth they are only counted.
+    /// The faults. Past the fortieth they are only counted.
     pub fn faults(&self) -> &[Fault] {
         &self.faults
     }
 
     pub(crate) fn push(&mut self, fault: Fault) {
+        if self.faults.contains(&fault) {
+            return;
+        }
         if self.faults.len() < MAX_LISTED {
             self.faults.push(fault);
         } else {
@@ -83,12 +86,13 @@ impl ReadError {
             Err(error) => error.into(),
         };
         self.unlisted += other.unlisted;
-        for fault in other.faults {
-            if !self.faults.contains(&fault) {
-                self.push(fault);
-            }
-        }
+        other.faults.into_iter().for_each(|fault| self.push(fault));
         None
+    }
+
+    /// Puts the faults in the order that a reader of the files meets them.
+    pub(crate) fn sort_by_line(&mut self) {
+        self.faults.sort_by(|a, b| (&a.file, a.line).cmp(&(&b.file, b.line)));
     }
 
     /// Fails with the faults recorded so far, if there are any.

@@ -16,7 +16,9 @@ mod read;
 mod rts;
 mod series;
 mod source;
+mod stream;
 mod synthetic;
+mod system_file;
 mod table;
 mod timeseries;
 
@@ -27,6 +29,8 @@ pub use error::{Fault, ReadError};
 pub use options::{ReadOptions, zone_name};
 pub use read::{read_case, read_dataset};
 pub use series::{Series, SeriesKind};
+pub use stream::TableStream;
+pub use system_file::{STARTER_SYSTEM_FILE, system_file_schema};
 pub use timeseries::quantity_word;
 
 /// A name as a CSV cell that no spreadsheet takes for a formula.

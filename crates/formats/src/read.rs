@@ -11,7 +11,7 @@ use crate::limits::{MAX_CASE_BYTES, MAX_FILES, MAX_NESTING};
 use crate::pglib_uc::{HOUR, UNDATED_START};
 use crate::table::{Content, Table};
 use crate::{Dataset, Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind};
-use crate::{matpower, nrel118, pglib_uc, rts, source, timeseries};
+use crate::{matpower, nrel118, pglib_uc, rts, source, system_file, timeseries};
 
 /// What is read in a folder that is not a whole system.
 const TABLE_EXTENSIONS: [&str; 9] = ["csv", "tsv", "txt", "dat", "xls", "xlsx", "xlsm", "xlsb", "ods"];
@@ -39,15 +39,31 @@ pub fn read_case(path: &Path) -> Result<Case, ReadError> {
 
 /// Reads files and folders of series, and the system that they or `system_file` describe.
 ///
-/// The path `-` is standard input. `system_file` may also be a MATPOWER case or a system's folder.
+/// The path `-` is standard input. `system_file` may also be a MATPOWER case or a system's folder, and a TOML
+/// file among `paths` is taken as the system file.
 pub fn read_dataset(
     paths: &[PathBuf],
     system_file: Option<&Path>,
     options: &ReadOptions,
 ) -> Result<Dataset, ReadError> {
     let zone = options.time_zone()?;
-    let paths: Vec<_> = system_file.map(Path::to_path_buf).into_iter().chain(paths.iter().cloned()).collect();
-    read_paths(&paths, options)?.into_dataset(zone)
+    let (listed, data): (Vec<_>, Vec<_>) = paths.iter().cloned().partition(|path| system_file::is_toml(path));
+    let mut systems = system_file.into_iter().chain(listed.iter().map(PathBuf::as_path));
+    let Some(system) = systems.next() else { return read_paths(&data, options)?.into_dataset(zone) };
+    if let Some(second) = systems.next() {
+        let cause = format!("it is a second system, after {}; let one extend the other", system.display());
+        return Err(Fault::in_file(second, cause).into());
+    }
+    let is_case = |text: String| pglib_uc::is_case(&text) || matpower::is_case(&text);
+    if !system.is_dir() && (system_file::is_toml(system) || !is_case(source::read_text(system, MAX_CASE_BYTES)?)) {
+        return system_file::read(system, &data, options);
+    }
+    let mut whole = read_paths(&[system.into()], &options.for_fixed_layout())?;
+    if whole.systems.is_empty() {
+        return Err(Fault::in_file(system, "it is not an RTS-GMLC or NREL-118 folder").into());
+    }
+    whole.append(Part { systems: Vec::new(), ..read_paths(&data, options)? });
+    whole.into_dataset(zone)
 }
 
 /// Reads every path, and refuses settings that name a column which no table has.
@@ -140,7 +156,7 @@ fn read_commitment_case(path: &Path, text: &str) -> Result<Part, ReadError> {
 
 fn read_tables(tables: &[Table], is_named: bool, options: &ReadOptions) -> Result<Part, ReadError> {
     let (mut part, mut faults) = (Part::default(), ReadError::default());
-    let is_timed: Vec<_> = tables.iter().map(|table| timeseries::has_times(table, options)).collect();
+    let is_timed: Vec<_> = tables.iter().map(|table| timeseries::first_data_line(table, options).is_some()).collect();
     let must_read = is_named && !is_timed.contains(&true);
     for (table, is_timed) in tables.iter().zip(is_timed) {
         if is_timed || must_read {

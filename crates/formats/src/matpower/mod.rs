@@ -24,7 +24,7 @@ pub(crate) fn is_case(text: &str) -> bool {
     let mut lines = text.lines().take(2000);
     lines.any(|line| (line.trim_start().starts_with("function ") && line.contains('=')) || assigns_buses(line))
         && text.contains(['[', '('])
-        && !text.contains("[[")
+        && !text.lines().any(|line| line.starts_with("[["))
 }
 
 /// A case's system, which is not validated yet.

@@ -8,10 +8,10 @@ mod reserves;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use headroom_grid::{Horizon, Profile, Quantity, Site, System};
+use headroom_grid::{Horizon, Quantity, Site, System};
 use jiff::SignedDuration;
 
-use crate::assets::{at_bus, bus_of, listed, shares};
+use crate::assets::{at_bus, bus_of, listed, requirement_profile, shares};
 use crate::dataset::Part;
 use crate::error::quoted;
 use crate::table::{Record, Records, simplified};
@@ -246,13 +246,7 @@ impl Reader<'_> {
         }
         for (product, pointer) in self.system.reserves.iter_mut().zip(profiles) {
             let taken = pointer.and_then(|at| self.faults.keep(files.take(&self.pointers, at, &product.name)));
-            let Some(Series { start, step, mut values_mw, .. }) = taken else { continue };
-            let gaps = values_mw.iter_mut().filter(|value| value.is_nan()).map(|value| *value = product.requirement_mw);
-            if let gaps @ 1.. = gaps.count() {
-                self.notes
-                    .push(format!("In {gaps} periods with no value, {} keeps its fixed requirement.", product.name));
-            }
-            product.profile = Some(Profile { start, step, values_mw });
+            taken.into_iter().for_each(|series| requirement_profile(product, series, &mut self.notes));
         }
         self.faults.check()?;
         self.notes

@@ -1,13 +1,10 @@
 //! Reserve products from `reserves.csv`.
 
 use headroom_grid::{ReserveKind, ReserveProduct, System};
-use jiff::SignedDuration;
 
 use crate::Fault;
-use crate::assets::from_hours;
+use crate::assets::{USUAL_RESPONSE, from_hours};
 use crate::table::{Record, simplified};
-
-const USUAL_RESPONSE: SignedDuration = SignedDuration::from_mins(10);
 
 /// The product that a name such as `Spin_Up_R1` stands for; `None` for the flexible and regulating ones, which the
 /// scheduler's policy replaces.

@@ -117,6 +117,11 @@ impl Table {
         Ok(())
     }
 
+    /// Renumbers the rows of a table whose text leaves out so many earlier lines.
+    pub(crate) fn shift_lines(&mut self, omitted: usize) {
+        self.rows.iter_mut().for_each(|row| row.line = row.line.wrapping_add(omitted as u32));
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.rows.len()
     }

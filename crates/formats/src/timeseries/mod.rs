@@ -49,6 +49,8 @@ struct Job<'a> {
     layout: &'a Layout,
     options: &'a ReadOptions,
     conventions: Conventions,
+    /// Values on earlier lines have been read already.
+    first_line: usize,
     zone: TimeZone,
     report: FileReport,
     tally: Tally,
@@ -60,20 +62,38 @@ struct Labelled<'a> {
     issues: Vec<(Option<i64>, Vec<TimedRow>)>,
 }
 
-/// Whether a table has a column of times at all.
-pub(crate) fn has_times(table: &Table, options: &ReadOptions) -> bool {
-    Layout::find(table, options).is_ok()
+/// The line on which a table's data begins; `None` if it has no row with a time.
+pub(crate) fn first_data_line(table: &Table, options: &ReadOptions) -> Option<usize> {
+    table.rows(Layout::find(table, options).ok()?.first_row).next().map(|row| row.line)
 }
 
 /// Reads a table under the conventions of the folder that it is part of, or else of the publisher that it shows.
 pub(crate) fn read(table: &Table, options: &ReadOptions, known: Option<Conventions>) -> Result<Reading, ReadError> {
+    let reading = read_any_layout(table, options, known, 0)?;
+    if reading.series.is_empty() {
+        return Err(table.fault("it has times but no values").into());
+    }
+    Ok(reading)
+}
+
+/// The values on `first_line` and after. Earlier rows only help to tell the time.
+pub(crate) fn read_from(table: &Table, options: &ReadOptions, first_line: usize) -> Result<Vec<Series>, ReadError> {
+    Ok(read_any_layout(table, options, None, first_line)?.series)
+}
+
+fn read_any_layout(
+    table: &Table,
+    options: &ReadOptions,
+    known: Option<Conventions>,
+    first_line: usize,
+) -> Result<Reading, ReadError> {
     let layout = Layout::find(table, options)?;
     let conventions = known.unwrap_or_else(|| Conventions::recognise(table, &layout));
     if let Some((unfolded, step)) = layout.unfold_days(table)? {
         let conventions = Conventions { step, ..conventions };
-        return read_laid_out(&unfolded, &Layout::find(&unfolded, options)?, options, conventions);
+        return read_laid_out(&unfolded, &Layout::find(&unfolded, options)?, options, conventions, first_line);
     }
-    read_laid_out(table, &layout, options, conventions)
+    read_laid_out(table, &layout, options, conventions, first_line)
 }
 
 fn read_laid_out(
@@ -81,6 +101,7 @@ fn read_laid_out(
     layout: &Layout,
     options: &ReadOptions,
     conventions: Conventions,
+    first_line: usize,
 ) -> Result<Reading, ReadError> {
     let format = if conventions.publisher.is_empty() { "table" } else { conventions.publisher };
     let title_rows = layout.first_row - usize::from(layout.has_header);
@@ -90,7 +111,8 @@ fn read_laid_out(
         notes: table.notes.clone(),
         ..FileReport::new(&table.path, format!("{format} ({})", table.storage))
     };
-    let mut job = Job { table, layout, options, conventions, zone: TimeZone::UTC, report, tally: Tally::default() };
+    let mut job =
+        Job { table, layout, options, conventions, first_line, zone: TimeZone::UTC, report, tally: Tally::default() };
     job.choose_zone()?;
     let series = job.read_series()?;
     let asked = options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns);
@@ -151,9 +173,6 @@ impl<'a> Job<'a> {
         }
         faults.check()?;
         self.report_tally();
-        if series.is_empty() {
-            return Err(table.fault("it has times but no values").into());
-        }
         Ok(series)
     }
 

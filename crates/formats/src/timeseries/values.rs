@@ -50,6 +50,9 @@ impl Job<'_> {
         let (mut faults, mut capacity) = (ReadError::default(), None::<f64>);
         for (timed, start) in group.rows.iter().zip(&group.instants.starts) {
             let row = self.table.row(timed.index as usize);
+            if row.line < self.first_line {
+                continue;
+            }
             let is_unfilled = columns.values.iter().all(|&column| is_blank(row.cell(column)));
             let Some(start) = *start else {
                 faults.keep(self.skip_missing_hour(timed, row, is_unfilled));

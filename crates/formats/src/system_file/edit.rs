@@ -1,0 +1,124 @@
+//! What applying any section needs: finding assets by name, and reporting faults at their keys.
+
+use std::collections::HashMap;
+
+use headroom_grid::System;
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::document::{Document, Place};
+use super::schema::{Name, Time};
+use crate::error::quoted;
+use crate::{Fault, ReadError};
+
+/// Applies one document to a system.
+///
+/// Where a key is at fault, a harmless value stands in for it, so that the rest can still be checked.
+pub(super) struct Editor<'a> {
+    pub(super) document: &'a Document,
+    pub(super) zone: &'a TimeZone,
+    pub(super) faults: &'a mut ReadError,
+    /// The entry being applied.
+    pub(super) place: Place,
+    /// Each asset's position, by its section and name.
+    pub(super) positions: HashMap<(&'static str, String), usize>,
+    /// The entry that set each asset, by the name that validation gives it.
+    pub(super) origins: HashMap<String, Place>,
+}
+
+/// Sets a field if the file gives a value.
+pub(super) fn set<T>(field: &mut T, value: Option<impl Into<T>>) {
+    if let Some(value) = value {
+        *field = value.into();
+    }
+}
+
+/// Sets a limit if the file gives one; `inf` lifts it.
+pub(super) fn set_limit(field: &mut Option<f64>, value: Option<f64>) {
+    set(field, value.map(|value| Some(value).filter(|value| !value.is_infinite())));
+}
+
+impl Editor<'_> {
+    pub(super) fn index(&mut self, system: &System) {
+        self.positions.clear();
+        let mut add = |section, names: &mut dyn Iterator<Item = &String>| {
+            self.positions.extend(names.enumerate().map(|(position, name)| ((section, name.clone()), position)));
+        };
+        add("bus", &mut system.buses.iter().map(|bus| &bus.name));
+        add("line", &mut system.lines.iter().map(|line| &line.name));
+        add("link", &mut system.links.iter().map(|link| &link.name));
+        add("interface", &mut system.interfaces.iter().map(|interface| &interface.name));
+        add("unit", &mut system.units.iter().map(|unit| &unit.name));
+        add("storage", &mut system.storage.iter().map(|store| &store.name));
+        add("site", &mut system.sites.iter().map(|site| &site.name));
+        add("flexible_load", &mut system.flexible_loads.iter().map(|load| &load.name));
+        add("reserve", &mut system.reserves.iter().map(|product| &product.name));
+    }
+
+    pub(super) fn refuse(&mut self, key: &str, cause: impl Into<String>) {
+        self.faults.push(self.document.fault(self.place, key, cause));
+    }
+
+    /// The asset that the entry at `place` names, and whether it is new. An entry with no name has none.
+    pub(super) fn begin<'l, T: Default>(
+        &mut self,
+        place: Place,
+        name: &str,
+        assets: &'l mut Vec<T>,
+    ) -> Option<(&'l mut T, bool)> {
+        self.place = place;
+        let kind = place.0.replace('_', " ");
+        if name.trim().is_empty() {
+            self.refuse("name", format!("every {kind} needs a name"));
+            return None;
+        }
+        if self.origins.insert(format!("{kind} {name:?}"), place).is_some() {
+            self.refuse("name", format!("another {kind} in this file is also named {}", quoted(name)));
+            return None;
+        }
+        let position = *self.positions.entry((place.0, name.into())).or_insert(assets.len());
+        let is_new = position == assets.len();
+        assets.extend(is_new.then(T::default));
+        Some((&mut assets[position], is_new))
+    }
+
+    /// Refuses the entry unless it has one of the keys.
+    pub(super) fn require(&mut self, keys: &[&str]) {
+        if !keys.iter().any(|key| self.document.has(self.place, key)) {
+            self.refuse("", format!("this {} needs {}", self.place.0.replace('_', " "), keys.join(" or ")));
+        }
+    }
+
+    /// Refuses the entry if it has `key` together with any of `others`.
+    pub(super) fn forbid_with(&mut self, key: &str, others: &[&str]) {
+        let has = |key: &str| self.document.has(self.place, key);
+        if let Some(other) = others.iter().find(|other| has(key) && has(other)) {
+            self.refuse(key, format!("give either this or {other}"));
+        }
+    }
+
+    /// The position of the asset of `section` that `key` names.
+    pub(super) fn find(&mut self, section: &'static str, key: &str, name: &str) -> Option<usize> {
+        let found = self.positions.get(&(section, name.into())).copied();
+        if found.is_none() {
+            self.refuse(key, format!("there is no {section} {}", quoted(name)));
+        }
+        found
+    }
+
+    pub(super) fn bus(&mut self, key: &str, name: Option<&Name>) -> Option<usize> {
+        self.find("bus", key, &name?.0)
+    }
+
+    pub(super) fn time(&mut self, key: &str, time: Time) -> Option<Timestamp> {
+        time.in_zone(self.zone).map_err(|cause| self.refuse(key, cause)).ok()
+    }
+
+    /// A validation fault, at the entry and key that it is about if this file has them.
+    pub(super) fn locate(&self, fault: &headroom_grid::Fault) -> Fault {
+        let cause = format!("{}: {}", fault.place, fault.cause);
+        let Some(&place) = self.origins.get(&fault.place) else { return Fault::in_file(&self.document.path, cause) };
+        let key = fault.cause.split(' ').next().filter(|key| self.document.has(place, key));
+        self.document.fault(place, key.unwrap_or_default(), cause)
+    }
+}

@@ -1,0 +1,146 @@
+//! System files: a fleet and network in TOML, or changes to another system, with the series that its sites follow.
+
+mod document;
+mod edit;
+mod network;
+mod plant;
+mod schema;
+mod sites;
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use headroom_grid::System;
+use jiff::tz::TimeZone;
+
+use crate::assets::describe_series;
+use crate::dataset::Part;
+use crate::limits::MAX_NESTING;
+use crate::options::parse_zone;
+use crate::read::read_paths;
+use crate::{Dataset, FileReport, ReadError, ReadOptions, source};
+use document::Document;
+use edit::Editor;
+
+/// A commented system file to start from, with a synthetic fleet.
+pub const STARTER_SYSTEM_FILE: &str = include_str!("starter.toml");
+
+/// The JSON Schema of system files.
+pub fn system_file_schema() -> serde_json::Value {
+    let settings = schemars::generate::SchemaSettings::draft07();
+    settings.into_generator().into_root_schema_for::<schema::SystemFile>().to_value()
+}
+
+pub(crate) fn is_toml(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
+}
+
+/// Reads a system file, whatever it extends, the data that it names, and the data at `paths`.
+pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Result<Dataset, ReadError> {
+    let mut faults = ReadError::default();
+    let (documents, base) = open_chain(path, &mut faults)?;
+    let mut zone_setting = None;
+    for document in &documents {
+        let Some(name) = &document.file.time_zone else { continue };
+        let parsed = parse_zone(name).map_err(|fault| document.fault(("", 0), "time_zone", fault.cause));
+        zone_setting = faults.keep(parsed).map(|_| name.clone());
+    }
+    let flags = &flags.clone().or(&ReadOptions { zone: zone_setting, ..ReadOptions::default() });
+
+    let mut whole = match &base {
+        Some(base) => match faults.keep(read_paths(std::slice::from_ref(base), &flags.for_fixed_layout())) {
+            Some(part) => part,
+            None => return Err(faults),
+        },
+        None => Part::default(),
+    };
+    if base.is_some() && whole.systems.is_empty() {
+        faults.push(documents[0].fault(("", 0), "extends", "it is not a case, a system's folder or a system file"));
+        return Err(faults);
+    }
+    let own_system = whole.systems.pop();
+    let data = faults.keep(read_data(&documents, paths, base.as_deref(), flags));
+    whole.append(data.unwrap_or_default());
+    // A file with no bus and no site is no system alone, so it amends the data's.
+    let amends = documents[0].file.bus.is_empty() && documents[0].file.site.is_empty();
+    let data_systems = std::mem::take(&mut whole.systems);
+    whole.systems = own_system.map_or(if amends { data_systems } else { Vec::new() }, |system| vec![system]);
+    whole.files.extend(documents.iter().map(|document| FileReport::new(&document.path, "system file")));
+
+    let Some(mut dataset) = faults.keep(whole.into_dataset(flags.time_zone()?)) else { return Err(faults) };
+    let mut system = dataset.system.take().unwrap_or_else(|| System { name: source::stem(path), ..System::default() });
+    for document in &documents {
+        let own_zone = document.file.time_zone.as_deref().and_then(|name| parse_zone(name).ok());
+        let zone = own_zone.unwrap_or_else(|| dataset.zone.clone());
+        apply(document, &zone, &mut system, &mut dataset, &mut faults);
+    }
+    faults.sort_by_line();
+    faults.check()?;
+    describe_series(&mut system.sites, &mut dataset.series, &mut dataset.notes);
+    dataset.system = Some(system);
+    Ok(dataset)
+}
+
+/// The file and the system files under it, lowest first, and the case or folder that the lowest extends.
+fn open_chain(path: &Path, faults: &mut ReadError) -> Result<(Vec<Document>, Option<PathBuf>), ReadError> {
+    let mut documents = vec![Document::open(path, faults)?];
+    loop {
+        let lowest = &documents[0];
+        match lowest.file.extends.as_ref().map(|base| lowest.resolve(base)) {
+            Some(base) if is_toml(&base) && documents.len() == MAX_NESTING => {
+                let cause = format!("system files extend each other in a circle, or deeper than {MAX_NESTING}");
+                return Err(lowest.fault(("", 0), "extends", cause).into());
+            }
+            Some(base) if is_toml(&base) => documents.insert(0, Document::open(&base, faults)?),
+            base => return Ok((documents, base)),
+        }
+    }
+}
+
+/// Reads each `[[data]]`'s files, and then `paths` under the settings of those that name none.
+fn read_data(
+    documents: &[Document],
+    paths: &[PathBuf],
+    base: Option<&Path>,
+    flags: &ReadOptions,
+) -> Result<Part, ReadError> {
+    let (mut whole, mut faults, mut options) = (Part::default(), ReadError::default(), flags.clone());
+    for document in documents.iter().rev() {
+        for data in &document.file.data {
+            if data.files.is_empty() {
+                options = options.or(data);
+                continue;
+            }
+            let files: Vec<_> = data.files.iter().map(|file| document.resolve(file)).collect();
+            let read = read_paths(&files, &data.clone().or(&flags.for_fixed_layout()));
+            whole.append(faults.keep(read).unwrap_or_default());
+        }
+    }
+    let base = base.and_then(|base| base.canonicalize().ok());
+    let others = paths.iter().filter(|path| base.is_none() || path.canonicalize().ok() != base);
+    whole.append(faults.keep(read_paths(&others.cloned().collect::<Vec<_>>(), &options)).unwrap_or_default());
+    faults.check()?;
+    Ok(whole)
+}
+
+fn apply(document: &Document, zone: &TimeZone, system: &mut System, dataset: &mut Dataset, faults: &mut ReadError) {
+    let mut editor =
+        Editor { document, zone, faults, place: ("", 0), positions: HashMap::new(), origins: HashMap::new() };
+    edit::set(&mut system.name, document.file.name.as_ref());
+    editor.index(system);
+    editor.remove(system);
+    editor.buses(system);
+    editor.lines(system);
+    editor.links(system);
+    editor.interfaces(system);
+    editor.units(system);
+    editor.storage(system);
+    editor.flexible_loads(system);
+    editor.reserves(system, &dataset.series, &mut dataset.notes);
+    editor.sites(system, &mut dataset.series);
+    editor.restrictions(system);
+    for fault in system.validate().err().unwrap_or_default().0 {
+        let located = editor.locate(&fault);
+        editor.faults.push(located);
+    }
+}
