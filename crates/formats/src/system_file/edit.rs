@@ -72,7 +72,7 @@ impl Editor<'_> {
             self.refuse("name", format!("every {kind} needs a name"));
             return None;
         }
-        if self.origins.insert(format!("{kind} {name:?}"), place).is_some() {
+        if *self.origins.entry(format!("{kind} {name:?}")).or_insert(place) != place {
             self.refuse("name", format!("another {kind} in this file is also named {}", quoted(name)));
             return None;
         }

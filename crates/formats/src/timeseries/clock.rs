@@ -102,7 +102,10 @@ pub(super) fn remove_jitter(rows: &mut [TimedRow]) -> bool {
         && rows.iter().all(|row| error(row).abs() <= JITTER_SECONDS)
         && rows.iter().any(|row| (row.time.seconds() - rows[0].time.seconds()).abs() > 30);
     if is_jitter {
-        rows.iter_mut().for_each(|row| row.time.clock.second -= error(row));
+        for row in rows.iter_mut().filter(|row| error(row) != 0) {
+            let second = row.time.clock.second - error(row);
+            (row.time.day, row.time.clock.second) = (row.time.day + second / DAY as i32, second % DAY as i32);
+        }
     }
     is_jitter
 }

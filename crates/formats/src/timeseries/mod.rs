@@ -155,6 +155,10 @@ impl<'a> Job<'a> {
             self.note("No time zone is given, so times are read as UTC; see --zone.".into());
         }
         self.report.zone = Some(zone_name(&self.zone));
+        if timed.rows.iter().all(|row| row.time.clock.second % 60 == 59) {
+            // Times such as 00:59:59 are the last second of their intervals.
+            self.conventions.labels = Some(TimeLabels::End);
+        }
         if clock::remove_jitter(&mut timed.rows) {
             self.note("Times within two seconds of a whole minute were moved onto it.".into());
         }

@@ -229,7 +229,8 @@ impl Tokens {
         let mut rest = &self.rest()[joint + used..];
         let mut seconds = 3600 * hour + 60 * minute + second;
         if let [Mark(b'.'), Number(fraction, digits), after @ ..] = rest {
-            seconds += i64::from(2 * fraction >= 10_i64.pow(*digits as u32));
+            // Rounding must not make 24:00, which would mark the times as ends of intervals.
+            seconds += i64::from(2 * fraction >= 10_i64.pow(*digits as u32) && seconds + 1 < DAY);
             rest = after;
         }
         if let [HalfDay(added), after @ ..] = rest {
