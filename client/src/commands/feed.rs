@@ -1,8 +1,161 @@
-//! `headroom feed`.
+//! `headroom feed`: sends forecasts and actuals to the uncertainty service.
+
+use std::collections::{HashMap, HashSet};
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+
+use headroom_formats::{ReadOptions, Series, SeriesKind, TableStream, read_dataset};
+use headroom_grid::System;
+use headroom_proto::v1::{self, ListSitesRequest, RegisterSitesRequest, SiteInfo};
+use jiff::Timestamp;
+use tokio::io::AsyncReadExt;
+use tonic::Code;
+
+use super::BadInput;
+use crate::connection::{Credentials, Feeder, UncertaintyAddress, UncertaintyClient};
+use crate::replay::feed::{Feed, site_infos};
+
+const MAX_LINE_BYTES: usize = 1 << 20;
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// Files or folders of series; - or none for standard input
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// A system file: sends only its sites, under their names and with their ratings and zones
+    #[arg(long, value_name = "FILE")]
+    system: Option<PathBuf>,
+    /// Send each line of standard input as it comes, and wait out any break in the service
+    #[arg(long, conflicts_with_all = ["files", "system"], requires = "series_step")]
+    follow: bool,
+    /// Print the counts as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    uncertainty: UncertaintyAddress,
+    #[command(flatten)]
+    credentials: Credentials,
+    #[command(flatten)]
+    read: ReadOptions,
+}
 
-pub(super) async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    let mut sender = if args.follow { follow(&args).await? } else { send_files(&args).await? };
+    let (points, sites, added) = (sender.feeder.flush().await?, sender.fed.len(), sender.added);
+    if args.json {
+        println!("{}", serde_json::json!({ "points": points, "sites": sites, "new_sites": added }));
+    } else {
+        println!("{points} points of {sites} sites ({added} new) were acknowledged.");
+    }
+    Ok(())
+}
+
+/// Nothing is sent unless every file is sound.
+async fn send_files(args: &Args) -> anyhow::Result<Sender> {
+    let (mut files, system, options) = (args.files.clone(), args.system.clone(), args.read.clone());
+    if files.is_empty() && system.is_none() {
+        if io::stdin().is_terminal() {
+            return Err(BadInput("name a file to send, or pipe a table in".into()).into());
+        }
+        files.push("-".into());
+    }
+    let mut dataset = tokio::task::spawn_blocking(move || read_dataset(&files, system.as_deref(), &options)).await??;
+    dataset.notes.iter().for_each(|note| eprintln!("note: {note}"));
+    if let Some(system) = &dataset.system {
+        let sites: HashSet<_> = system.sites.iter().map(|site| &site.name).collect();
+        let others = dataset.series.extract_if(.., |series| !sites.contains(&series.site));
+        let mut others: Vec<_> = others.map(|series| series.site).collect();
+        others.dedup();
+        if !others.is_empty() {
+            eprintln!("note: These series belong to no site of the system and are not sent: {others:?}.");
+        }
+    }
+    if dataset.series.is_empty() {
+        return Err(BadInput("there is no series to send; name data files, or - for standard input".into()).into());
+    }
+    let mut sender = Sender::connect(args).await?;
+    sender.send(&dataset.series, dataset.system.as_ref()).await?;
+    Ok(sender)
+}
+
+async fn follow(args: &Args) -> anyhow::Result<Sender> {
+    let mut sender = Sender::connect(args).await?;
+    sender.feeder = sender.feeder.with_patience(None);
+    let (mut stream, mut input) = (TableStream::new(args.read.clone()), tokio::io::stdin());
+    let mut pending = Vec::with_capacity(MAX_LINE_BYTES);
+    loop {
+        let is_last = input.read_buf(&mut pending).await? == 0;
+        let whole =
+            if is_last { pending.len() } else { pending.iter().rposition(|&b| b == b'\n').map_or(0, |at| at + 1) };
+        if whole > 0 {
+            sender.send(&stream.push(pending.drain(..whole).as_slice())?, None).await?;
+            sender.feeder.flush().await?;
+        }
+        if pending.len() >= MAX_LINE_BYTES {
+            return Err(BadInput("a line of standard input is longer than the limit of 1 MiB".into()).into());
+        }
+        if is_last {
+            stream.finish()?;
+            return Ok(sender);
+        }
+    }
+}
+
+/// Registers sites as they turn up, and sends their values.
+struct Sender {
+    client: UncertaintyClient,
+    feeder: Feeder,
+    registered: HashMap<String, SiteInfo>,
+    fed: HashSet<String>,
+    added: u32,
+}
+
+impl Sender {
+    async fn connect(args: &Args) -> anyhow::Result<Self> {
+        let mut client = args.uncertainty.connect(&args.credentials).await?;
+        let sites = match client.list_sites(ListSitesRequest {}).await {
+            // A token that may only feed can still register sites.
+            Err(status) if status.code() == Code::PermissionDenied => Vec::new(),
+            listed => listed?.into_inner().sites,
+        };
+        let registered = sites.into_iter().map(|site| (site.name.clone(), site)).collect();
+        Ok(Self { feeder: Feeder::new(client.clone()), client, registered, fed: HashSet::new(), added: 0 })
+    }
+
+    async fn send(&mut self, series: &[Series], system: Option<&System>) -> anyhow::Result<()> {
+        let measured: HashSet<_> =
+            series.iter().filter(|one| one.kind == SeriesKind::Actual).map(|one| &one.site).collect();
+        let mut sites = site_infos(series, system);
+        self.fed.extend(sites.iter().map(|site| site.name.clone()));
+        sites.retain_mut(|site| {
+            let Some(known) = self.registered.get(&site.name) else { return true };
+            keep_known(site, known, measured.contains(&site.name));
+            site != known
+        });
+        if !sites.is_empty() {
+            let request = RegisterSitesRequest { sites: sites.clone() };
+            self.added += self.client.register_sites(request).await?.into_inner().added;
+            self.registered.extend(sites.into_iter().map(|site| (site.name.clone(), site)));
+        }
+        let mut feed = Feed::new(series, Timestamp::MIN);
+        while let Some(batch) = feed.next_batch(Timestamp::MAX, Timestamp::MAX) {
+            self.feeder.send(batch).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Keeps what the service already knows of a site wherever these files do not know better.
+fn keep_known(site: &mut SiteInfo, known: &SiteInfo, has_actuals: bool) {
+    site.capacity_mw = site.capacity_mw.or(known.capacity_mw);
+    if site.zone.is_empty() {
+        site.zone.clone_from(&known.zone);
+    }
+    if site.quantity() == v1::Quantity::Other {
+        site.quantity = known.quantity;
+    }
+    let seconds = |site: &SiteInfo| site.resolution.map_or(0, |resolution| resolution.seconds);
+    if !has_actuals || seconds(site) > seconds(known) {
+        site.resolution = known.resolution;
+    }
 }
