@@ -15,6 +15,7 @@ pub mod backtest;
 mod history;
 mod model;
 mod papers;
+mod samples;
 mod state;
 mod time;
 mod view;

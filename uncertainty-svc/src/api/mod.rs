@@ -5,6 +5,7 @@ mod fields;
 mod ingest;
 pub(crate) mod points;
 mod questions;
+mod samples;
 mod status;
 
 use std::sync::Arc;
@@ -107,6 +108,13 @@ impl UncertaintyService for Api {
         let scope = self.scope(request.scope.take()).await?;
         let (kind, windows) = questions::moments(&request, &scope)?;
         self.answer(scope, move |view, scope| answers::moments(view, scope, kind, &windows)).await
+    }
+
+    async fn get_samples(&self, request: Request<v1::GetSamplesRequest>) -> Reply<v1::GetSamplesResponse> {
+        let mut request = request.into_inner();
+        let scope = self.scope(request.scope.take()).await?;
+        let query = samples::Query::new(request, &scope)?;
+        self.answer(scope, move |view, scope| query.answer(view, scope)).await
     }
 
     async fn get_model_status(&self, request: Request<v1::GetModelStatusRequest>) -> Reply<v1::GetModelStatusResponse> {

@@ -14,7 +14,7 @@ use crate::view::Kind;
 
 /// How far from `as_of` a window may lie, either way.
 const HORIZON: i64 = 72 * HOUR;
-const MOST_QUERIES: usize = 10_000;
+pub(super) const MOST_QUERIES: usize = 10_000;
 const MOST_POINTS: usize = 1_000;
 const MOST_POINTS_IN_ALL: usize = 1_000_000;
 const MOST_PERIODS: usize = 1_000;
@@ -58,7 +58,7 @@ impl Scope {
         Ok(span)
     }
 
-    fn window(&self, window: Option<v1::TimeWindow>) -> Result<Span, Status> {
+    pub(super) fn window(&self, window: Option<v1::TimeWindow>) -> Result<Span, Status> {
         let window = required("window", window)?;
         let start = fields::instant("window.start", window.start)?;
         let end = start + fields::duration("window.duration", window.duration, 1..=DAY)?;
@@ -75,7 +75,7 @@ pub(crate) struct Target {
 }
 
 impl Target {
-    fn new(target: Option<v1::Target>, scope: &Scope) -> Result<Self, Status> {
+    pub(super) fn new(target: Option<v1::Target>, scope: &Scope) -> Result<Self, Status> {
         let target = required("target", target)?;
         if target.weights.len() != scope.sites.len() {
             let cause = format!("has {} entries, but the scope has {} sites", target.weights.len(), scope.sites.len());

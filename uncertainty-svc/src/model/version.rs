@@ -15,6 +15,7 @@ use super::knots::Knot;
 use crate::history::{Evidence, History, SiteHistory};
 use crate::lock;
 use crate::papers::Shelf;
+use crate::samples::PastErrors;
 use crate::time::{DAY, HOUR, MINUTE, Span, floor};
 
 /// The number of the version that has seen nothing, under which every site is on a prior.
@@ -42,6 +43,8 @@ pub(crate) struct Version {
     running: Mutex<Option<Timeline>>,
     #[serde(skip)]
     pub(crate) shelf: Shelf,
+    #[serde(skip)]
+    pub(crate) past_errors: PastErrors,
 }
 
 impl Version {
@@ -57,6 +60,7 @@ impl Version {
             inherited: Timeline::starting(never),
             running: Mutex::default(),
             shelf: Shelf::default(),
+            past_errors: PastErrors::default(),
         }
     }
 
@@ -83,6 +87,7 @@ impl Version {
             inherited: timeline.carried(&self.groups, &groups),
             running: Mutex::default(),
             shelf: Shelf::default(),
+            past_errors: PastErrors::default(),
             groups,
             fit_time: started.elapsed(),
         }

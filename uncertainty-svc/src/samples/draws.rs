@@ -1,0 +1,68 @@
+//! Draws from a model: each sum's own distribution, joined by a Gaussian copula.
+
+use headroom_stats::{Distribution, normal};
+use nalgebra::DMatrix;
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand_distr::{Distribution as _, StandardNormal};
+use tonic::Status;
+
+use super::{sites_in, weights_over};
+use crate::view::Joint;
+
+/// Quantiles are tabulated at normal scores up to this size, and interpolated between.
+const WIDEST_SCORE: f64 = 5.0;
+const TABLE_STEPS: usize = 100;
+
+/// How draws relate to each other.
+#[derive(Clone, Copy)]
+pub(crate) enum Spacing {
+    /// From this seed.
+    Independent(u64),
+}
+
+/// `count` outcomes of each sum.
+pub(crate) fn drawn(
+    joint: &dyn Joint,
+    sums: &[&[(usize, f64)]],
+    count: usize,
+    spacing: Spacing,
+) -> Result<Vec<Vec<f64>>, Status> {
+    let sites = sites_in(sums);
+    if sites.is_empty() {
+        return Ok(vec![vec![0.0; count]; sums.len()]);
+    }
+    let covariance = DMatrix::from_fn(sites.len(), sites.len(), |a, b| joint.covariance(sites[a], sites[b]));
+    let weights = DMatrix::from_columns(&sums.iter().map(|sum| weights_over(&sites, sum)).collect::<Vec<_>>());
+    // Whichever are fewer, the sites or the sums, decide how many scores a draw needs.
+    let loadings = match sums.len() < sites.len() {
+        true => root(weights.transpose() * covariance * weights),
+        false => root(covariance) * weights,
+    };
+    let Spacing::Independent(seed) = spacing;
+    let mut generator = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let scores = DMatrix::<f64>::from_fn(count, loadings.nrows(), |_, _| StandardNormal.sample(&mut generator));
+    let outcomes = |(at, sum): (usize, &&[(usize, f64)])| {
+        let direction = loadings.column(at) / loadings.column(at).norm().max(f64::MIN_POSITIVE);
+        let table = quantile_table(joint.sum(sum)?.as_ref());
+        Ok((&scores * direction).iter().map(|&score| interpolate(&table, score)).collect())
+    };
+    sums.iter().enumerate().map(outcomes).collect()
+}
+
+/// A matrix `R` with `R'R = covariance`, which may be singular.
+fn root(covariance: DMatrix<f64>) -> DMatrix<f64> {
+    let eigen = covariance.symmetric_eigen();
+    DMatrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt())) * eigen.eigenvectors.transpose()
+}
+
+fn quantile_table(distribution: &dyn Distribution) -> Vec<f64> {
+    let level = |step: usize| normal::cdf(WIDEST_SCORE * (2.0 * step as f64 / TABLE_STEPS as f64 - 1.0));
+    distribution.quantiles(&(0..=TABLE_STEPS).map(level).collect::<Vec<_>>())
+}
+
+fn interpolate(table: &[f64], score: f64) -> f64 {
+    let place = (0.5 + 0.5 * score / WIDEST_SCORE).clamp(0.0, 1.0) * TABLE_STEPS as f64;
+    let below = (place as usize).min(TABLE_STEPS - 1);
+    table[below] + (place - below as f64) * (table[below + 1] - table[below])
+}

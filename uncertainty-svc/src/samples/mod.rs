@@ -1,0 +1,24 @@
+//! Outcomes of weighted sums of the sites in one window.
+
+mod draws;
+mod past;
+
+pub(crate) use self::draws::{Spacing, drawn};
+pub(crate) use self::past::{PastErrors, historical};
+
+/// The sites that have a weight in any of the sums, in order.
+fn sites_in(sums: &[&[(usize, f64)]]) -> Vec<usize> {
+    let mut sites: Vec<usize> = sums.iter().flat_map(|sum| sum.iter().map(|(site, _)| *site)).collect();
+    sites.sort_unstable();
+    sites.dedup();
+    sites
+}
+
+/// A sum's weight for each of `sites`, which hold all of its own.
+fn weights_over(sites: &[usize], sum: &[(usize, f64)]) -> nalgebra::DVector<f64> {
+    let mut weights = nalgebra::DVector::zeros(sites.len());
+    for &(site, weight) in sum {
+        weights[sites.partition_point(|other| *other < site)] = weight;
+    }
+    weights
+}
