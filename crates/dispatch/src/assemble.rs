@@ -4,7 +4,7 @@ use headroom_grid::{Horizon, Unit};
 use jiff::{SignedDuration, Timestamp};
 
 use crate::formulation::problem::Problem;
-use crate::participation::participation;
+use crate::participation::{overrule, participation};
 use crate::topology::{Gate, Limit};
 use crate::{Costs, FlowSchedule, LineSchedule, Schedule, SolveStatus, Stage, UnitSchedule};
 
@@ -73,10 +73,16 @@ pub(crate) fn flows(
     }
 }
 
-/// Fills in the participation factors of the commitment made, and the parts of the cost.
-pub(crate) fn participation_and_costs(problem: &Problem, schedule: &mut Schedule) {
+/// Fills in the parts of the cost, and the participation factors: those `decided` for a unit and period, or the
+/// usual ones in an island where none were.
+pub(crate) fn participation_and_costs(
+    problem: &Problem,
+    schedule: &mut Schedule,
+    decided: impl Fn(usize, usize) -> f64,
+) {
     let on: Vec<&[bool]> = schedule.units.iter().map(|unit| unit.on.as_slice()).collect();
-    let factors = participation(problem, &on);
+    let mut factors = participation(problem, &on);
+    overrule(problem, &mut factors, |g, t| if on[g][t] && decided(g, t) > 1e-6 { decided(g, t) } else { 0.0 });
     let default_offer = problem.settings.prices.reserve_offer_per_mwh;
     let mwh = |values: &[f64]| values.iter().sum::<f64>() * problem.hours();
     let costs = &mut schedule.costs;

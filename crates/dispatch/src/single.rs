@@ -87,12 +87,11 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
         deadline: began + time_limit,
     };
     let blank = assemble::blank(Stage::Single, horizon.start, *horizon, horizon.step);
-    let schedule = match Optimiser::default().solve(&problem, None, limits, blank.clone())? {
+    let schedule = match Optimiser::default().solve(&problem, limits, blank.clone())? {
         Some(schedule) => schedule,
         None => {
             problem.is_hard = false;
-            let nearest =
-                Optimiser::default().solve(&problem, None, limits, blank)?.ok_or(SolveError::Contradictory)?;
+            let nearest = Optimiser::default().solve(&problem, limits, blank)?.ok_or(SolveError::Contradictory)?;
             Schedule { status: SolveStatus::Infeasible, ..nearest }
         }
     };

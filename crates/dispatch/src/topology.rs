@@ -92,6 +92,16 @@ impl Topology {
         })
     }
 
+    /// The injection that one more MW of site `s` makes in the island of `line`.
+    pub(crate) fn injection_beside(&self, system: &System, s: usize, line: usize) -> f64 {
+        let (site, island) = (&system.sites[s], self.network.island_of(system.lines[line].from));
+        if self.network.islands() == 1 {
+            return site.sign();
+        }
+        let here = site.buses.iter().filter(|part| self.network.island_of(part.bus) == island);
+        site.sign() * here.map(|part| part.share).sum::<f64>()
+    }
+
     /// For each lost line, the other lines that take up its flow, with their shares. None for a radial line.
     fn outage_factors(&self) -> &[Vec<(usize, f64)>] {
         self.outage_factors.get_or_init(|| {

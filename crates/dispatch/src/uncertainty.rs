@@ -20,6 +20,17 @@ pub trait Uncertainty {
     /// For each query, the expected losses.
     fn losses(&mut self, queries: &[LossQuery]) -> Result<Vec<Losses>, Unavailable>;
 
+    /// For each period, the covariance of the sites in MW², row by row.
+    fn covariances(&mut self, _horizon: &Horizon) -> Result<Vec<Vec<f64>>, Unavailable> {
+        Err(Unavailable("it offers no covariances".into()))
+    }
+
+    /// For each target, outcomes made from past errors. All targets' outcomes come from the same past times, in the
+    /// same order. There may be none.
+    fn history(&mut self, _targets: &[Target]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        Err(Unavailable("it offers no history".into()))
+    }
+
     /// The model version that has answered, once one has.
     fn model_version(&self) -> Option<u64>;
 }

@@ -36,7 +36,8 @@ pub(super) fn schedule(problem: &Problem, formulation: &Formulation, solution: &
         (0..periods).map(|t| flows.flows_mw(problem, &formulation.balances[t], t, &read.point.values)).collect();
     let overloads = flows.rows.iter().map(|(&(limit, t), row)| (limit, t, read.value(&row.overload)));
     assemble::flows(problem, &mut schedule, &flows_mw, |line, t| read.value(&flows.shifts[t][line]), overloads);
-    assemble::participation_and_costs(problem, &mut schedule);
+    let decided = |g: usize, t: usize| formulation.responses[t].factors.get(g).map_or(0.0, |factor| read.value(factor));
+    assemble::participation_and_costs(problem, &mut schedule, decided);
     schedule.costs.objective = solution.point.objective;
     schedule.costs.bound = Some(solution.bound);
     schedule
@@ -60,7 +61,7 @@ impl Reader<'_> {
     }
 
     fn price(&self, demand: &Demand) -> f64 {
-        (self.point.dual(demand.row) / self.problem.hours()).max(0.0)
+        (self.point.dual(demand.row) / demand.row_mw / self.problem.hours()).max(0.0)
     }
 
     fn unit(&self, g: usize) -> UnitSchedule {

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::injections::Balance;
-use super::margins::shortage;
-use super::problem::{Problem, Shortage};
+use super::line_margins::Guarded;
+use super::problem::Problem;
+use super::response::Response;
 use crate::solver::{Expr, Model, Point, RowId};
 use crate::topology::{Gate, Limit, Ratings};
 
@@ -13,14 +14,8 @@ const BROKEN_MW: f64 = 1e-4;
 /// Relieving the worst limits relieves most others, so each round adds no more than this many a period.
 const ROWS_PER_ROUND: usize = 40;
 
-/// The room that a policy wants on lines, for forecast error.
-pub(crate) trait LineMargins {
-    /// No margin of `line` in period `t` is wider than this. Zero where it has none.
-    fn widest_mw(&self, line: usize, t: usize) -> f64;
-
-    /// The cost of having too little room under each of these line limits, given with its period.
-    fn shortages(&mut self, limits: &[(Limit, usize)]) -> Vec<Shortage>;
-}
+/// Each period's balance and response.
+type Periods<'a> = (&'a [Balance], &'a [Response]);
 
 pub(super) struct LimitRow {
     pub(super) row: RowId,
@@ -63,13 +58,14 @@ impl Flows {
     pub(super) fn broken(
         &self,
         problem: &Problem,
-        balances: &[Balance],
-        margins: Option<&dyn LineMargins>,
+        (balances, responses): Periods,
+        margins: Option<&Guarded>,
         values: &[f64],
     ) -> Vec<(Limit, usize)> {
         let mut broken = Vec::new();
         for (t, balance) in balances.iter().enumerate().filter(|_| !problem.system.lines.is_empty()) {
             let flows_mw = self.flows_mw(problem, balance, t, values);
+            let responses_mw = responses[t].flows_mw(problem, t, values);
             // Of a line's contingencies, the worst one's row nearly always settles the others.
             let mut worst: BTreeMap<Gate, (f64, Limit)> = BTreeMap::new();
             let mut consider = |limit: Limit, excess_mw: f64| {
@@ -85,7 +81,7 @@ impl Flows {
             };
             let visit = |limit: Limit, excess_mw: f64| match (limit.gate, margins) {
                 (Gate::Line(line), Some(margins)) => {
-                    let near_side_mw = excess_mw + margins.widest_mw(line, t);
+                    let near_side_mw = excess_mw + margins.widest_mw(limit, t, responses_mw.as_deref());
                     consider(limit, near_side_mw);
                     consider(
                         Limit { is_forward: !limit.is_forward, ..limit },
@@ -109,18 +105,11 @@ impl Flows {
         &mut self,
         model: &mut Model,
         problem: &Problem,
-        balances: &[Balance],
-        margins: Option<&mut (dyn LineMargins + '_)>,
+        (balances, responses): Periods,
+        margins: Option<&mut Guarded>,
         limits: &[(Limit, usize)],
     ) {
-        let mut shortages = BTreeMap::new();
-        if let Some(margins) = margins {
-            let has_margin = |&(limit, t): &(Limit, usize)| matches!(limit.gate, Gate::Line(line) if margins.widest_mw(line, t) > 0.0);
-            let asked: Vec<_> = limits.iter().copied().filter(has_margin).collect();
-            if !asked.is_empty() {
-                shortages.extend(asked.iter().copied().zip(margins.shortages(&asked)));
-            }
-        }
+        let mut margins = margins.map(|margins| margins.margins(limits)).unwrap_or_default();
         let same_factors = |a: &(Limit, usize), b: &(Limit, usize)| {
             a.0 == b.0 && Arc::ptr_eq(&problem.topologies[a.1], &problem.topologies[b.1])
         };
@@ -134,9 +123,8 @@ impl Flows {
                 if rating_mw.is_finite() {
                     let flow = self.flow(problem, &balances[t], t, &lines, &shift_factors);
                     model.scope(limit, problem.horizon.time(t));
-                    let margin = shortages.remove(&(limit, t)).unwrap_or_default();
-                    let most_mw = margin.enough_mw.max(0.0);
-                    let kept_free = Expr::from(most_mw) - shortage(model, problem, &margin, most_mw);
+                    let response = responses[t].flow(problem, &shift_factors);
+                    let kept_free = margins.remove(&(limit, t)).unwrap_or_default().kept_free(model, problem, response);
                     let cost = problem.settings.prices.overload_per_mwh * problem.hours();
                     let overload = model.continuous(0.0, problem.slack_limit(), cost);
                     let row = model.add_row((flow + kept_free - &overload).at_most(rating_mw));

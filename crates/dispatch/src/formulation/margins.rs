@@ -5,11 +5,15 @@ use headroom_grid::{Direction, ReserveKind};
 use super::Plant;
 use super::awards::Awards;
 use super::problem::{Cover, Need, Problem, Shortage};
+use super::response::Response;
 use crate::solver::{Expr, Model, RowId};
 
 /// A row that asks for an amount, and the part of it left unmet.
+#[derive(Clone)]
 pub(super) struct Demand {
     pub(super) row: RowId,
+    /// How many MW one unit of the row stands for.
+    pub(super) row_mw: f64,
     pub(super) shortfall: Expr,
 }
 
@@ -26,12 +30,24 @@ pub(super) fn product(model: &mut Model, problem: &Problem, plant: &Plant, r: us
     let cost = problem.settings.prices.reserve_shortfall_per_mwh * problem.hours();
     let shortfall = model.continuous(0.0, problem.slack_limit(), cost);
     let awarded = plant.awards(problem, t).fold(shortfall.clone(), |total, (_, awards)| total + &awards.products[r]);
-    Demand { row: model.add_row(awarded.at_least(problem.system.reserves[r].required_mw(time))), shortfall }
+    Demand {
+        row: model.add_row(awarded.at_least(problem.system.reserves[r].required_mw(time))),
+        row_mw: 1.0,
+        shortfall,
+    }
 }
 
 /// A chance constraint as a row: at a set risk it asks for a quantile (Yang et al., 29–30); at a priced one the
 /// amount is a decision, charged its expected loss (Wang et al., 8–9 and 48).
-pub(super) fn margin(model: &mut Model, problem: &Problem, plant: &Plant, need: &Need, t: usize) -> MarginPeriod {
+pub(super) fn margin(
+    model: &mut Model,
+    problem: &Problem,
+    plant: &Plant,
+    response: &Response,
+    n: usize,
+    t: usize,
+) -> MarginPeriod {
+    let need = &problem.needs[n];
     let in_area = || plant.awards(problem, t).filter(|&(bus, _)| need.area.has_bus[bus]).map(|(_, awards)| awards);
     let awarded = crate::solver::sum(in_area().filter_map(|awards| awards.side(need.direction).towards(need.kind)));
     let (mut renewable, mut other_curtailment) = (Expr::default(), Expr::default());
@@ -50,9 +66,11 @@ pub(super) fn margin(model: &mut Model, problem: &Problem, plant: &Plant, need: 
     let running = || &held + &other_curtailment + in_area().map(|awards| spinning(problem, awards)).sum::<Expr>();
 
     model.scope(("margin", need.kind, need.direction, &need.area.name), problem.horizon.time(t));
-    let mut demands = Vec::new();
+    let mut demands: Vec<Demand> =
+        response.demands.iter().filter(|(own, _)| *own == n).map(|(_, demand)| demand.clone()).collect();
     for tier in &need.tiers[t] {
         let cover = match tier.cover {
+            Cover::Participation => continue,
             Cover::Awards => awarded.clone(),
             Cover::Held => held.clone(),
             Cover::Released => &held + &other_curtailment,
@@ -60,7 +78,11 @@ pub(super) fn margin(model: &mut Model, problem: &Problem, plant: &Plant, need: 
             Cover::Startable(notice) => running() + startable(problem, plant, need, t, notice),
         };
         let shortfall = shortage(model, problem, &tier.shortage, f64::INFINITY);
-        demands.push(Demand { row: model.add_row((cover + &shortfall).at_least(tier.shortage.enough_mw)), shortfall });
+        demands.push(Demand {
+            row: model.add_row((cover + &shortfall).at_least(tier.shortage.enough_mw)),
+            row_mw: 1.0,
+            shortfall,
+        });
     }
     MarginPeriod { held, renewable, demands }
 }

@@ -5,9 +5,11 @@ mod commitment;
 mod extract;
 mod flows;
 mod injections;
+mod line_margins;
 mod margins;
 mod output;
 pub(crate) mod problem;
+mod response;
 mod storage;
 
 use std::collections::BTreeSet;
@@ -15,17 +17,28 @@ use std::collections::BTreeSet;
 use awards::Awards;
 pub(crate) use awards::QUICKEST_DELIVERY;
 use flows::Flows;
-pub(crate) use flows::LineMargins;
 pub(crate) use injections::link_range_mw;
 use injections::{Balance, SitePeriod};
+use line_margins::Guarded;
+pub(crate) use line_margins::{LineMargin, LineMargins};
 use margins::{Demand, MarginPeriod};
 use output::UnitVars;
 use problem::Problem;
+use response::Response;
 use storage::StorePeriod;
 
 use crate::solver::{Engine, Expr, Limits, Model};
 use crate::topology::{Gate, Limit};
-use crate::{Schedule, SolveError};
+use crate::{Schedule, SolveError, Unavailable};
+
+/// Why a solve under a policy gave no schedule.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("the uncertainty service gave no answer: {0}")]
+    Uncertainty(#[from] Unavailable),
+    #[error(transparent)]
+    Solve(#[from] SolveError),
+}
 
 /// Solves one problem after another, starting each from the last one's basis and binding limits.
 #[derive(Default)]
@@ -35,26 +48,48 @@ pub(crate) struct Optimiser {
 }
 
 impl Optimiser {
+    /// Fills in a blank schedule, with margins on lines. `None` if the problem is infeasible.
+    pub(crate) fn solve_with_margins(
+        &mut self,
+        problem: &Problem,
+        margins: &mut dyn LineMargins,
+        limits: Limits,
+        blank: Schedule,
+    ) -> Result<Option<Schedule>, Failure> {
+        let mut guarded = Guarded { margins, failure: None };
+        let solved = self.run(problem, Some(&mut guarded), limits, blank);
+        guarded.failure.map_or(Ok(solved?), |failure| Err(failure.into()))
+    }
+
     /// Fills in a blank schedule. `None` if the problem is infeasible.
     pub(crate) fn solve(
         &mut self,
         problem: &Problem,
-        mut line_margins: Option<&mut (dyn LineMargins + '_)>,
+        limits: Limits,
+        blank: Schedule,
+    ) -> Result<Option<Schedule>, SolveError> {
+        self.run(problem, None, limits, blank)
+    }
+
+    fn run(
+        &mut self,
+        problem: &Problem,
+        mut margins: Option<&mut Guarded>,
         limits: Limits,
         blank: Schedule,
     ) -> Result<Option<Schedule>, SolveError> {
         let mut model = Model::default();
         let mut formulation = Formulation::new(&mut model, problem);
-        let Formulation { flows, balances, .. } = &mut formulation;
+        let Formulation { flows, balances, responses, .. } = &mut formulation;
 
         let still_applies =
             |limit: &&Limit| problem.settings.n_minus_1 || !matches!(limit.gate, Gate::Contingency { .. });
         let each_period = |&limit: &Limit| (0..problem.horizon.periods).map(move |t| (limit, t));
         let carried: Vec<_> = self.binding.iter().filter(still_applies).flat_map(each_period).collect();
-        flows.add(&mut model, problem, balances, line_margins.as_deref_mut(), &carried);
+        flows.add(&mut model, problem, (balances, responses), margins.as_deref_mut(), &carried);
         let mut lazy_rows = |model: &mut Model, values: &[f64]| {
-            let broken = flows.broken(problem, balances, line_margins.as_deref(), values);
-            flows.add(model, problem, balances, line_margins.as_deref_mut(), &broken);
+            let broken = flows.broken(problem, (balances, responses), margins.as_deref(), values);
+            flows.add(model, problem, (balances, responses), margins.as_deref_mut(), &broken);
         };
         let Some(solution) = self.engine.solve(&mut model, &mut lazy_rows, limits)? else { return Ok(None) };
         self.binding = formulation.flows.binding(&solution.point);
@@ -77,6 +112,7 @@ struct Formulation {
     balances: Vec<Balance>,
     products: Vec<Vec<Demand>>,
     margins: Vec<Vec<MarginPeriod>>,
+    responses: Vec<Response>,
     flows: Flows,
 }
 
@@ -90,15 +126,17 @@ impl Formulation {
             links: table(system.links.len(), periods, |k, t| injections::link(model, problem, k, t)),
             given_up: (0..periods).map(|t| injections::flexible_loads(model, problem, t)).collect(),
         };
+        let responses = response::responses(model, problem, &plant);
         Self {
             balances: (0..periods)
                 .map(|t| injections::balance(model, problem, t, plant.injections(problem, t)))
                 .collect(),
             products: table(system.reserves.len(), periods, |r, t| margins::product(model, problem, &plant, r, t)),
             margins: table(problem.needs.len(), periods, |n, t| {
-                margins::margin(model, problem, &plant, &problem.needs[n], t)
+                margins::margin(model, problem, &plant, &responses[t], n, t)
             }),
             flows: Flows::new(model, problem),
+            responses,
             plant,
         }
     }

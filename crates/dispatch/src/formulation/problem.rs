@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use headroom_grid::{Direction, Horizon, Line, Site, System, UnitState, hours};
+use headroom_grid::{Direction, Horizon, Site, System, UnitState, hours};
 use jiff::SignedDuration;
 
 use crate::topology::Topology;
@@ -37,6 +37,11 @@ impl Problem<'_> {
     /// The upper bound of every slack column.
     pub(crate) fn slack_limit(&self) -> f64 {
         if self.is_hard { 0.0 } else { f64::INFINITY }
+    }
+
+    /// The price of a line margin left unmet, which is never worse than a certain overload.
+    pub(crate) fn line_shortfall_per_mwh(&self) -> f64 {
+        self.settings.prices.reserve_shortfall_per_mwh.min(self.settings.prices.overload_per_mwh)
     }
 
     /// The load at each bus in period `t`.
@@ -124,6 +129,8 @@ pub(crate) struct SiteWindow {
 pub(crate) struct Area {
     pub(crate) name: String,
     pub(crate) has_bus: Vec<bool>,
+    /// Whether it is an island, or the whole system, and so must meet its own shortfalls. A zone can import.
+    pub(crate) is_whole_island: bool,
 }
 
 impl SiteWindow {
@@ -133,14 +140,6 @@ impl SiteWindow {
 }
 
 impl Area {
-    /// Whether no line leaves it, so that it must meet its own shortfalls.
-    pub(crate) fn is_island(&self, problem: &Problem) -> bool {
-        let leaves = |(l, line): (usize, &Line)| {
-            self.has_bus[line.from] != self.has_bus[line.to] && problem.topologies[0].is_in_service(l)
-        };
-        self.name.is_empty() || !problem.system.lines.iter().enumerate().any(leaves)
-    }
-
     /// The fraction of a site that lies in the area.
     pub(crate) fn share_of(&self, site: &Site) -> f64 {
         site.buses.iter().filter(|part| self.has_bus[part.bus]).map(|part| part.share).sum()
@@ -171,6 +170,8 @@ pub(crate) struct Tier {
 /// What stands between an error and a tier's cost.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Cover {
+    /// The awards of units, each holding the share that its participation factor gives it.
+    Participation,
     /// The awards of units and stores alone.
     Awards,
     /// The room held: the awards, and what renewables add.

@@ -57,7 +57,8 @@ impl Exposure {
     }
 }
 
-fn planned_mw(problem: &Problem, weights: &[f64], t: usize) -> f64 {
+/// The plan's value of a weighted sum in period `t`.
+pub(super) fn planned_mw(problem: &Problem, weights: &[f64], t: usize) -> f64 {
     weights.iter().zip(&problem.sites).map(|(weight, site)| weight * site.expected_mw[t]).sum()
 }
 

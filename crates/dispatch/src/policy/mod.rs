@@ -5,18 +5,23 @@ mod fixed;
 mod foresight;
 mod lines;
 mod mixture;
+mod moments;
+mod multiple;
 mod priced;
 mod risk;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use headroom_grid::Direction;
 use jiff::Timestamp;
 
-pub(crate) use lines::LineRisks;
+use lines::LineTails;
+use moments::{Covariances, LineCones};
 pub(crate) use risk::assess;
 
 use crate::fleet::Fleet;
+use crate::formulation::LineMargins;
 use crate::formulation::problem::{Area, Cover, Need, Problem, Shortage, SiteWindow, Tier};
 use crate::{MarginKind, Policy, SiteOutlook, Stage, Unavailable, Uncertainty};
 
@@ -30,29 +35,44 @@ pub(crate) struct Occasion {
     pub(crate) fleet: Fleet,
 }
 
-/// Fills in the problem's sites and needs by its policy, and returns the outlook that they rest on.
+/// What a posed problem rests on.
+pub(crate) struct Posed {
+    outlook: Vec<SiteOutlook>,
+    /// Present under the policies that work from moments.
+    covariances: Option<Covariances>,
+}
+
+/// Fills in the problem's sites and needs by its policy.
 pub(crate) fn pose(
     problem: &mut Problem,
     occasion: Occasion,
     uncertainty: &mut dyn Uncertainty,
-) -> Result<Vec<SiteOutlook>, Unavailable> {
+) -> Result<Posed, Unavailable> {
     let policy = problem.settings.policy;
-    if policy == Policy::Foresight {
-        return foresight::pose(problem, uncertainty);
-    }
-    let outlook = uncertainty.outlook(&problem.horizon, policy == Policy::Fixed)?;
+    let outlook = match policy {
+        Policy::Foresight => foresight::pose(problem, uncertainty)?,
+        _ => uncertainty.outlook(&problem.horizon, policy == Policy::Fixed)?,
+    };
+    let as_expected = || outlook.iter().map(|site| SiteWindow::expecting(site.expected_mw.clone())).collect();
+    let mut covariances = None;
     match policy {
+        Policy::Foresight => {}
         Policy::Fixed => fixed::pose(problem, occasion.stage, fixed::persisted(problem, &outlook)),
         Policy::Priced => {
             problem.sites = priced::sites(&outlook);
             problem.needs = priced::needs(problem, occasion, uncertainty)?;
         }
-        _ => {
-            problem.sites = outlook.iter().map(|site| SiteWindow::expecting(site.expected_mw.clone())).collect();
+        Policy::Mixture => {
+            problem.sites = as_expected();
             problem.needs = mixture::needs(problem, occasion.stage, uncertainty)?;
         }
+        Policy::Gaussian | Policy::Symmetric | Policy::Robust | Policy::Adjusted => {
+            problem.sites = as_expected();
+            let covariances = covariances.insert(Covariances::ask(problem, uncertainty)?);
+            problem.needs = moments::needs(problem, occasion.stage, covariances, uncertainty)?;
+        }
     }
-    Ok(outlook)
+    Ok(Posed { outlook, covariances })
 }
 
 /// Poses the problem with no query at all: the fixed rule, on the power last expected.
@@ -60,20 +80,41 @@ pub(crate) fn pose_blind(problem: &mut Problem, stage: Stage, expected_mw: Vec<V
     fixed::pose(problem, stage, expected_mw);
 }
 
-/// What an operator should know about the outlook.
-pub(crate) fn notes(problem: &Problem, outlook: &[SiteOutlook]) -> Vec<String> {
-    let note = |what: &str, applies: fn(&SiteOutlook) -> bool| {
-        let sites = problem.system.sites.iter().zip(outlook).filter(|(_, outlook)| applies(outlook));
-        let names: Vec<&str> = sites.map(|(site, _)| site.name.as_str()).collect();
-        let more = if names.len() > 5 { format!(" and {} more", names.len() - 5) } else { String::new() };
-        (!names.is_empty()).then(|| format!("{what}: {}{more}", names[..names.len().min(5)].join(", ")))
-    };
-    let notes = [
-        note("forecast from history alone", |site| site.history_only),
-        note("too little history, so a wide prior stands in", |site| site.prior),
-        note("stale measurements", |site| site.stale),
-    ];
-    notes.into_iter().flatten().collect()
+impl Posed {
+    /// `None` if the policy holds no line margin in this stage. At a set risk every period has them. At a priced
+    /// one only the period that no later solve can redispatch does, and sites that are `held_down` move no flow.
+    pub(crate) fn line_margins<'a>(
+        &self,
+        problem: &'a Problem<'a>,
+        stage: Stage,
+        held_down: Vec<bool>,
+        uncertainty: &'a mut dyn Uncertainty,
+    ) -> Option<Box<dyn LineMargins + 'a>> {
+        let (periods, held_down) = match (problem.settings.policy, &self.covariances) {
+            _ if !problem.settings.line_margins || problem.system.lines.is_empty() => return None,
+            (_, Some(covariances)) => return Some(Box::new(LineCones::new(problem, stage, covariances, uncertainty))),
+            (Policy::Mixture, _) => (problem.horizon.periods, vec![false; held_down.len()]),
+            (Policy::Priced, _) if stage == Stage::Dispatch => (1, held_down),
+            _ => return None,
+        };
+        Some(Box::new(LineTails::new(problem, periods, &self.outlook, held_down, uncertainty)))
+    }
+
+    /// What an operator should know about the outlook.
+    pub(crate) fn notes(&self, problem: &Problem) -> Vec<String> {
+        let note = |what: &str, applies: fn(&SiteOutlook) -> bool| {
+            let sites = problem.system.sites.iter().zip(&self.outlook).filter(|(_, outlook)| applies(outlook));
+            let names: Vec<&str> = sites.map(|(site, _)| site.name.as_str()).collect();
+            let more = if names.len() > 5 { format!(" and {} more", names.len() - 5) } else { String::new() };
+            (!names.is_empty()).then(|| format!("{what}: {}{more}", names[..names.len().min(5)].join(", ")))
+        };
+        let notes = [
+            note("forecast from history alone", |site| site.history_only),
+            note("too little history, so a wide prior stands in", |site| site.prior),
+            note("stale measurements", |site| site.stale),
+        ];
+        notes.into_iter().flatten().collect()
+    }
 }
 
 /// Every margin that a stage holds, with no tier yet: reserve in each direction and area, and in dispatch ramp too.
@@ -97,23 +138,31 @@ fn empty_needs(problem: &Problem, stage: Stage, counts_spill: bool, is_required:
     needs
 }
 
-/// The whole system, or each of its islands; and with zonal margins each zone (Wang et al., 21–23).
-fn areas(problem: &Problem) -> Vec<Arc<Area>> {
-    let (buses, network) = (&problem.system.buses, &problem.topologies[0].network);
-    let area = |name: String, has: &dyn Fn(usize) -> bool| Area { name, has_bus: (0..buses.len()).map(has).collect() };
-    let mut areas = Vec::new();
+/// The whole system in period `t`, or each of its islands.
+fn islands(problem: &Problem, t: usize) -> Vec<Area> {
+    let (buses, network) = (&problem.system.buses, &problem.topologies[t].network);
+    let mut islands = Vec::new();
     for (first, bus) in buses.iter().enumerate() {
         let island = network.island_of(first);
-        if island == areas.len() {
+        if island == islands.len() {
             let name = if network.islands() == 1 { String::new() } else { format!("island of {}", bus.name) };
-            areas.push(area(name, &|other| network.island_of(other) == island));
+            let has_bus = (0..buses.len()).map(|other| network.island_of(other) == island).collect();
+            islands.push(Area { name, has_bus, is_whole_island: true });
         }
     }
-    if problem.settings.zonal {
-        let zones: std::collections::BTreeSet<&String> =
-            buses.iter().map(|bus| &bus.zone).filter(|zone| !zone.is_empty()).collect();
-        let zones = zones.into_iter().map(|zone| area(zone.clone(), &|bus| buses[bus].zone == *zone));
-        areas.extend(zones.filter(|zone| zone.has_bus.contains(&false)));
+    islands
+}
+
+/// The areas that hold margins: the islands, and with zonal margins each zone (Wang et al., 21–23).
+fn areas(problem: &Problem) -> Vec<Arc<Area>> {
+    let (buses, mut areas) = (&problem.system.buses, islands(problem, 0));
+    let zones: BTreeSet<&String> =
+        buses.iter().map(|bus| &bus.zone).filter(|zone| problem.settings.zonal && !zone.is_empty()).collect();
+    for zone in zones {
+        let has_bus: Vec<bool> = buses.iter().map(|bus| bus.zone == *zone).collect();
+        if areas.iter().all(|area| area.has_bus != has_bus) {
+            areas.push(Area { name: zone.clone(), has_bus, is_whole_island: false });
+        }
     }
     let has_site = |area: &Area| problem.system.sites.iter().any(|site| area.share_of(site) != 0.0);
     areas.into_iter().filter(|area| area.name.is_empty() || has_site(area)).map(Arc::new).collect()
@@ -122,7 +171,7 @@ fn areas(problem: &Problem) -> Vec<Arc<Area>> {
 /// The margin that the operator adds to the whole system's reserve (Yang et al., 22–23).
 fn extra_mw(problem: &Problem, need: &Need) -> f64 {
     match need.direction {
-        _ if need.kind != MarginKind::Reserve || !need.area.is_island(problem) => 0.0,
+        _ if need.kind != MarginKind::Reserve || !need.area.is_whole_island => 0.0,
         Direction::Up => problem.settings.extra_up_mw,
         Direction::Down => problem.settings.extra_down_mw,
     }

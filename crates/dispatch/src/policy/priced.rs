@@ -74,7 +74,7 @@ fn ask_upward(problem: &Problem, occasion: Occasion, need: &Need, t: usize, batc
     let Some(exposure) = Exposure::of(problem, need.kind, covered_by(problem, need), t) else { return Vec::new() };
     let (prices, fleet) = (&problem.settings.prices, occasion.fleet);
     // A zone that runs short can import, at worst over full lines.
-    let last_price = if need.area.is_island(problem) { prices.lost_load_per_mwh } else { prices.overload_per_mwh };
+    let last_price = if need.area.is_whole_island { prices.lost_load_per_mwh } else { prices.overload_per_mwh };
     let first_price =
         if need.kind == MarginKind::Reserve { fleet.recourse_per_mwh } else { prices.overload_per_mwh }.min(last_price);
     let best_risks = [first_price, last_price].map(|penalty| prices.reserve_offer_per_mwh / penalty);
@@ -103,7 +103,7 @@ fn ask_upward(problem: &Problem, occasion: Occasion, need: &Need, t: usize, batc
 /// Surplus that units cannot absorb is spilled, and only what cannot be spilled is over-generation.
 fn ask_downward(problem: &Problem, need: &Need, t: usize, batch: &mut Batch) -> Vec<Asked> {
     let prices = &problem.settings.prices;
-    let last_price = if need.area.is_island(problem) { prices.lost_load_per_mwh } else { prices.overload_per_mwh };
+    let last_price = if need.area.is_whole_island { prices.lost_load_per_mwh } else { prices.overload_per_mwh };
     let mut ask = |cover, weights, price_per_mwh: f64| {
         let exposure = Exposure::of(problem, need.kind, weights, t).filter(|_| price_per_mwh > 0.0)?;
         let loss = batch.at_risks(exposure, &risk_grid([prices.reserve_offer_per_mwh / price_per_mwh]));

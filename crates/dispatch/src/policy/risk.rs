@@ -24,14 +24,15 @@ pub(crate) fn assess(
     uncertainty: &mut dyn Uncertainty,
 ) -> Result<(), Unavailable> {
     let periods = problem.horizon.periods;
-    let system = Area { name: String::new(), has_bus: vec![true; problem.system.buses.len()] };
     let mut batch = Batch::default();
+    let islands: Vec<Vec<Area>> = (0..periods).map(|t| super::islands(problem, t)).collect();
     let shortfalls = super::DIRECTIONS.map(|direction| {
-        let available_mw: Vec<f64> = (0..periods).map(|t| available_mw(problem, schedule, direction, t)).collect();
-        let exposure = |t| Exposure::error(problem, net_load(problem, &system, direction, |_| true), t);
-        let tickets: Vec<Ticket> =
-            (0..periods).map(|t| batch.at_room(exposure(t), available_mw[t] + VIOLATION_MW)).collect();
-        (available_mw, tickets)
+        let mut ask = |island: &Area, t: usize| {
+            let available_mw = available_mw(problem, schedule, island, direction, t);
+            let exposure = Exposure::error(problem, net_load(problem, island, direction, |_| true), t);
+            (available_mw, batch.at_room(exposure, available_mw + VIOLATION_MW))
+        };
+        (0..periods).map(|t| islands[t].iter().map(|island| ask(island, t)).collect()).collect::<Vec<Vec<_>>>()
     });
     let margins = table(problem.needs.len(), periods, |n, t| {
         let (need, held_mw) = (&problem.needs[n], schedule.margins[n].held_mw[t]);
@@ -46,24 +47,33 @@ pub(crate) fn assess(
         margin.confidence = tickets.into_iter().map(confidence).collect();
     }
     let chances = |tickets: &[Ticket]| tickets.iter().map(|&ticket| answers.point(ticket).probability).collect();
-    let [up, down] = shortfalls.map(|(available_mw, tickets)| Shortfall {
-        available_mw,
-        chance: chances(&tickets),
-        expected_mw: tickets.iter().map(|&ticket| answers.point(ticket).expected_mw).collect(),
+    let [up, down] = shortfalls.map(|periods| {
+        let total = |part: &dyn Fn(f64, Ticket) -> f64| -> Vec<f64> {
+            periods
+                .iter()
+                .map(|islands| islands.iter().map(|&(available_mw, ticket)| part(available_mw, ticket)).sum())
+                .collect()
+        };
+        // Summing the islands' chances can only overstate that of a shortfall in any of them.
+        let chance =
+            total(&|_, ticket| answers.point(ticket).probability).into_iter().map(|chance| chance.min(1.0)).collect();
+        let expected_mw = total(&|_, ticket| answers.point(ticket).expected_mw);
+        Shortfall { available_mw: total(&|available_mw, _| available_mw), chance, expected_mw }
     });
     let lines =
         lines.into_iter().map(|(line, tickets)| LineRisk { line, overload_chance: chances(&tickets) }).collect();
-    let [net_load, wind] = fans(problem, &system, uncertainty)?;
+    let [net_load, wind] = fans(problem, uncertainty)?;
     schedule.risk = Some(Risk { up, down, lines, net_load, wind });
     Ok(())
 }
 
-/// All the room that running plant can reach by period `t` from its measured state, less any imbalance planned.
-fn available_mw(problem: &Problem, schedule: &Schedule, direction: Direction, t: usize) -> f64 {
+/// All the room that an island's running plant can reach by period `t` from its measured state. Where the plan
+/// already falls short there is none, less that shortfall.
+fn available_mw(problem: &Problem, schedule: &Schedule, island: &Area, direction: Direction, t: usize) -> f64 {
     let (system, horizon, is_up) = (problem.system, problem.horizon, direction == Direction::Up);
     let mut room_mw = 0.0;
     for ((unit, window), part) in system.units.iter().zip(&problem.units).zip(&schedule.units) {
-        let Some(max_mw) = window.max_mw[t].filter(|_| part.on[t]) else { continue };
+        let Some(max_mw) = window.max_mw[t].filter(|_| part.on[t] && island.has_bus[unit.bus]) else { continue };
         let ramps = Ramps::new(unit, horizon.step, problem.interval());
         let started = part.on[..t].iter().rposition(|&on| !on).map(|off| off + 1);
         let started = started.or(window.initial.filter(|state| !state.on).map(|_| 0));
@@ -77,7 +87,9 @@ fn available_mw(problem: &Problem, schedule: &Schedule, direction: Direction, t:
         room_mw +=
             if is_up { highest_mw.min(max_mw) - output_mw } else { output_mw - lowest_mw.max(unit.min_mw) }.max(0.0);
     }
-    for (s, (store, part)) in system.storage.iter().zip(&schedule.storage).enumerate() {
+    for (s, (store, part)) in
+        system.storage.iter().zip(&schedule.storage).enumerate().filter(|(_, (store, _))| island.has_bus[store.bus])
+    {
         let limit_mw = system.derated_limit_mw(Asset::Storage(s), horizon.time(t), horizon.time(t + 1)).unwrap_or(0.0);
         let net_mw = part.discharge_mw[t] - part.charge_mw[t];
         let (power_mw, energy_mwh) = match direction {
@@ -91,9 +103,12 @@ fn available_mw(problem: &Problem, schedule: &Schedule, direction: Direction, t:
         };
         room_mw += power_mw.min(energy_mwh / hours(horizon.step)).max(0.0);
     }
-    let curtailed_mw: f64 = schedule.sites.iter().map(|site| site.expected_mw[t] - site.output_mw[t]).sum();
-    let unserved_mw: f64 = schedule.buses.iter().map(|bus| bus.imbalance_mw[t]).sum();
-    if is_up { room_mw + curtailed_mw - unserved_mw } else { room_mw + unserved_mw }
+    let curtailed =
+        |(site, part): (_, &crate::SiteSchedule)| island.share_of(site) * (part.expected_mw[t] - part.output_mw[t]);
+    room_mw += if is_up { system.sites.iter().zip(&schedule.sites).map(curtailed).sum() } else { 0.0 };
+    let buses = schedule.buses.iter().zip(&island.has_bus).filter(|&(_, &has)| has);
+    let short_mw = buses.map(|(bus, _)| bus.imbalance_mw[t]).sum::<f64>() * if is_up { 1.0 } else { -1.0 };
+    if short_mw > VIOLATION_MW { -short_mw } else { room_mw - short_mw }
 }
 
 /// For each watched line, a question about each period. A site that is held down moves no flow.
@@ -108,8 +123,8 @@ fn ask_about_lines(problem: &Problem, schedule: &Schedule, batch: &mut Batch) ->
     watched.sort_by(|a, b| b.1.total_cmp(&a.1));
     watched.truncate(WATCHED_LINES);
 
-    let participation: Vec<&[f64]> = schedule.units.iter().map(|unit| unit.participation.as_slice()).collect();
-    let sensitivities = Sensitivities::new(problem, &participation, if watched.is_empty() { 0 } else { periods });
+    let factor = |g: usize, t: usize| schedule.units[g].participation[t];
+    let sensitivities = Sensitivities::new(problem, if watched.is_empty() { 0 } else { periods }, factor);
     let mut ask = |line: usize, t: usize| {
         let outward = flow_mw(line, t).signum();
         let weight = |(weight, site): (f64, &crate::SiteSchedule)| {
@@ -123,8 +138,9 @@ fn ask_about_lines(problem: &Problem, schedule: &Schedule, batch: &mut Batch) ->
 }
 
 /// The fans of net load and of wind.
-fn fans(problem: &Problem, system: &Area, uncertainty: &mut dyn Uncertainty) -> Result<[Fan; 2], Unavailable> {
+fn fans(problem: &Problem, uncertainty: &mut dyn Uncertainty) -> Result<[Fan; 2], Unavailable> {
     let periods = problem.horizon.periods;
+    let system = &Area { name: String::new(), has_bus: vec![true; problem.system.buses.len()], is_whole_island: true };
     let net = net_load(problem, system, Direction::Up, |_| true);
     let wind = net_load(problem, system, Direction::Down, |site| site.quantity == Quantity::Wind);
     let query = |weights: &Vec<f64>, t| QuantileQuery {

@@ -65,7 +65,7 @@ pub(super) fn schedule(problem: &Problem, blank: Schedule) -> Schedule {
         topology.for_each_excess(system, &ratings, &flows_mw[t], problem.settings.n_minus_1, note);
     }
     assemble::flows(problem, &mut schedule, &flows_mw, |line, _| shifts_rad[line], overloads.into_iter());
-    assemble::participation_and_costs(problem, &mut schedule);
+    assemble::participation_and_costs(problem, &mut schedule, |_, _| 0.0);
     schedule.costs.objective = schedule.costs.running + schedule.costs.switching;
     schedule
 }

@@ -7,12 +7,13 @@ use headroom_grid::Horizon;
 use super::Task;
 use crate::fleet::Fleet;
 use crate::formulation::problem::Problem;
-use crate::formulation::{LineMargins, Optimiser};
-use crate::policy::{self, LineRisks, Occasion};
+use crate::formulation::{Failure, LineMargins, Optimiser};
+use crate::policy::{self, Occasion};
 use crate::solver::{Effort, Limits};
 use crate::topology::Topologies;
 use crate::{
-    LossQuery, Losses, Policy, QuantileQuery, Schedule, SiteOutlook, SolveError, Stage, Unavailable, Uncertainty,
+    LossQuery, Losses, Policy, QuantileQuery, Schedule, SiteOutlook, SolveError, Stage, Target, Unavailable,
+    Uncertainty,
 };
 
 /// Solves one stage again and again, keeping what speeds up the next solve. Use one for each stage, and a new one
@@ -21,14 +22,6 @@ use crate::{
 pub struct Solver {
     optimiser: Optimiser,
     topologies: Topologies,
-}
-
-#[derive(Debug, thiserror::Error)]
-enum Failure {
-    #[error("the uncertainty service gave no answer: {0}")]
-    Uncertainty(#[from] Unavailable),
-    #[error(transparent)]
-    Solve(#[from] SolveError),
 }
 
 impl Solver {
@@ -59,16 +52,14 @@ impl Solver {
     ) -> Result<Schedule, Failure> {
         let fleet = Fleet::new(task.system, task.settings);
         let mut problem = task.problem(&fleet, &mut self.topologies).map_err(SolveError::from)?;
-        let outlook = policy::pose(&mut problem, Occasion { stage: task.stage, now: task.now, fleet }, uncertainty)?;
-
-        let mut line_risks =
-            LineRisks::new(&problem, task.stage, &outlook, &task.ledger.held_down(task.system), uncertainty);
-        let solved =
-            self.optimise(task, &problem, line_risks.as_mut().map(|risks| risks as &mut dyn LineMargins), limits);
-        line_risks.map(LineRisks::finish).transpose()?;
-
-        let mut schedule =
-            Schedule { policy: Some(task.settings.policy), notes: policy::notes(&problem, &outlook), ..solved? };
+        let occasion = Occasion { stage: task.stage, now: task.now, fleet };
+        let posed = policy::pose(&mut problem, occasion, uncertainty)?;
+        let solved = {
+            let mut line_margins =
+                posed.line_margins(&problem, task.stage, task.ledger.held_down(task.system), uncertainty);
+            self.optimise(task, &problem, line_margins.as_deref_mut(), limits)?
+        };
+        let mut schedule = Schedule { policy: Some(task.settings.policy), notes: posed.notes(&problem), ..solved };
         if task.settings.policy != Policy::Foresight
             && let Err(away) = policy::assess(&problem, &mut schedule, uncertainty)
         {
@@ -96,8 +87,12 @@ impl Solver {
         problem: &Problem,
         line_margins: Option<&mut (dyn LineMargins + '_)>,
         limits: Limits,
-    ) -> Result<Schedule, SolveError> {
-        self.optimiser.solve(problem, line_margins, limits, task.blank(problem))?.ok_or(SolveError::Contradictory)
+    ) -> Result<Schedule, Failure> {
+        let solved = match line_margins {
+            Some(margins) => self.optimiser.solve_with_margins(problem, margins, limits, task.blank(problem))?,
+            None => self.optimiser.solve(problem, limits, task.blank(problem))?,
+        };
+        solved.ok_or(SolveError::Contradictory.into())
     }
 }
 
@@ -127,6 +122,14 @@ impl Uncertainty for Timed<'_> {
 
     fn losses(&mut self, queries: &[LossQuery]) -> Result<Vec<Losses>, Unavailable> {
         self.time(|inner| inner.losses(queries))
+    }
+
+    fn covariances(&mut self, horizon: &Horizon) -> Result<Vec<Vec<f64>>, Unavailable> {
+        self.time(|inner| inner.covariances(horizon))
+    }
+
+    fn history(&mut self, targets: &[Target]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        self.time(|inner| inner.history(targets))
     }
 
     fn model_version(&self) -> Option<u64> {

@@ -44,22 +44,27 @@ pub(super) fn solve(model: &Model, fixed: &[(usize, f64)], deadline: Instant) ->
     let (places, free) = places(model, fixed);
     let (equalities, sides) = sides(model, &places);
     let (mut rows, mut columns, mut weights, mut bounds) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    for (i, side) in sides.iter().enumerate() {
-        let mut bound = side.bound;
-        for &(column, weight) in side.entries() {
+    let mut add_row = |entries: &[(usize, f64)], sign: f64, mut bound: f64| {
+        for &(column, weight) in entries {
             match places[column] {
                 Place::Fixed(value) => bound -= weight * value,
                 Place::Free(j) => {
-                    rows.push(i);
+                    rows.push(bounds.len());
                     columns.push(j);
-                    weights.push(side.sign * weight);
+                    weights.push(sign * weight);
                 }
             }
         }
-        bounds.push(side.sign * bound);
+        bounds.push(sign * bound);
+    };
+    sides.iter().for_each(|side| add_row(side.entries(), side.sign, side.bound));
+    let mut cones =
+        vec![SupportedConeT::ZeroConeT(equalities), SupportedConeT::NonnegativeConeT(sides.len() - equalities)];
+    for cone in &model.cones {
+        [&cone.bound].into_iter().chain(&cone.terms).for_each(|expr| add_row(&expr.terms, -1.0, -expr.constant));
+        cones.push(SupportedConeT::SecondOrderConeT(1 + cone.terms.len()));
     }
-    let matrix = CscMatrix::new_from_triplets(sides.len(), free.len(), rows, columns, weights);
-    let cones = [SupportedConeT::ZeroConeT(equalities), SupportedConeT::NonnegativeConeT(sides.len() - equalities)];
+    let matrix = CscMatrix::new_from_triplets(bounds.len(), free.len(), rows, columns, weights);
     let costs: Vec<f64> = free.iter().map(|&column| model.columns[column].cost).collect();
     let (diagonal, curvature): (Vec<usize>, Vec<f64>) = (model.squares.iter())
         .filter_map(|&(column, coefficient)| match places[column] {

@@ -86,24 +86,21 @@ impl Engine {
         let binaries = model.binaries();
         let exact = |point: Point| Solution { bound: point.objective, point, status: SolveStatus::Optimal };
         let mut session = Session { simplex: &mut self.simplex, model, lazy_rows, limits, finish_by: limits.deadline };
-        if binaries.is_empty() && session.model.is_curved() {
+        if binaries.is_empty() && !session.model.squares.is_empty() {
             return Ok(session.solve_curved(&[])?.map(exact));
         }
+        // Even with cones the linear program goes first: it finds the rows that matter far more cheaply.
         let Some(relaxed) = session.relax(&mut self.warm_start)? else { return Ok(None) };
         if binaries.is_empty() {
-            return Ok(Some(exact(relaxed)));
+            return Ok(Some(exact(session.refine(relaxed, &[])?)));
         }
         let Some(found) = search::commit(&mut session, &binaries, relaxed)? else { return Ok(None) };
 
         session.allow_time_to_finish();
         let commitment = rounded(&binaries, &found.point.values);
-        let point = if session.model.is_curved() {
-            session.solve_curved(&commitment)
-        } else {
-            session.solve_holding(&commitment)
-        }?;
-        let point = point.ok_or_else(|| SolveError::Solver("the commitment found could not be dispatched".into()))?;
-        // Exact curved costs lie a little above their tangents, which can reopen the gap.
+        let linear = session.dispatch(&commitment)?;
+        let point = session.refine(linear, &commitment)?;
+        // Exact curves lie a little above the planes under them, which can reopen the gap.
         let is_reopened = point.objective - found.bound > (limits.gap + 1e-7) * point.objective.abs().max(1.0);
         let status =
             if found.status == SolveStatus::Optimal && is_reopened { SolveStatus::Feasible } else { found.status };
@@ -141,26 +138,49 @@ impl Session<'_> {
         loop {
             let point = self.simplex.solve(self.finish_by);
             self.simplex.use_interior_point(false);
-            match point? {
-                Some(point) if self.adds_rows(&point) => self.simplex.catch_up(self.model)?,
-                point => return Ok(point),
+            let Some(point) = point? else { return Ok(None) };
+            let rows = self.model.rows.len();
+            self.model.cut_cones(&point.values);
+            (self.lazy_rows)(self.model, &point.values);
+            if self.model.rows.len() == rows {
+                return Ok(Some(point));
+            }
+            self.simplex.catch_up(self.model)?;
+        }
+    }
+
+    /// The linear optimum for a commitment that is known to be feasible.
+    fn dispatch(&mut self, commitment: &[(usize, f64)]) -> Result<Point, SolveError> {
+        self.solve_holding(commitment)?
+            .ok_or_else(|| SolveError::Solver("the commitment found could not be dispatched".into()))
+    }
+
+    /// The exact optimum of a curved model. Should Clarabel fail, the linear one stands: it is within the stand-ins'
+    /// stated error.
+    fn refine(&mut self, linear: Point, commitment: &[(usize, f64)]) -> Result<Point, SolveError> {
+        if !self.model.is_curved() {
+            return Ok(linear);
+        }
+        match self.solve_curved(commitment) {
+            Ok(Some(exact)) => Ok(exact),
+            failed => {
+                tracing::debug!(error = ?failed.err(), "the exact solve failed; its linear approximation stands");
+                self.allow_time_to_finish();
+                self.simplex.catch_up(self.model)?;
+                self.dispatch(commitment)
             }
         }
     }
 
     fn solve_curved(&mut self, fixed: &[(usize, f64)]) -> Result<Option<Point>, SolveError> {
         loop {
-            match conic::solve(self.model, fixed, self.finish_by)? {
-                Some(point) if self.adds_rows(&point) => {}
-                point => return Ok(point),
+            let Some(point) = conic::solve(self.model, fixed, self.finish_by)? else { return Ok(None) };
+            let rows = self.model.rows.len();
+            (self.lazy_rows)(self.model, &point.values);
+            if self.model.rows.len() == rows {
+                return Ok(Some(point));
             }
         }
-    }
-
-    fn adds_rows(&mut self, point: &Point) -> bool {
-        let rows = self.model.rows.len();
-        (self.lazy_rows)(self.model, &point.values);
-        self.model.rows.len() > rows
     }
 
     fn allow_time_to_finish(&mut self) {

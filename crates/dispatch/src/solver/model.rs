@@ -11,6 +11,9 @@ use super::expr::{Constraint, Expr};
 
 /// Tangents under a square cost. With them it is understated by at most `coefficient · (range / 16)²`.
 const TANGENTS: usize = 8;
+/// Planes are added under a cone until its norm passes its bound by no more than this share, or this much.
+const CONE_SHARE: f64 = 0.005;
+const CONE_SLACK: f64 = 0.05;
 const TOLERANCE: f64 = 1e-7;
 
 /// Names a row or column across successive models, so that a basis can follow a moving horizon.
@@ -51,6 +54,13 @@ pub(crate) struct Binary {
     pub(crate) is_beside_a_run: bool,
 }
 
+/// `‖terms‖ ≤ bound`.
+pub(super) struct Cone {
+    pub(super) bound: Expr,
+    pub(super) terms: Vec<Expr>,
+    scope: Label,
+}
+
 /// A row whose dual is wanted.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RowId(pub(super) usize);
@@ -64,6 +74,7 @@ pub(crate) struct Model {
     pub(super) constant_cost: f64,
     /// Costs of the form `coefficient · column²`.
     pub(super) squares: Vec<(usize, f64)>,
+    pub(super) cones: Vec<Cone>,
     scope: Label,
     made_in_scope: Vec<(&'static Location<'static>, u32)>,
 }
@@ -121,9 +132,37 @@ impl Model {
         self.columns[square.terms[0].0].is_stand_in = true;
         for k in 1..=TANGENTS {
             let touch = most * k as f64 / TANGENTS as f64;
-            let row = self.add_row(square.clone().at_least(amount * (2.0 * touch) - on * (touch * touch)));
-            self.rows[row.0].is_stand_in = true;
+            self.add_stand_in(square.clone().at_least(amount * (2.0 * touch) - on * (touch * touch)));
         }
+    }
+
+    /// Requires `‖terms‖ ≤ bound`. For the linear solver, planes that touch the cone stand in for it.
+    pub(crate) fn require_cone(&mut self, bound: Expr, terms: Vec<Expr>) {
+        for term in &terms {
+            for sign in [1.0, -1.0].into_iter().filter(|sign| term.fixed().is_none_or(|value| sign * value > 0.0)) {
+                self.add_stand_in((term * sign).at_most(&bound));
+            }
+        }
+        self.cones.push(Cone { bound, terms, scope: self.scope });
+    }
+
+    /// Adds a touching plane to each cone that these values lie too far outside.
+    pub(super) fn cut_cones(&mut self, values: &[f64]) {
+        for k in 0..self.cones.len() {
+            let Cone { bound, terms, scope } = &self.cones[k];
+            let norm = terms.iter().map(|term| term.value(values).powi(2)).sum::<f64>().sqrt();
+            if norm - bound.value(values) > (CONE_SHARE * norm).max(CONE_SLACK) {
+                let plane = terms.iter().map(|term| term * (term.value(values) / norm)).sum::<Expr>().at_most(bound);
+                (self.scope, self.made_in_scope) = (*scope, Vec::new());
+                self.add_stand_in(plane);
+            }
+        }
+    }
+
+    #[track_caller]
+    fn add_stand_in(&mut self, constraint: Constraint) {
+        let row = self.add_row(constraint);
+        self.rows[row.0].is_stand_in = true;
     }
 
     /// Requires a constraint as cheaply as it can: not at all if it cannot bind, and as a bound if it has one
@@ -163,7 +202,7 @@ impl Model {
     }
 
     pub(super) fn is_curved(&self) -> bool {
-        !self.squares.is_empty()
+        !self.squares.is_empty() || !self.cones.is_empty()
     }
 
     /// The binary columns that are still undecided.

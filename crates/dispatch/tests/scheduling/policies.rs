@@ -1,7 +1,7 @@
 //! Each policy's margins, against the normal distribution's tables.
 
-use headroom_dispatch::{Margin, MarginKind, Policy, RiskLevels, Schedule, Settings, Shares, Stage};
-use headroom_grid::{CostCurve, Direction, Quantity, System, Unit};
+use headroom_dispatch::{Margin, MarginKind, Policy, RiskLevels, Schedule, Settings, Shares, Stage, Tuning};
+use headroom_grid::{Asset, CostCurve, Direction, Line, Quantity, RestrictionKind, System, Unit};
 
 use crate::support::*;
 
@@ -128,4 +128,67 @@ fn foresight_holds_room_for_each_periods_own_peak() {
     let held = [Stage::DayAhead, Stage::Intraday, Stage::Dispatch]
         .map(|stage| margin(run.last(stage), MarginKind::Reserve, Direction::Up, "").held_mw[0]);
     assert_near(&held, &[27.5, 5.0, 0.0]);
+}
+
+#[test]
+fn multiples_match_fangs_table_1() {
+    let row = |risk| [Policy::Gaussian, Policy::Symmetric, Policy::Robust].map(|policy| policy.multiple(risk).unwrap());
+    assert_near(&row(0.02), &[2.0538, 5.0, 7.0]);
+    assert_near(&row(0.05), &[1.645, 3.1623, 4.3589]);
+}
+
+#[test]
+fn adjusted_meets_its_risk_on_skewed_history_and_one_step_overshoots() {
+    let multiples = |tuning| {
+        let run = windy(roomy(), Settings { tuning, ..under(Policy::Adjusted) });
+        [Direction::Up, Direction::Down]
+            .map(|way| margin(run.last(Stage::Dispatch), MarginKind::Reserve, way, "").required_mw[0] / 20.0)
+    };
+    // An exponential error passes K deviations with chance exp(−1 − K), and falls short of −K with 1 − exp(K − 1).
+    let [up, down] = multiples(Tuning::Iterate);
+    assert!((up - 1.0 - 0.98_f64.ln()).abs() < 1e-3 && (down + 1.0 + 0.02_f64.ln()).abs() < 0.01, "{up}, {down}");
+    // The secant from (2.054, 4.72%) to (5, 0.25%) reaches 2% at 3.845.
+    assert!((multiples(Tuning::OneStep)[1] - 3.845).abs() < 0.01);
+}
+
+#[test]
+fn the_cone_program_matches_an_independent_solution_on_five_buses() {
+    let branches = [
+        (0, 1, 0.0281, Some(400.0)),
+        (0, 3, 0.0304, None),
+        (0, 4, 0.0064, None),
+        (1, 2, 0.0108, None),
+        (2, 3, 0.0297, None),
+        (3, 4, 0.0297, Some(240.0)),
+    ];
+    let lines = branches.map(|(from, to, reactance, limit_mw)| Line {
+        susceptance_mw_per_rad: 100.0 / reactance,
+        ..line(from, to, limit_mw)
+    });
+    let units = [(0, 40.0, 14.0), (0, 170.0, 15.0), (2, 520.0, 30.0), (3, 200.0, 40.0), (4, 600.0, 10.0)];
+    let mut system = system(5, lines.into(), units.map(|(bus, max_mw, price)| source(bus, max_mw, price)).into());
+    (1..4).for_each(|bus| system.buses[bus].fixed_load_mw = 500.0);
+    system.sites = [1, 2].map(|bus| headroom_grid::Site { curtailable: false, ..site(Quantity::Wind, bus) }).into();
+    // The costs come from an independent model of the same cone program.
+    for (policy, risk, cost) in [
+        (Policy::Gaussian, 0.05, 16_241.23),
+        (Policy::Symmetric, 0.05, 16_351.91),
+        (Policy::Robust, 0.05, 16_439.69),
+        (Policy::Robust, 0.02, 16_751.02),
+    ] {
+        let mut settings = Settings { risk: RiskLevels::all(risk), ..under(policy) };
+        (settings.day_ahead.periods, settings.prices.reserve_offer_per_mwh) = (1, 0.0);
+        let world = Gaussian { correlation: 0.3, ..Gaussian::new(&[30.0, 40.0], |site, _| [296.0, 294.0][site]) };
+        let objective = Run::new(system.clone(), settings, world).until(5).last(Stage::DayAhead).costs.objective;
+        assert!((objective / cost - 1.0).abs() < 1e-5, "{policy} at {risk}: {objective}");
+    }
+}
+
+#[test]
+fn an_island_that_sheds_load_is_at_risk_however_much_room_the_others_have() {
+    let mut system = system(2, vec![line(0, 1, None)], vec![source(0, 900.0, 10.0), source(1, 150.0, 20.0)]);
+    system.restrictions.push(restriction(Asset::Line(0), RestrictionKind::Outage, 0, 600));
+    let run = windy(system, under(Policy::Priced));
+    let up = &run.last(Stage::Dispatch).risk.as_ref().unwrap().up;
+    assert!(up.chance[0] == 1.0 && (up.expected_mw[0] - 250.0).abs() < 0.1, "{up:?}");
 }

@@ -116,12 +116,14 @@ pub(crate) fn first_prices(schedule: &Schedule) -> Vec<f64> {
 pub(crate) struct Gaussian {
     pub(crate) mean_mw: Box<dyn Fn(usize, i64) -> f64>,
     pub(crate) deviations_mw: Vec<f64>,
+    /// Seen by the covariances alone.
+    pub(crate) correlation: f64,
     pub(crate) is_away: bool,
 }
 
 impl Gaussian {
     pub(crate) fn new(deviations_mw: &[f64], mean_mw: impl Fn(usize, i64) -> f64 + 'static) -> Self {
-        Self { mean_mw: Box::new(mean_mw), deviations_mw: deviations_mw.to_vec(), is_away: false }
+        Self { mean_mw: Box::new(mean_mw), deviations_mw: deviations_mw.to_vec(), correlation: 0.0, is_away: false }
     }
 
     fn mean_over(&self, site: usize, start: Timestamp, duration: SignedDuration) -> f64 {
@@ -179,6 +181,26 @@ impl Uncertainty for Gaussian {
             Losses { mean_mw, points: query.thresholds_mw.iter().copied().chain(quantiles).map(point).collect() }
         };
         Ok(queries.iter().map(answer).collect())
+    }
+
+    fn covariances(&mut self, horizon: &Horizon) -> Result<Vec<Vec<f64>>, Unavailable> {
+        let count = self.deviations_mw.len();
+        let entry = |k: usize| {
+            self.deviations_mw[k / count]
+                * self.deviations_mw[k % count]
+                * if k / count == k % count { 1.0 } else { self.correlation }
+        };
+        Ok(vec![(0..count * count).map(entry).collect(); horizon.periods])
+    }
+
+    /// History disagrees with the model: every site's errors are exponential, with the long tail upward.
+    fn history(&mut self, targets: &[Target]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        let outcomes = |target: &Target| {
+            let scale_mw: f64 = target.weights.iter().zip(&self.deviations_mw).map(|(w, sd)| w * sd).sum();
+            let mean_mw = self.law(target).inverse_cdf(0.5);
+            (0..5000).map(|i| mean_mw + scale_mw * (-((f64::from(i) + 0.5) / 5000.0).ln() - 1.0)).collect()
+        };
+        Ok(targets.iter().map(outcomes).collect())
     }
 
     fn model_version(&self) -> Option<u64> {

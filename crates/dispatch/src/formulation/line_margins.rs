@@ -1,0 +1,76 @@
+//! Room kept free under a line's limit, for forecast error.
+
+use std::collections::BTreeMap;
+
+use super::margins::shortage;
+use super::problem::{Problem, Shortage};
+use crate::Unavailable;
+use crate::solver::{Expr, Model};
+use crate::topology::{Gate, Limit};
+
+/// The room that a policy wants on lines, for forecast error.
+pub(crate) trait LineMargins {
+    /// No margin of `line` in period `t` is wider than this; zero where it has none. `response_mw` is the line's
+    /// flow from the units' answer to one MW, where the solve is choosing that.
+    fn widest_mw(&self, line: usize, t: usize, response_mw: Option<f64>) -> f64;
+
+    /// The margin under each of these line limits, given with its period.
+    fn margins(&mut self, limits: &[(Limit, usize)]) -> Result<Vec<LineMargin>, Unavailable>;
+}
+
+/// The room wanted under one limit in one period.
+pub(crate) enum LineMargin {
+    /// An amount known beforehand, with the cost of holding less.
+    Room(Shortage),
+    /// `‖(per_response_mw · (r − best_response), least_mw)‖`, where `r` is what the units' answer to one MW adds to
+    /// the limited flow.
+    Cone { least_mw: f64, best_response: f64, per_response_mw: f64 },
+}
+
+impl Default for LineMargin {
+    fn default() -> Self {
+        Self::Room(Shortage::default())
+    }
+}
+
+impl LineMargin {
+    /// The room that is really kept free, once the solve has paid for any that it goes without.
+    pub(super) fn kept_free(self, model: &mut Model, problem: &Problem, response: Expr) -> Expr {
+        match self {
+            Self::Room(room) => {
+                let most_mw = room.enough_mw.max(0.0);
+                Expr::from(most_mw) - shortage(model, problem, &room, most_mw)
+            }
+            Self::Cone { least_mw, best_response, per_response_mw } => {
+                let kept = model.continuous(0.0, f64::INFINITY, 0.0);
+                let forgone = model.continuous(0.0, f64::INFINITY, problem.line_shortfall_per_mwh() * problem.hours());
+                model
+                    .require_cone(&kept + forgone, vec![(response - best_response) * per_response_mw, least_mw.into()]);
+                kept
+            }
+        }
+    }
+}
+
+/// Line margins that fall silent after a failed query, so that the solve in hand can end.
+pub(super) struct Guarded<'a> {
+    pub(super) margins: &'a mut dyn LineMargins,
+    pub(super) failure: Option<Unavailable>,
+}
+
+impl Guarded<'_> {
+    pub(super) fn widest_mw(&self, limit: Limit, t: usize, responses_mw: Option<&[f64]>) -> f64 {
+        match limit.gate {
+            Gate::Line(line) if self.failure.is_none() => {
+                self.margins.widest_mw(line, t, responses_mw.map(|flows| flows[line]))
+            }
+            _ => 0.0,
+        }
+    }
+
+    pub(super) fn margins(&mut self, limits: &[(Limit, usize)]) -> BTreeMap<(Limit, usize), LineMargin> {
+        let asked: Vec<_> = limits.iter().copied().filter(|&(limit, t)| self.widest_mw(limit, t, None) > 0.0).collect();
+        let answers = if asked.is_empty() { Ok(Vec::new()) } else { self.margins.margins(&asked) };
+        asked.into_iter().zip(answers.map_err(|failure| self.failure = Some(failure)).unwrap_or_default()).collect()
+    }
+}

@@ -1,0 +1,87 @@
+//! Participation factors as decisions (Fang et al.).
+
+use std::sync::Arc;
+
+use super::Plant;
+use super::margins::Demand;
+use super::problem::{Cover, Problem, Status};
+use crate::solver::{Expr, Model};
+
+/// How units answer an error in one period, where the policy leaves that to the solve.
+#[derive(Default)]
+pub(super) struct Response {
+    /// Each unit's factor. Empty if they are not decisions.
+    pub(super) factors: Vec<Expr>,
+    /// The row behind each margin that the factors serve, by the margin's position.
+    pub(super) demands: Vec<(usize, Demand)>,
+}
+
+/// Every period's response.
+pub(super) fn responses(model: &mut Model, problem: &Problem, plant: &Plant) -> Vec<Response> {
+    let may_be_on: Vec<Vec<bool>> = problem
+        .units
+        .iter()
+        .map(|window| window.status.iter().map(|&status| status != Status::Off).collect())
+        .collect();
+    let mut usual = None;
+    let response = |t: usize| {
+        let is_shared = |&n: &usize| problem.needs[n].tiers[t].iter().any(|tier| tier.cover == Cover::Participation);
+        let shared: Vec<usize> = (0..problem.needs.len()).filter(is_shared).collect();
+        let mut response = Response::default();
+        for needs in shared.chunk_by(|&a, &b| Arc::ptr_eq(&problem.needs[a].area, &problem.needs[b].area)) {
+            let usual = usual.get_or_insert_with(|| {
+                crate::participation::participation(problem, &may_be_on.iter().map(Vec::as_slice).collect::<Vec<_>>())
+            });
+            let can_move = |g: usize| usual[g][t] > 0.0 || problem.units[g].status[t] == Status::Free;
+            response.share(model, problem, plant, needs, t, can_move);
+        }
+        response
+    };
+    (0..problem.horizon.periods).map(response).collect()
+}
+
+impl Response {
+    /// One island's factors sum to one, and each unit holds its factor's share of each margin (15, 21 and 22). The
+    /// share that no unit can take is the margins' shortfall.
+    fn share(
+        &mut self,
+        model: &mut Model,
+        problem: &Problem,
+        plant: &Plant,
+        needs: &[usize],
+        t: usize,
+        can_move: impl Fn(usize) -> bool,
+    ) {
+        let (system, area, time) = (problem.system, &problem.needs[needs[0]].area, problem.horizon.time(t));
+        let required_mw = |n: usize| problem.needs[n].tiers[t][0].shortage.enough_mw;
+        let both_ways_mw: f64 = needs.iter().map(|&n| required_mw(n)).sum();
+        self.factors.resize(system.units.len(), Expr::default());
+        let mut total = Expr::default();
+        for g in (0..system.units.len()).filter(|&g| area.has_bus[system.units[g].bus] && can_move(g)) {
+            model.scope(("factor", g), time);
+            self.factors[g] = model.continuous(0.0, 1.0, 0.0);
+            total += &self.factors[g];
+            for &n in needs {
+                let held = &plant.units[g].awards[t].side(problem.needs[n].direction).reserve;
+                model.require((&self.factors[g] * required_mw(n)).at_most(held));
+            }
+        }
+        model.scope(("factors", &area.name), time);
+        let cost = problem.settings.prices.reserve_shortfall_per_mwh * problem.hours() * both_ways_mw;
+        let untaken = model.continuous(0.0, f64::INFINITY, cost);
+        let row = model.add_row((total + &untaken).equals(1.0));
+        let demand = |&n: &usize| (n, Demand { row, row_mw: both_ways_mw, shortfall: &untaken * required_mw(n) });
+        self.demands.extend(needs.iter().map(demand));
+    }
+
+    /// How much the units' answer to one MW adds to a flow with these shift factors (12).
+    pub(super) fn flow(&self, problem: &Problem, shift_factors: &[f64]) -> Expr {
+        problem.system.units.iter().zip(&self.factors).map(|(unit, factor)| factor * shift_factors[unit.bus]).sum()
+    }
+
+    /// The flow on each line of the units' answer to one MW. `None` if the factors are not decisions.
+    pub(super) fn flows_mw(&self, problem: &Problem, t: usize, values: &[f64]) -> Option<Vec<f64>> {
+        let factors = self.factors.iter().map(|factor| factor.value(values));
+        (!self.factors.is_empty()).then(|| crate::participation::response_flows_mw(problem, t, factors))
+    }
+}
