@@ -26,6 +26,8 @@ use crate::keeper::Keeper;
 use crate::rolling::{Runner, Solve};
 use crate::service::Service;
 pub use crate::settings::{Overrides, Settings, setting_entries};
+#[doc(hidden)]
+pub use crate::uncertainty::RemoteUncertainty;
 
 /// How long a start waits to learn whether the lease is free, so that a first call seldom meets a standby.
 const FIRST_ELECTION: Duration = Duration::from_secs(1);

@@ -26,7 +26,7 @@ const ATTEMPTS: usize = 3;
 type Client = UncertaintyServiceClient<Channel>;
 
 /// One solve's view. Its calls block, so it belongs on a thread outside the runtime.
-pub(crate) struct RemoteUncertainty {
+pub struct RemoteUncertainty {
     client: Client,
     runtime: Handle,
     /// The first answer pins its model version here.
@@ -37,7 +37,8 @@ pub(crate) struct RemoteUncertainty {
 }
 
 impl RemoteUncertainty {
-    pub(crate) fn new(channel: Channel, runtime: Handle, task: Task<'_>, patience: Duration) -> Self {
+    /// The view of the solve of `task`, which waits at most `patience` for all its answers.
+    pub fn new(channel: Channel, runtime: Handle, task: Task<'_>, patience: Duration) -> Self {
         let scope = v1::QueryScope {
             as_of: Some(to_timestamp(task.settings.as_of(task.now))),
             model: task.settings.model.clone().unwrap_or_default(),
@@ -46,6 +47,14 @@ impl RemoteUncertainty {
         };
         let client = Client::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
         Self { client, runtime, scope, patience, stale_sites: Vec::new() }
+    }
+
+    /// Asks one model version however late the as-of time, and a mixture of this many components. Zero leaves
+    /// either to the service.
+    #[must_use]
+    pub fn pinned(mut self, model_version: u64, components: u32) -> Self {
+        (self.scope.model_version, self.scope.components) = (model_version, components);
+        self
     }
 
     /// The sites whose actuals were overdue in the last outlook.
