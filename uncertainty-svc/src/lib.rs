@@ -17,6 +17,7 @@ mod model;
 mod papers;
 mod samples;
 mod state;
+mod surrogates;
 mod time;
 mod view;
 

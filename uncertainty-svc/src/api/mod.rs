@@ -7,6 +7,7 @@ pub(crate) mod points;
 mod questions;
 mod samples;
 mod status;
+mod surrogates;
 
 use std::sync::Arc;
 
@@ -114,6 +115,16 @@ impl UncertaintyService for Api {
         let mut request = request.into_inner();
         let scope = self.scope(request.scope.take()).await?;
         let query = samples::Query::new(request, &scope)?;
+        self.answer(scope, move |view, scope| query.answer(view, scope)).await
+    }
+
+    async fn get_cap_surrogates(
+        &self,
+        request: Request<v1::GetCapSurrogatesRequest>,
+    ) -> Reply<v1::GetCapSurrogatesResponse> {
+        let mut request = request.into_inner();
+        let scope = self.scope(request.scope.take()).await?;
+        let query = surrogates::Query::new(request, &scope)?;
         self.answer(scope, move |view, scope| query.answer(view, scope)).await
     }
 

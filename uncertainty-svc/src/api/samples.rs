@@ -6,7 +6,7 @@ use tonic::Status;
 
 use super::fields::{at_most, within};
 use super::questions::{MOST_QUERIES, Scope, Target};
-use crate::samples::{Spacing, drawn, historical};
+use crate::samples::{drawn, historical};
 use crate::view::{Kind, View};
 
 const MOST_OUTCOMES: usize = 100_000;
@@ -58,7 +58,7 @@ impl Query {
                 historical(view, scope.model, joint.as_ref(), window, &sums, self.count)?
             } else {
                 let seed = self.seed.wrapping_add((first as u64) << 32);
-                (drawn(joint.as_ref(), &sums, self.count, Spacing::Independent(seed))?, self.count)
+                (drawn(joint.as_ref(), &sums, self.count, seed)?, self.count)
             };
             for (at, values_mw) in together.into_iter().zip(outcomes) {
                 answers[at] = v1::TargetSamples { values_mw, unseen: unseen as u32 };

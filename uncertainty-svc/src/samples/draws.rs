@@ -14,19 +14,12 @@ use crate::view::Joint;
 const WIDEST_SCORE: f64 = 5.0;
 const TABLE_STEPS: usize = 100;
 
-/// How draws relate to each other.
-#[derive(Clone, Copy)]
-pub(crate) enum Spacing {
-    /// From this seed.
-    Independent(u64),
-}
-
 /// `count` outcomes of each sum.
 pub(crate) fn drawn(
     joint: &dyn Joint,
     sums: &[&[(usize, f64)]],
     count: usize,
-    spacing: Spacing,
+    seed: u64,
 ) -> Result<Vec<Vec<f64>>, Status> {
     let sites = sites_in(sums);
     if sites.is_empty() {
@@ -39,13 +32,12 @@ pub(crate) fn drawn(
         true => root(weights.transpose() * covariance * weights),
         false => root(covariance) * weights,
     };
-    let Spacing::Independent(seed) = spacing;
     let mut generator = Xoshiro256PlusPlus::seed_from_u64(seed);
     let scores = DMatrix::<f64>::from_fn(count, loadings.nrows(), |_, _| StandardNormal.sample(&mut generator));
     let outcomes = |(at, sum): (usize, &&[(usize, f64)])| {
         let direction = loadings.column(at) / loadings.column(at).norm().max(f64::MIN_POSITIVE);
-        let table = quantile_table(joint.sum(sum)?.as_ref());
-        Ok((&scores * direction).iter().map(|&score| interpolate(&table, score)).collect())
+        let table = QuantileTable::new(joint.sum(sum)?.as_ref());
+        Ok((&scores * direction).iter().map(|&score| table.at(score)).collect())
     };
     sums.iter().enumerate().map(outcomes).collect()
 }
@@ -56,13 +48,18 @@ fn root(covariance: DMatrix<f64>) -> DMatrix<f64> {
     DMatrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt())) * eigen.eigenvectors.transpose()
 }
 
-fn quantile_table(distribution: &dyn Distribution) -> Vec<f64> {
-    let level = |step: usize| normal::cdf(WIDEST_SCORE * (2.0 * step as f64 / TABLE_STEPS as f64 - 1.0));
-    distribution.quantiles(&(0..=TABLE_STEPS).map(level).collect::<Vec<_>>())
-}
+/// Turns normal scores into outcomes of a distribution.
+pub(crate) struct QuantileTable(Vec<f64>);
 
-fn interpolate(table: &[f64], score: f64) -> f64 {
-    let place = (0.5 + 0.5 * score / WIDEST_SCORE).clamp(0.0, 1.0) * TABLE_STEPS as f64;
-    let below = (place as usize).min(TABLE_STEPS - 1);
-    table[below] + (place - below as f64) * (table[below + 1] - table[below])
+impl QuantileTable {
+    pub(crate) fn new(distribution: &dyn Distribution) -> Self {
+        let level = |step: usize| normal::cdf(WIDEST_SCORE * (2.0 * step as f64 / TABLE_STEPS as f64 - 1.0));
+        Self(distribution.quantiles(&(0..=TABLE_STEPS).map(level).collect::<Vec<_>>()))
+    }
+
+    pub(crate) fn at(&self, score: f64) -> f64 {
+        let place = (0.5 + 0.5 * score / WIDEST_SCORE).clamp(0.0, 1.0) * TABLE_STEPS as f64;
+        let below = (place as usize).min(TABLE_STEPS - 1);
+        self.0[below] + (place - below as f64) * (self.0[below + 1] - self.0[below])
+    }
 }

@@ -3,7 +3,7 @@
 mod draws;
 mod past;
 
-pub(crate) use self::draws::{Spacing, drawn};
+pub(crate) use self::draws::{QuantileTable, drawn};
 pub(crate) use self::past::{PastErrors, historical};
 
 /// The sites that have a weight in any of the sums, in order.

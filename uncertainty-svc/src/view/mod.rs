@@ -73,6 +73,7 @@ pub(crate) struct View {
     pub(crate) history: Arc<History>,
     pub(crate) version: Arc<Version>,
     pub(crate) as_of: i64,
+    pub(crate) surrogates: crate::surrogates::Kept,
     /// The version's groups, then those of the sites on a prior. Empty until first needed.
     groups: Vec<GroupView>,
     places: Arc<[Place]>,
@@ -85,7 +86,17 @@ impl View {
     pub(crate) fn new(history: Arc<History>, version: Arc<Version>, as_of: i64) -> Self {
         let is_stale = history.sites().map(|site| site.is_stale(as_of)).collect();
         let (groups, places, windows) = Default::default();
-        Self { history, version, as_of, groups, places, is_stale, windows, cached_pieces: 0 }
+        Self {
+            history,
+            version,
+            as_of,
+            surrogates: Default::default(),
+            groups,
+            places,
+            is_stale,
+            windows,
+            cached_pieces: 0,
+        }
     }
 
     /// The default model's distribution.
