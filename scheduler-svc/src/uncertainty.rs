@@ -1,10 +1,12 @@
 //! The uncertainty service as one solve sees it, over gRPC.
 
+mod caps;
+
 use std::time::{Duration, Instant};
 
 use headroom_dispatch::{
-    LatestActual, LossPoint, LossQuery, Losses, Measure, QuantileQuery, SiteOutlook, Tail, Target, Task, Unavailable,
-    Uncertainty,
+    CapQuery, CapSurrogates, LatestActual, LossPoint, LossQuery, Losses, Measure, QuantileQuery, SiteOutlook, Tail,
+    Target, Task, Unavailable, Uncertainty,
 };
 use headroom_grid::Horizon;
 use headroom_proto::time::{timestamp, to_duration, to_timestamp};
@@ -20,6 +22,10 @@ use crate::convert::count;
 const MAX_QUERIES: usize = 10_000;
 /// The most weights sent in one call, which keeps it to half of the largest message.
 const MAX_WEIGHTS: usize = MAX_MESSAGE_BYTES / 16;
+/// The most covariances, or outcomes, that the service gives in one call.
+const MAX_VALUES: usize = 4_000_000;
+/// How many past outcomes of a target are asked for.
+const PAST_OUTCOMES: usize = 2_000;
 /// A channel moves to its next replica after each failure, so a call is worth repeating.
 const ATTEMPTS: usize = 3;
 
@@ -157,6 +163,60 @@ impl Uncertainty for RemoteUncertainty {
         Ok(answers)
     }
 
+    fn covariances(&mut self, horizon: &Horizon) -> Result<Vec<Vec<f64>>, Unavailable> {
+        let entries = self.scope.sites.len().pow(2);
+        if entries == 0 {
+            return Ok(vec![Vec::new(); horizon.periods]);
+        }
+        let windows: Vec<_> = (0..horizon.periods).map(|t| window(horizon.time(t), horizon.step)).collect();
+        let mut matrices = Vec::with_capacity(windows.len());
+        for batch in windows.chunks((MAX_VALUES / entries).max(1)) {
+            let response = self.call(async |client, scope| {
+                let (kind, windows) = (v1::TargetKind::Output.into(), batch.to_vec());
+                client.get_moments(v1::GetMomentsRequest { scope, kind, windows, ramp_span: None }).await
+            })?;
+            self.pin(response.model_version)?;
+            expect_count("windows", response.windows.len(), batch.len())?;
+            for moments in response.windows {
+                matrices.push(numbers("covariances", moments.covariance_mw2, entries)?);
+            }
+        }
+        Ok(matrices)
+    }
+
+    fn history(&mut self, targets: &[Target]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        let none = || Ok(vec![Vec::new(); targets.len()]);
+        if self.scope.sites.is_empty() {
+            return none();
+        }
+        let source = v1::SampleSource::History.into();
+        let sampling = Some(v1::Sampling { source, count: count(PAST_OUTCOMES), seed: 0 });
+        let mut outcomes = Vec::with_capacity(targets.len());
+        for batch in targets.chunks(self.batch_size().min(MAX_VALUES / PAST_OUTCOMES)) {
+            let response = self.call(async |client, scope| {
+                let targets = batch.iter().filter_map(target).collect();
+                match client.get_samples(v1::GetSamplesRequest { scope, targets, sampling }).await {
+                    Err(too_little) if too_little.code() == Code::FailedPrecondition => Ok(Response::new(None)),
+                    answer => answer.map(|response| response.map(Some)),
+                }
+            })?;
+            let Some(response) = response else { return none() };
+            self.pin(response.model_version)?;
+            expect_count("targets", response.targets.len(), batch.len())?;
+            for samples in response.targets {
+                expect_finite("outcomes", samples.values_mw.iter().copied())?;
+                outcomes.push(samples.values_mw);
+            }
+        }
+        Ok(outcomes)
+    }
+
+    fn cap_surrogates(&mut self, query: &CapQuery) -> Result<CapSurrogates, Unavailable> {
+        let response = self.call(async |client, scope| client.get_cap_surrogates(caps::request(scope, query)).await)?;
+        self.pin(response.model_version)?;
+        caps::surrogates(query, response)
+    }
+
     fn model_version(&self) -> Option<u64> {
         (self.scope.model_version != 0).then_some(self.scope.model_version)
     }
@@ -204,13 +264,16 @@ fn site_outlook(site: v1::SiteOutlook, periods: usize, forecast_only: bool) -> R
     })
 }
 
+fn window(start: jiff::Timestamp, duration: jiff::SignedDuration) -> v1::TimeWindow {
+    v1::TimeWindow { start: Some(to_timestamp(start)), duration: Some(to_duration(duration)) }
+}
+
 fn target(target: &Target) -> Option<v1::Target> {
     let (kind, ramp_span) = match target.measure {
         Measure::Output => (v1::TargetKind::Output, None),
         Measure::Ramp(span) => (v1::TargetKind::Ramp, Some(to_duration(span))),
     };
-    let window =
-        v1::TimeWindow { start: Some(to_timestamp(target.start)), duration: Some(to_duration(target.duration)) };
+    let window = window(target.start, target.duration);
     Some(v1::Target { kind: kind.into(), weights: target.weights.clone(), window: Some(window), ramp_span })
 }
 

@@ -28,6 +28,6 @@ pub use schedule::{
 pub use settings::{Notices, Policy, Prices, RiskLevels, Settings, SettingsError, Shares, StageSettings, Tuning};
 pub use single::{CaseOptions, SolveError, solve_case};
 pub use uncertainty::{
-    LatestActual, LossPoint, LossQuery, Losses, Measure, QuantileQuery, SiteOutlook, Tail, Target, Unavailable,
-    Uncertainty,
+    CapPoint, CapQuery, CapSurrogates, CappedSum, FarmSurrogate, LatestActual, LossPoint, LossQuery, Losses, Measure,
+    QuantileQuery, SiteOutlook, SumSurrogate, Tail, Target, Unavailable, Uncertainty,
 };

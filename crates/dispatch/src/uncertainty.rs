@@ -31,6 +31,11 @@ pub trait Uncertainty {
         Err(Unavailable("it offers no history".into()))
     }
 
+    /// The surrogates with which caps are chosen or, if the query has caps, the margins that they leave.
+    fn cap_surrogates(&mut self, _query: &CapQuery) -> Result<CapSurrogates, Unavailable> {
+        Err(Unavailable("it offers no surrogates of capped farms".into()))
+    }
+
     /// The model version that has answered, once one has.
     fn model_version(&self) -> Option<u64>;
 }
@@ -136,4 +141,70 @@ pub struct LossPoint {
     pub expected_mw: f64,
     /// The chance of any loss, which is also how fast the expected loss falls as the threshold moves out.
     pub probability: f64,
+}
+
+/// Asks what caps on wind farms do to weighted sums of the sites' outputs, in one window.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CapQuery {
+    /// When the window begins.
+    pub start: Timestamp,
+    /// How long it lasts.
+    pub duration: SignedDuration,
+    /// The sites that may be capped.
+    pub farms: Vec<usize>,
+    /// Empty while the caps are to be chosen. Else one for each farm, infinite for none.
+    pub caps_mw: Vec<f64>,
+    /// The sums.
+    pub sums: Vec<CappedSum>,
+}
+
+/// A weighted sum, and what is wanted of its upper tail.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CappedSum {
+    /// One weight for each site.
+    pub weights: Vec<f64>,
+    /// Thresholds given outright. Only with caps.
+    pub thresholds_mw: Vec<f64>,
+    /// Levels in (0, 1).
+    pub levels: Vec<f64>,
+}
+
+/// The answer to a [`CapQuery`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct CapSurrogates {
+    /// One for each farm.
+    pub farms: Vec<FarmSurrogate>,
+    /// One for each sum.
+    pub sums: Vec<SumSurrogate>,
+}
+
+/// How one farm's output depends on its cap.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FarmSurrogate {
+    /// The corners of a curve in rising order of cap, or the point at the cap given. Then the point with no cap.
+    pub curve: Vec<CapPoint>,
+    /// Its row of a square root of the farms' correlation matrix.
+    pub loadings: Vec<f64>,
+}
+
+/// A farm's output under one cap.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct CapPoint {
+    /// The cap; infinite for none.
+    pub cap_mw: f64,
+    /// The output's mean.
+    pub mean_mw: f64,
+    /// Its standard deviation.
+    pub deviation_mw: f64,
+}
+
+/// How one sum's quantiles depend on the caps.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SumSurrogate {
+    /// The other sites' part of its spread: an entry for each farm's loading, then one of their own.
+    pub rest_loadings_mw: Vec<f64>,
+    /// While caps are to be chosen: for each level, the slope of the error compensation by each farm's cap.
+    pub slopes: Vec<Vec<f64>>,
+    /// Under the caps given. With none given it has no point.
+    pub losses: Losses,
 }

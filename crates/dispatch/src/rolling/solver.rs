@@ -12,8 +12,8 @@ use crate::policy::{self, Occasion};
 use crate::solver::{Effort, Limits};
 use crate::topology::Topologies;
 use crate::{
-    LossQuery, Losses, Policy, QuantileQuery, Schedule, SiteOutlook, SolveError, Stage, Target, Unavailable,
-    Uncertainty,
+    CapQuery, CapSurrogates, LossQuery, Losses, Policy, QuantileQuery, Schedule, SiteOutlook, SolveError, Stage,
+    Target, Unavailable, Uncertainty,
 };
 
 /// Solves one stage again and again, keeping what speeds up the next solve. Use one for each stage, and a new one
@@ -130,6 +130,10 @@ impl Uncertainty for Timed<'_> {
 
     fn history(&mut self, targets: &[Target]) -> Result<Vec<Vec<f64>>, Unavailable> {
         self.time(|inner| inner.history(targets))
+    }
+
+    fn cap_surrogates(&mut self, query: &CapQuery) -> Result<CapSurrogates, Unavailable> {
+        self.time(|inner| inner.cap_surrogates(query))
     }
 
     fn model_version(&self) -> Option<u64> {
