@@ -76,6 +76,7 @@ impl Awards {
         let range_mw = running_max_mw.map_or(0.0, |max_mw| max_mw - unit.min_mw);
         let offerer = Offerer { bus: unit.bus, unit: Some((g, unit)), range_mw };
         let mut awards = Self::new(model, problem, &offerer, t);
+        awards.scale_with_status(model, &commitment.on[t], range_mw);
         awards.add_offline(model, problem, &offerer, t, commitment);
         awards
     }
@@ -119,6 +120,18 @@ impl Awards {
             }
         }
         this
+    }
+
+    /// A unit that is a fraction on in the relaxation gets only that fraction of each limit. Otherwise a sliver of
+    /// a large unit would hold all the reserve that the whole of it can ramp to.
+    fn scale_with_status(&self, model: &mut Model, on: &Expr, range_mw: f64) {
+        for award in self.products.iter().chain([&self.up.reserve, &self.down.reserve]).filter(|_| on.fixed().is_none())
+        {
+            let most_mw = model.most(award);
+            if most_mw < range_mw {
+                model.require(award.clone().at_most(on * most_mw));
+            }
+        }
     }
 
     /// A stopped, rested unit that can start within the response time provides offline reserve.

@@ -38,6 +38,12 @@ pub(super) fn solve(model: &Model, request: &Request) -> Result<Answer, SolveErr
     }
     if let Some(max_nodes) = request.max_nodes {
         highs.set_option("mip_max_nodes", max_nodes);
+        // A bounded search is itself a neighbourhood heuristic. Nesting HiGHS's own in it quadruples its time.
+        for heuristic in ["rins", "rens", "feasibility_jump", "root_reduced_cost"] {
+            highs.set_option(format!("mip_heuristic_run_{heuristic}"), false);
+        }
+        highs.set_option("mip_allow_restart", false);
+        highs.set_option("mip_pscost_minreliable", 0);
     }
     if let Some(start) = request.start {
         let with_constant: Vec<f64> = start.iter().copied().chain([1.0]).collect();

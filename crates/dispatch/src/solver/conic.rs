@@ -11,6 +11,14 @@ use super::{Point, SolveError, seconds_until};
 /// `AlmostSolved` is accepted only if no row is broken by more than this, well inside the checker's 0.01 MW.
 const ALMOST_SOLVED_TOLERANCE: f64 = 1e-4;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Accuracy {
+    /// Good enough for a schedule and its prices.
+    Exact,
+    /// Good enough to round from. The objective given is the dual one, so that it is a bound.
+    Rough,
+}
+
 /// What becomes of one of the model's columns.
 #[derive(Clone, Copy)]
 enum Place {
@@ -40,7 +48,12 @@ impl Side<'_> {
 }
 
 /// Solves with each `(column, value)` of `fixed` held. `None` if that is infeasible.
-pub(super) fn solve(model: &Model, fixed: &[(usize, f64)], deadline: Instant) -> Result<Option<Point>, SolveError> {
+pub(super) fn solve(
+    model: &Model,
+    fixed: &[(usize, f64)],
+    accuracy: Accuracy,
+    deadline: Instant,
+) -> Result<Option<Point>, SolveError> {
     let (places, free) = places(model, fixed);
     let (equalities, sides) = sides(model, &places);
     let (mut rows, mut columns, mut weights, mut bounds) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
@@ -74,13 +87,19 @@ pub(super) fn solve(model: &Model, fixed: &[(usize, f64)], deadline: Instant) ->
         .unzip();
     let hessian = CscMatrix::new_from_triplets(free.len(), free.len(), diagonal.clone(), diagonal, curvature);
 
-    let settings =
+    let mut settings =
         DefaultSettings { verbose: false, time_limit: seconds_until(deadline)?, ..DefaultSettings::default() };
+    if accuracy == Accuracy::Rough {
+        (settings.tol_gap_rel, settings.tol_feas, settings.iterative_refinement_enable) = (1e-4, 1e-6, false);
+    }
     let mut solver = DefaultSolver::new(&hessian, &costs, &matrix, &bounds, &cones, settings)
         .map_err(|error| SolveError::Solver(format!("Clarabel refused the model: {error}")))?;
     solver.solve();
 
-    let point = point(model, &places, &sides, &solver.solution.x, &solver.solution.z);
+    let mut point = point(model, &places, &sides, &solver.solution.x, &solver.solution.z);
+    if accuracy == Accuracy::Rough {
+        point.objective -= (solver.solution.obj_val - solver.solution.obj_val_dual).abs();
+    }
     match solver.solution.status {
         SolverStatus::Solved => Ok(Some(point)),
         SolverStatus::AlmostSolved if worst_breach(&sides, equalities, &point.values) <= ALMOST_SOLVED_TOLERANCE => {

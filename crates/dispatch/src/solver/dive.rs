@@ -3,25 +3,47 @@
 use super::model::Binary;
 use super::{INTEGRAL, Point, Session, SolveError};
 
+/// An interior point leaves a binary this close to a bound that it belongs on.
+const NEARLY_WHOLE: f64 = 1e-3;
 /// Fractions above a half, and within this much of the largest, are rounded up together.
 const BATCH_BAND: f64 = 0.15;
 /// A unit is switched on without trying the alternative if that costs less than this share of the gap allowed.
 const NEGLIGIBLE_SHARE: f64 = 0.02;
+/// A large problem rounds every fraction up at once, while it has used less than this share of the gap allowed.
+const HASTY_SHARE: f64 = 0.25;
 /// An idle unit is passed over along with one whose shortest run costs no more than this many times its own.
 const SIMILAR_STAKE: f64 = 1.5;
 
-/// `None` if the dive runs into a dead end.
-pub(super) fn dive(session: &mut Session, binaries: &[Binary], relaxed: &Point) -> Result<Option<Point>, SolveError> {
+/// `None` if the dive runs into a dead end. From an interior point it first holds all that is nearly whole, which
+/// leaves the simplex method a small problem.
+pub(super) fn dive(
+    session: &mut Session,
+    binaries: &[Binary],
+    relaxed: &Point,
+    is_vertex: bool,
+) -> Result<Option<Point>, SolveError> {
     let mut dive = Dive { session, binaries, is_held: vec![false; binaries.len()] };
     let mut point = relaxed.clone();
+    if !is_vertex {
+        for whole in [0.0, 1.0] {
+            let is_near = |&i: &usize| (relaxed.values[binaries[i].column] - whole).abs() < NEARLY_WHOLE;
+            dive.set(&(0..binaries.len()).filter(is_near).collect::<Vec<_>>(), Some(whole))?;
+        }
+        let Some(vertex) = dive.session.solve_holding(&[])? else { return Ok(None) };
+        point = vertex;
+    }
     loop {
         let values: Vec<f64> = binaries.iter().map(|binary| point.values[binary.column]).collect();
         let fractions = (0..binaries.len()).filter(|&i| (INTEGRAL..=1.0 - INTEGRAL).contains(&values[i]));
         let Some(largest) = fractions.clone().max_by(|&a, &b| values[a].total_cmp(&values[b])) else {
             return Ok(Some(point));
         };
-        let batch: Vec<usize> =
-            fractions.clone().filter(|&i| values[i] >= (values[largest] - BATCH_BAND).max(0.5)).collect();
+        // More units on is the safe way to finish: out of time, or where solves are slow and the gap has room.
+        let has_room =
+            point.objective - relaxed.objective < HASTY_SHARE * dive.session.limits.gap * point.objective.abs();
+        let is_hasty = dive.session.is_late() || (!is_vertex && has_room);
+        let least = if is_hasty { 0.0 } else { (values[largest] - BATCH_BAND).max(0.5) };
+        let batch: Vec<usize> = fractions.clone().filter(|&i| values[i] >= least).collect();
         let rounded_up = if batch.len() > 1 { dive.try_holding(&batch, 1.0)? } else { None };
         point = match rounded_up {
             Some(point) => point,

@@ -11,6 +11,7 @@ mod warm_start;
 
 use std::time::{Duration, Instant};
 
+use conic::Accuracy;
 pub(crate) use expr::{Expr, sum};
 pub(crate) use model::{Binary, Model, RowId};
 use simplex::Simplex;
@@ -20,9 +21,10 @@ use crate::{SolveError, SolveStatus};
 
 /// A binary this close to a whole number is one.
 const INTEGRAL: f64 = 1e-5;
-/// From this many rows, interior point beats a cold start of the simplex method.
+/// From this many rows, a commitment's relaxation goes to Clarabel. Units meet only in a few rows a period, so its
+/// direct factor stays sparse, while the simplex method's time grows with the square of the fleet.
 const INTERIOR_POINT_ROWS: usize = 100_000;
-/// A commitment in hand is worth dispatching even when the time limit has just passed.
+/// Once the relaxation is solved, a commitment is worth finishing even if the time limit passes.
 const TIME_TO_FINISH: Duration = Duration::from_secs(30);
 
 /// How hard to search for a commitment whose gap is not yet proven.
@@ -87,14 +89,20 @@ impl Engine {
         let exact = |point: Point| Solution { bound: point.objective, point, status: SolveStatus::Optimal };
         let mut session = Session { simplex: &mut self.simplex, model, lazy_rows, limits, finish_by: limits.deadline };
         if binaries.is_empty() && !session.model.squares.is_empty() {
-            return Ok(session.solve_curved(&[])?.map(exact));
+            return Ok(session.solve_conic(&[], Accuracy::Exact)?.map(exact));
         }
+        let is_large =
+            !binaries.is_empty() && session.model.rows.len() >= INTERIOR_POINT_ROWS && !session.model.is_curved();
+        let interior = if is_large { session.relax_by_interior_point()? } else { None };
+        let is_vertex = interior.is_none();
         // Even with cones the linear program goes first: it finds the rows that matter far more cheaply.
-        let Some(relaxed) = session.relax(&mut self.warm_start)? else { return Ok(None) };
+        let relaxed = if is_vertex { session.relax(&mut self.warm_start)? } else { interior };
+        let Some(relaxed) = relaxed else { return Ok(None) };
         if binaries.is_empty() {
             return Ok(Some(exact(session.refine(relaxed, &[])?)));
         }
-        let Some(found) = search::commit(&mut session, &binaries, relaxed)? else { return Ok(None) };
+        session.finish_by = limits.deadline + TIME_TO_FINISH;
+        let Some(found) = search::commit(&mut session, &binaries, relaxed, is_vertex)? else { return Ok(None) };
 
         session.allow_time_to_finish();
         let commitment = rounded(&binaries, &found.point.values);
@@ -121,9 +129,8 @@ struct Session<'a> {
 impl Session<'_> {
     fn relax(&mut self, warm_start: &mut WarmStart) -> Result<Option<Point>, SolveError> {
         self.simplex.load(self.model)?;
-        match warm_start.basis_for(self.model) {
-            Some(basis) => self.simplex.set_basis(&basis)?,
-            None => self.simplex.use_interior_point(self.model.rows.len() >= INTERIOR_POINT_ROWS),
+        if let Some(basis) = warm_start.basis_for(self.model) {
+            self.simplex.set_basis(&basis)?;
         }
         let relaxed = self.solve_holding(&[])?;
         if relaxed.is_some() {
@@ -132,13 +139,21 @@ impl Session<'_> {
         Ok(relaxed)
     }
 
+    /// `None` if Clarabel cannot settle it, and the simplex method must.
+    fn relax_by_interior_point(&mut self) -> Result<Option<Point>, SolveError> {
+        let relaxed = match self.solve_conic(&[], Accuracy::Rough) {
+            Err(SolveError::Solver(_)) => None,
+            other => other?,
+        };
+        self.simplex.load(self.model)?;
+        Ok(relaxed)
+    }
+
     /// Holds `(column, value)` pairs from now on, and solves the linear program under every row.
     fn solve_holding(&mut self, fixed: &[(usize, f64)]) -> Result<Option<Point>, SolveError> {
         self.simplex.set_bounds(fixed.iter().map(|&(column, value)| (column, value, value)))?;
         loop {
-            let point = self.simplex.solve(self.finish_by);
-            self.simplex.use_interior_point(false);
-            let Some(point) = point? else { return Ok(None) };
+            let Some(point) = self.simplex.solve(self.finish_by)? else { return Ok(None) };
             let rows = self.model.rows.len();
             self.model.cut_cones(&point.values);
             (self.lazy_rows)(self.model, &point.values);
@@ -161,7 +176,7 @@ impl Session<'_> {
         if !self.model.is_curved() {
             return Ok(linear);
         }
-        match self.solve_curved(commitment) {
+        match self.solve_conic(commitment, Accuracy::Exact) {
             Ok(Some(exact)) => Ok(exact),
             failed => {
                 tracing::debug!(error = ?failed.err(), "the exact solve failed; its linear approximation stands");
@@ -172,15 +187,19 @@ impl Session<'_> {
         }
     }
 
-    fn solve_curved(&mut self, fixed: &[(usize, f64)]) -> Result<Option<Point>, SolveError> {
+    fn solve_conic(&mut self, fixed: &[(usize, f64)], accuracy: Accuracy) -> Result<Option<Point>, SolveError> {
         loop {
-            let Some(point) = conic::solve(self.model, fixed, self.finish_by)? else { return Ok(None) };
+            let Some(point) = conic::solve(self.model, fixed, accuracy, self.finish_by)? else { return Ok(None) };
             let rows = self.model.rows.len();
             (self.lazy_rows)(self.model, &point.values);
             if self.model.rows.len() == rows {
                 return Ok(Some(point));
             }
         }
+    }
+
+    fn is_late(&self) -> bool {
+        Instant::now() >= self.limits.deadline
     }
 
     fn allow_time_to_finish(&mut self) {

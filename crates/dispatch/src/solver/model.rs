@@ -197,6 +197,11 @@ impl Model {
         RowId(self.rows.len() - 1)
     }
 
+    /// The most that an expression can be, by its columns' bounds.
+    pub(crate) fn most(&self, expr: &Expr) -> f64 {
+        expr.constant + self.reach(&expr.terms).1
+    }
+
     pub(super) fn entries(&self, row: &Row) -> &[(usize, f64)] {
         &self.entries[row.entries.clone()]
     }

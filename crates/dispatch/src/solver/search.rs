@@ -5,6 +5,8 @@ use super::dive::dive;
 use super::model::Binary;
 use super::{Effort, INTEGRAL, Point, Session, SolveError, SolveStatus};
 
+const REMAINDER_NODES: i32 = 50;
+
 /// The best commitment found, and what is proven about it.
 pub(super) struct Found {
     pub(super) point: Point,
@@ -20,10 +22,15 @@ struct Search<'s, 'a> {
     bound: f64,
 }
 
-/// `None` if no commitment is feasible.
-pub(super) fn commit(session: &mut Session, binaries: &[Binary], relaxed: Point) -> Result<Option<Found>, SolveError> {
+/// `None` if no commitment is feasible. `is_vertex` says whether the simplex method found the relaxed point.
+pub(super) fn commit(
+    session: &mut Session,
+    binaries: &[Binary],
+    relaxed: Point,
+    is_vertex: bool,
+) -> Result<Option<Found>, SolveError> {
     let mut search = Search { session, binaries, bound: relaxed.objective, relaxed, best: None };
-    let status = match search.run() {
+    let status = match search.run(is_vertex) {
         Ok(()) if search.is_proven() => SolveStatus::Optimal,
         Ok(()) => SolveStatus::Feasible,
         Err(SolveError::OutOfTime) if search.best.is_some() => SolveStatus::TimeLimit,
@@ -33,9 +40,12 @@ pub(super) fn commit(session: &mut Session, binaries: &[Binary], relaxed: Point)
 }
 
 impl Search<'_, '_> {
-    fn run(&mut self) -> Result<(), SolveError> {
+    fn run(&mut self, is_vertex: bool) -> Result<(), SolveError> {
         let effort = self.session.limits.effort;
-        self.best = dive(self.session, self.binaries, &self.relaxed)?;
+        self.best = dive(self.session, self.binaries, &self.relaxed, is_vertex)?;
+        if self.session.is_late() {
+            return Err(SolveError::OutOfTime);
+        }
         if self.best.is_none() || (effort != Effort::Dive && !self.is_proven()) {
             self.solve_remainder()?;
         }
@@ -58,7 +68,7 @@ impl Search<'_, '_> {
             ((value - chosen).abs() < INTEGRAL).then_some((column, chosen))
         };
         let fixed: Vec<_> = self.binaries.iter().filter_map(settled).collect();
-        self.branch_and_cut(&fixed, self.session.limits.gap / 4.0, Some(200)).map(drop)
+        self.branch_and_cut(&fixed, self.session.limits.gap / 4.0, Some(REMAINDER_NODES)).map(drop)
     }
 
     /// Solves with nothing fixed, again whenever the answer breaks a row that the model did not have yet.

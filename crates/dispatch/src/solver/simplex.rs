@@ -107,11 +107,6 @@ impl Simplex {
         })
     }
 
-    /// Chooses interior point with crossover, or simplex, for the next solves.
-    pub(super) fn use_interior_point(&mut self, wanted: bool) {
-        self.highs.set_option("solver", if wanted { "ipm" } else { "simplex" });
-    }
-
     /// Solves from the last basis. `None` if the program is infeasible.
     pub(super) fn solve(&mut self, deadline: Instant) -> Result<Option<Point>, SolveError> {
         let mut status = self.run(deadline)?;
