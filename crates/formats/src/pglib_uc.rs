@@ -48,7 +48,7 @@ impl Object<'_> {
     }
 
     fn optional<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Fault> {
-        self.value.get(key).map(|value| T::deserialize(value).map_err(|e| self.fault(key, e.to_string()))).transpose()
+        self.value.get(key).map(|value| T::deserialize(value).map_err(|e| self.fault(key, e.to_string().replace("f64", "a number")))).transpose()
     }
 
     fn get<T: DeserializeOwned>(&self, key: &str) -> Result<T, Fault> {
@@ -90,7 +90,7 @@ pub(crate) fn read(path: &Path, text: &str) -> Result<Case, ReadError> {
     let value =
         serde_json::from_str(text).map_err(|error| Fault::in_file(path, format!("it is not valid JSON: {error}")))?;
     let case = Object { path, place: String::new(), value: &value };
-    let periods = case.get("time_periods")?;
+    let periods = case.get::<f64>("time_periods")?.ceil() as usize;
     let mut faults = ReadError::default();
     faults.keep(case.get::<Value>("thermal_generators"));
     let demand_mw = faults.keep(case.hourly("demand", periods)).unwrap_or_default();

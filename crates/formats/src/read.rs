@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use crate::dataset::Part;
 use crate::error::quoted;
-use crate::limits::{MAX_CASE_BYTES, MAX_FILES, MAX_NESTING};
+use crate::limits::{ MAX_FILES, MAX_NESTING};
 use crate::pglib_uc::{HOUR, UNDATED_START};
 use crate::table::{Content, Table};
 use crate::{Dataset, Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind};
@@ -18,7 +18,7 @@ const TABLE_EXTENSIONS: [&str; 9] = ["csv", "tsv", "txt", "dat", "xls", "xlsx", 
 
 /// Reads a case for one solve: a MATPOWER case as one hour with every unit on, or a PGLib-UC commitment.
 pub fn read_case(path: &Path) -> Result<Case, ReadError> {
-    let text = source::read_text(path, MAX_CASE_BYTES)?;
+    let text = source::read_case_text(path)?;
     let case = if pglib_uc::is_case(&text) {
         pglib_uc::read(path, &text)?
     } else if matpower::is_case(&text) {
@@ -55,7 +55,7 @@ pub fn read_dataset(
         return Err(Fault::in_file(second, cause).into());
     }
     let is_case = |text: String| pglib_uc::is_case(&text) || matpower::is_case(&text);
-    if !system.is_dir() && (system_file::is_toml(system) || !is_case(source::read_text(system, MAX_CASE_BYTES)?)) {
+    if !system.is_dir() && (system_file::is_toml(system) || !is_case(source::read_case_text(system)?)) {
         return system_file::read(system, &data, options);
     }
     let mut whole = read_paths(&[system.into()], &options.for_fixed_layout())?;
@@ -160,7 +160,10 @@ fn read_tables(tables: &[Table], is_named: bool, options: &ReadOptions) -> Resul
     let must_read = is_named && !is_timed.contains(&true);
     for (table, is_timed) in tables.iter().zip(is_timed) {
         if is_timed || must_read {
-            faults.keep(timeseries::read(table, options, None)).into_iter().for_each(|read| part.add_reading(read));
+            let Some(blocks) = faults.keep(timeseries::blocks(table, options)) else { continue };
+            for block in blocks.iter().chain(blocks.is_empty().then_some(table)) {
+                faults.keep(timeseries::read(block, options, None)).into_iter().for_each(|read| part.add_reading(read));
+            }
         } else {
             let what = table.sheet.as_ref().map_or("It".into(), |sheet| format!("Sheet {}", quoted(sheet)));
             let notes = vec![format!("{what} has no column of times and is left out.")];

@@ -7,6 +7,7 @@ use std::path::{Component, Path, PathBuf};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::Fault;
+use crate::limits::MAX_CASE_BYTES;
 
 /// Whether the path stands for standard input.
 pub(crate) fn is_stdin(path: &Path) -> bool {
@@ -44,8 +45,11 @@ pub(crate) struct Text {
     pub(crate) is_guessed: bool,
 }
 
-pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String, Fault> {
-    Ok(decode(path, read_bytes(path, limit)?, None)?.content)
+/// A case's text. Any code page passes, since only its comments are likely to need one.
+pub(crate) fn read_case_text(path: &Path) -> Result<String, Fault> {
+    let bytes = read_bytes(path, MAX_CASE_BYTES)?;
+    let is_code_page = str::from_utf8(&bytes).is_err() && unmarked_utf16(&bytes).is_none();
+    Ok(decode(path, bytes, is_code_page.then_some(WINDOWS_1252.name()))?.content)
 }
 
 pub(crate) fn decode(path: &Path, mut bytes: Vec<u8>, label: Option<&str>) -> Result<Text, Fault> {
@@ -68,7 +72,14 @@ pub(crate) fn decode(path: &Path, mut bytes: Vec<u8>, label: Option<&str>) -> Re
         }
         None => match String::from_utf8(bytes) {
             Ok(text) => (text, UTF_8, false),
-            Err(error) => (WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into(), WINDOWS_1252, true),
+            Err(error) if could_be_western(error.as_bytes()) => {
+                (WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into(), WINDOWS_1252, true)
+            }
+            Err(error) => {
+                let sound = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+                let cause = "it is neither UTF-8 nor Western text; save it as UTF-8, or for a table pass --encoding";
+                return Err(fault(cause).at_line(sound.split(|&byte| byte == b'\n').count()));
+            }
         },
     };
     let mut content = if content.contains('\r') { content.replace("\r\n", "\n").replace('\r', "\n") } else { content };
@@ -80,6 +91,12 @@ pub(crate) fn decode(path: &Path, mut bytes: Vec<u8>, label: Option<&str>) -> Re
         return Err(fault("it is empty"));
     }
     Ok(Text { content, encoding, is_guessed })
+}
+
+/// Western text has its accented letters one or two at a time, and no stretch of them is also UTF-8.
+fn could_be_western(bytes: &[u8]) -> bool {
+    !bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()))
+        && bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
 }
 
 /// Latin text in UTF-16 has a zero in every other byte.

@@ -91,7 +91,12 @@ pub(crate) fn read(folder: &Path, tables: &Path, options: &ReadOptions) -> Resul
 impl Reader<'_> {
     /// One site for each area, zone or bus with a series. Load that no series covers stays fixed.
     fn add_loads(&mut self, buses: &Records) {
-        let mut seen = HashSet::new();
+        let (mut seen, mut groups) = (HashSet::new(), HashMap::<_, Vec<usize>>::new());
+        for (bus, record) in buses.iter().enumerate() {
+            for heading in ["Area", "Zone", "Bus ID"] {
+                groups.entry((heading, record.name(heading).unwrap_or_default())).or_default().push(bus);
+            }
+        }
         for pointer in self.pointers.all.iter().filter(|pointer| seen.insert((pointer.parameter, pointer.object))) {
             let (heading, prefix) = match pointer.parameter {
                 Parameter::AreaLoad => ("Area", "load"),
@@ -99,8 +104,8 @@ impl Reader<'_> {
                 Parameter::BusLoad => ("Bus ID", "load_bus"),
                 _ => continue,
             };
-            let members = buses.iter().enumerate().filter(|(_, bus)| bus.name(heading) == Ok(pointer.object));
-            let take_load = |(bus, _): (usize, _)| (bus, std::mem::take(&mut self.system.buses[bus].fixed_load_mw));
+            let members = groups.get(&(heading, pointer.object)).into_iter().flatten();
+            let take_load = |&bus: &usize| (bus, std::mem::take(&mut self.system.buses[bus].fixed_load_mw));
             let Some(buses) = shares(members.map(take_load)) else {
                 let cause =
                     format!("no bus of {heading} {} has load in bus.csv to share it by", quoted(pointer.object));
@@ -141,7 +146,10 @@ impl Reader<'_> {
             }
             Ok(())
         });
-        self.faults.keep(faults.check());
+        if plant.iter().next().is_none() {
+faults.push(Fault::new("gen.csv lists no generator"));
+}
+self.faults.keep(faults.check());
         if !idle.is_empty() {
             self.notes.push(format!("Synchronous condensers make no energy and are left out: {}.", listed(&idle)));
         }

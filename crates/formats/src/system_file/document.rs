@@ -27,7 +27,7 @@ type Value<'i> = Spanned<DeValue<'i>>;
 impl Document {
     /// Fails only if the file is not TOML. Keys that are unknown or of the wrong type go to `faults`.
     pub(super) fn open(path: &Path, faults: &mut ReadError) -> Result<Self, ReadError> {
-        let text = source::read_text(path, MAX_SYSTEM_FILE_BYTES)?;
+        let text = source::decode(path, source::read_bytes(path, MAX_SYSTEM_FILE_BYTES)?, None)?.content;
         let line_ends: Vec<_> = text.match_indices('\n').map(|(at, _)| at).collect();
         let line_at = |offset: usize| line_ends.partition_point(|&end| end < offset) + 1;
         let describe = |error: &toml::de::Error| Fault {

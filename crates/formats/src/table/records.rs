@@ -28,6 +28,12 @@ pub(crate) fn simplified(text: &str) -> String {
     text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// Whether a row describes an asset, rather than being a comment, a rule or a spreadsheet's total.
+fn is_record(row: Row<'_>) -> bool {
+    let is_total = row.cells().find(|cell| !cell.is_empty()).is_some_and(|cell| cell.eq_ignore_ascii_case("total"));
+    !row.is_comment() && !is_total && row.cells().any(|cell| cell.contains(char::is_alphanumeric))
+}
+
 impl Records {
     /// Opens a table whose header is the row that has the most of the `required` headings.
     pub(crate) fn open(path: &Path, required: &[&str], options: &ReadOptions) -> Result<Self, ReadError> {
@@ -68,7 +74,7 @@ impl Records {
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = Record<'_>> {
-        self.table.rows(self.header + 1).filter(|row| !row.is_comment()).map(|row| Record { records: self, row })
+        self.table.rows(self.header + 1).filter(|&row| is_record(row)).map(|row| Record { records: self, row })
     }
 
     /// Reads every record, keeping the faults of those that fail.
@@ -100,8 +106,8 @@ impl<'a> Record<'a> {
     pub(crate) fn optional(&self, heading: &str) -> Result<Option<f64>, Fault> {
         let (cell, decimal) = (self.text(heading), self.records.decimal);
         match number::parse(cell, decimal) {
-            // A spreadsheet's error code is a value gone wrong, not one left out.
-            None if !number::is_missing(cell) || cell.ends_with('!') => {
+            // NaN, or a spreadsheet's error code, is a value gone wrong, not one left out.
+            None if !number::is_missing(cell) || cell.ends_with('!') || cell.eq_ignore_ascii_case("nan") => {
                 Err(self.fault(heading, number::refusal(cell, decimal)))
             }
             value => Ok(value),

@@ -1,6 +1,6 @@
 //! Sorts a table's columns into values and labels, and names the series that they make.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use headroom_grid::Quantity;
 use jiff::SignedDuration;
@@ -8,6 +8,7 @@ use jiff::SignedDuration;
 use super::Job;
 use super::heading::{DAY_AHEAD_LEAD, Meaning, is_not_power, mentions};
 use super::layout::is_named;
+use super::publisher::ELIA;
 use super::rows::TimedRows;
 use crate::error::quoted;
 use crate::options::{ColumnMap, Kind, PowerUnit};
@@ -52,7 +53,7 @@ impl Job<'_> {
 
     pub(super) fn columns(&mut self, timed: &TimedRows) -> Result<Columns, Fault> {
         let (table, layout, options) = (self.table, self.layout, self.options);
-        let (mut columns, mut texts, mut left_out) = (Columns::default(), Vec::new(), Vec::new());
+        let (mut columns, mut doubtful, mut left_out) = (Columns::default(), Vec::new(), Vec::new());
         for (column, heading) in layout.headings.iter().enumerate() {
             if layout.time_columns.contains(&column) || options.ignore_columns.iter().any(|n| is_named(heading, n)) {
                 continue;
@@ -74,8 +75,10 @@ impl Job<'_> {
                 left_out.extend((!heading.is_empty()).then(|| format!("{} (no values)", quoted(heading))));
             } else if heading.is_empty() || (is_counter && ["id", "index", "row"].contains(&&*simplified(heading))) {
                 left_out.push(format!("column {} (it names no series)", column + 1));
-            } else if is_label_heading(heading) && !(is_numeric && meaning.quantity.is_some()) {
+            } else if is_label_heading(heading) && (!is_numeric || sample.iter().all(|cell| *cell == sample[0])) {
                 columns.labels.push(column);
+            } else if is_label_heading(heading) {
+                doubtful.push((column, true));
             } else if is_not_power(heading) {
                 left_out.push(format!("{} (not a series of power)", quoted(heading)));
             } else if is_numeric && mentions(heading, &["capacity"]) && meaning.kind.is_none() {
@@ -83,18 +86,21 @@ impl Job<'_> {
             } else if is_numeric || promises_power {
                 columns.values.push(column);
             } else {
-                texts.push(column);
+                doubtful.push((column, false));
             }
         }
-        // Other text is a label only if rows that share a time differ in it.
-        for column in texts {
+        // Other text, or numbers under "farm", is a label only if rows that share a time differ in it.
+        for (column, is_numeric) in doubtful {
             let with = [&columns.labels[..], &[column]].concat();
             if self.distinct_rows(timed, &with) * 4 > self.distinct_rows(timed, &columns.labels) * 5 {
                 columns.labels = with;
+            } else if is_numeric {
+                columns.values.push(column);
             } else {
                 left_out.push(format!("{} (text)", quoted(&layout.headings[column])));
             }
         }
+        columns.values.sort_unstable();
         if columns.values.is_empty() {
             let cause = format!("no column holds power; pass --column to name one. Left out: {}", left_out.join(", "));
             return Err(table.fault(cause.trim_end_matches(". Left out: ")));
@@ -127,8 +133,9 @@ impl Job<'_> {
         let mut named = meanings.iter().filter(|meaning| !meaning.site.is_empty());
         let only_named = named.next().filter(|first| named.all(|other| other.site == first.site));
         let is_one_site = only_named.is_some();
+        let beside_forecast = meanings.iter().any(|other| other.kind == Some(Kind::Forecast));
 
-        let (mut identities, mut taken) = (Vec::new(), HashMap::new());
+        let (mut identities, mut taken, mut seen) = (Vec::new(), HashSet::new(), HashSet::new());
         for (&column, own) in columns.values.iter().zip(&meanings) {
             let map = self.mapping(column).cloned().unwrap_or_default();
             let said = || [own].into_iter().chain(&labelled);
@@ -136,7 +143,7 @@ impl Job<'_> {
             let quantity = (map.quantity.map(Quantity::from))
                 .or_else(|| said().chain([subject]).find_map(|meaning| meaning.quantity))
                 .or(options.quantity.map(Quantity::from).or(self.conventions.quantity).or(file.quantity));
-            let beside_forecast = meanings.iter().any(|other| other.kind == Some(Kind::Forecast));
+
             let kind = (map.kind.or_else(|| said().find_map(|meaning| meaning.kind)))
                 .or(beside_forecast.then_some(Kind::Actual))
                 .or(options.kind.or(layout.issue.map(|_| Kind::Forecast)).or(file.kind));
@@ -173,13 +180,10 @@ impl Job<'_> {
             // Where two headings boil down to one series, the later keeps its whole heading.
             let key =
                 |identity: &Identity| (identity.site.to_lowercase(), identity.kind == Kind::Actual, identity.lead);
-            if taken.contains_key(&key(&identity)) {
+            if taken.contains(&key(&identity)) {
                 identity.site = format!("{prefix} {}", heading(column)).trim().into();
             }
-            let first = *taken.entry(key(&identity)).or_insert(column);
-            let is_twin =
-                columns.values.iter().take_while(|&&at| at < column).any(|&at| heading(at) == heading(column));
-            if first != column || is_twin {
+            if !taken.insert(key(&identity)) || !seen.insert(heading(column)) {
                 let cause = "two columns have this heading; rename one";
                 return Err(self.table.fault(cause).at_column(heading(column)));
             }
@@ -205,7 +209,7 @@ impl Job<'_> {
                 (meaning.site, meaning.quantity) = (sheet.site, sheet.quantity);
             }
         }
-        if self.conventions.publisher == "Elia" {
+        if self.conventions.publisher == ELIA {
             meaning.site.clear();
         }
         let title = self.table.rows(0).take(self.layout.first_row.saturating_sub(1));

@@ -48,7 +48,7 @@ const FILLERS: &[&str] = &[
 const NOT_POWER: &[&str] = &[
     "price", "lmp", "cost", "eur", "usd", "gbp", "speed", "direction", "temperature", "temp", "humidity", "pressure",
     "irradiance", "factor", "percent", "pct", "pu", "frequency", "hz", "voltage", "kv", "mvar", "error", "flag", "status",
-    "quality", "latitude", "longitude", "lead", "horizon",
+    "quality", "latitude", "longitude", "lead", "horizon", "rrp", "ptid",
 ];
 
 /// One word of a text, in lower case, and where it stands.

@@ -2,7 +2,7 @@
 
 use jiff::SignedDuration;
 
-use super::heading::{Meaning, mentions};
+use super::heading::{Meaning, is_not_power, mentions};
 use super::stamp::{self, DAY, Stamp};
 use crate::error::quoted;
 use crate::table::{Row, Table, number, simplified};
@@ -72,7 +72,7 @@ impl Layout {
     pub(super) fn find(table: &Table, options: &ReadOptions) -> Result<Self, Fault> {
         let not_found = || {
             table.fault(
-                "found no column of dates with rows of values; it needs times such as 2024-01-31 10:00, or columns \
+                "found no row with a date and values; it needs times such as 2024-01-31 10:00, or columns \
                  Year, Month, Day and Period; for times written as numbers, pass --time-column",
             )
         };
@@ -142,6 +142,26 @@ impl Layout {
     pub(super) fn heading_says_end(&self) -> bool {
         let heading = &self.headings[self.clock_column()];
         mentions(heading, END_WORDS) || simplified(heading).ends_with("ending")
+    }
+
+    /// Cuts a table whose blocks stand side by side, each under the same heading of times, into one for each block.
+    pub(super) fn split_blocks(&self, table: &Table) -> Result<Vec<Table>, Fault> {
+        let name = |column: usize| simplified(&self.headings[column]).trim_end_matches(char::is_numeric).to_owned();
+        let is_time = |column: usize| self.time_columns.contains(&column) && name(column) == name(self.date_column());
+        let mut starts: Vec<_> = (0..self.headings.len()).filter(|&column| is_time(column)).collect();
+        if starts.len() < 2 || starts.windows(2).any(|pair| pair[1] == pair[0] + 1) {
+            return Ok(Vec::new());
+        }
+        starts[0] = 0;
+        starts.push(self.headings.len());
+        let block = |bounds: &[usize]| {
+            let mut block = table.emptied();
+            table
+                .rows(0)
+                .try_for_each(|row| block.push_row(row.line, (bounds[0]..bounds[1]).map(|at| row.cell(at))))?;
+            Ok(block)
+        };
+        starts.windows(2).map(block).collect()
     }
 
     /// Rewrites a table that has a row for each day and a column for each interval as a row for each interval.
@@ -226,21 +246,19 @@ fn find_header(table: &Table, options: &ReadOptions) -> Option<(Option<usize>, u
 }
 
 fn header_above(table: &Table, mut first_row: usize, date_column: usize) -> (Option<usize>, usize) {
-    // Rows whose dates are mistyped are still data, to be refused as such.
-    let is_data = |row: Row<'_>| {
-        let has_numbers = row.filled() > 1 && row.cells().any(number::is_number);
-        let has_words = |(at, cell): (usize, &str)| at != date_column && !number::is_number(cell) && !cell.is_empty();
-        let date = row.cell(date_column);
-        has_numbers && (date.starts_with(|c: char| c.is_ascii_digit()) || !row.cells().enumerate().any(has_words))
+    // A row whose date is mistyped is still data, to be refused as such. It has numbers where the data has them, as
+    // only a header of sites that go by number otherwise does.
+    let data = table.row(first_row);
+    let numeric = |row: Row<'_>, at: usize| at != date_column && number::is_number(row.cell(at));
+    let is_data = |index: usize| {
+        let (row, date) = (table.row(index), table.row(index).cell(date_column));
+        let is_alike =
+            (0..data.len()).all(|at| numeric(row, at) == numeric(data, at) || number::is_missing(row.cell(at)));
+        let has_header = index > 0 && table.row(index - 1).filled() >= row.filled();
+        let could_be_time = date.contains(|c: char| c.is_ascii_digit()) || has_header;
+        is_alike && (0..data.len()).any(|at| numeric(row, at)) && could_be_time && !is_time_heading(date)
     };
-    while first_row > 0 && is_data(table.row(first_row - 1)) {
-        let above = first_row.checked_sub(2).map(|above| table.row(above));
-        // Unless they are the header itself, of sites that go by number.
-        let is_numbered_header = !table.row(first_row - 1).cell(date_column).starts_with(|c: char| c.is_ascii_digit())
-            && above.is_none_or(|above| above.filled() < table.row(first_row - 1).filled());
-        if is_numbered_header {
-            break;
-        }
+    while first_row > 0 && is_data(first_row - 1) {
         first_row -= 1;
     }
     let is_heading_row = |row: Row<'_>| row.filled() > 1 || (row.filled() == 1 && row.cell(0).is_empty());
@@ -250,7 +268,9 @@ fn header_above(table: &Table, mut first_row: usize, date_column: usize) -> (Opt
     // A row of units, or of "forecast" and "actual", belongs with the row above.
     while header > 0 && first_row - header < 3 && is_heading_row(table.row(header - 1)) {
         let (row, above) = (table.row(header), table.row(header - 1));
-        let adds_detail = |(at, cell): (usize, &str)| at == date_column || Meaning::of(cell).site.is_empty();
+        let adds_detail = |(at, cell): (usize, &str)| {
+            at == date_column || Meaning::of(cell).site.is_empty() || (cell.len() <= 7 && is_not_power(cell))
+        };
         let continues = !is_time_heading(row.cell(date_column)) || above.cell(date_column).is_empty();
         if !(continues && row.cells().enumerate().all(adds_detail)) {
             break;
@@ -265,9 +285,10 @@ fn merged_headings(table: &Table, header: usize, first_row: usize) -> Vec<String
     let top = table.row(header);
     let below: Vec<_> = (header + 1..first_row).map(|index| table.row(index)).collect();
     let below: Vec<_> = below.into_iter().filter(|row| !row.is_comment()).collect();
+    let is_detail = |cell: &&str| cell.contains(|c: char| c.is_alphanumeric() || c == '%');
     let mut spread = "";
     let headings = (0..below.iter().map(Row::len).fold(top.len(), usize::max)).map(|column| {
-        let details: Vec<_> = below.iter().map(|row| row.cell(column)).filter(|cell| !cell.is_empty()).collect();
+        let details: Vec<_> = below.iter().map(|row| row.cell(column)).filter(is_detail).collect();
         if !top.cell(column).is_empty() || details.is_empty() {
             spread = top.cell(column);
         }

@@ -54,6 +54,8 @@ struct Job<'a> {
     zone: TimeZone,
     report: FileReport,
     tally: Tally,
+    /// Over all rows, for a site that has only one.
+    table_spacings: Spacings,
 }
 
 /// The rows that carry one set of labels, by issue time.
@@ -65,6 +67,11 @@ struct Labelled<'a> {
 /// The line on which a table's data begins; `None` if it has no row with a time.
 pub(crate) fn first_data_line(table: &Table, options: &ReadOptions) -> Option<usize> {
     table.rows(Layout::find(table, options).ok()?.first_row).next().map(|row| row.line)
+}
+
+/// The blocks of a table that has several side by side, each with its own times; else none.
+pub(crate) fn blocks(table: &Table, options: &ReadOptions) -> Result<Vec<Table>, Fault> {
+    Layout::find(table, options)?.split_blocks(table)
 }
 
 /// Reads a table under the conventions of the folder that it is part of, or else of the publisher that it shows.
@@ -111,8 +118,17 @@ fn read_laid_out(
         notes: table.notes.clone(),
         ..FileReport::new(&table.path, format!("{format} ({})", table.storage))
     };
-    let mut job =
-        Job { table, layout, options, conventions, first_line, zone: TimeZone::UTC, report, tally: Tally::default() };
+    let mut job = Job {
+        table,
+        layout,
+        options,
+        conventions,
+        first_line,
+        zone: TimeZone::UTC,
+        report,
+        tally: Tally::default(),
+        table_spacings: Spacings::default(),
+    };
     job.choose_zone()?;
     let series = job.read_series()?;
     let asked = options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns);
@@ -135,7 +151,14 @@ impl<'a> Job<'a> {
     fn choose_zone(&mut self) -> Result<(), Fault> {
         let given = self.options.time_zone()?;
         let headings = [self.layout.clock_column(), self.layout.date_column()].map(|at| &self.layout.headings[at]);
-        let stated = headings.into_iter().find_map(|heading| publisher::zone_in_heading(heading));
+        // ENTSO-E ends each interval with its zone, as in "… 01:00 (CET)", whatever the season.
+        let first =
+            self.table.rows(self.layout.first_row).next().map_or("", |row| row.cell(self.layout.clock_column()));
+        let is_unplaced = stamp::parse(first).and_then(|stamp| stamp.clock).is_some_and(|clock| clock.offset.is_none());
+        let suffix = first.rsplit_once('(').map(|(_, suffix)| suffix).filter(|_| is_unplaced);
+        let texts = || headings.into_iter().map(String::as_str).chain(suffix);
+        let likely = || texts().find_map(publisher::likely_zone).filter(|_| given.is_none()).map(str::to_owned);
+        let stated = texts().find_map(publisher::stated_zone).or_else(likely);
         let publishers = self.conventions.zone.filter(|_| given.is_none() || !self.conventions.zone_yields);
         let own = stated.as_deref().or(publishers).and_then(|name| parse_zone(name).ok());
         if let (Some(own), Some(given)) = (&own, &given)
@@ -170,6 +193,9 @@ impl<'a> Job<'a> {
             self.note("Numbers have a decimal comma.".into());
         }
         let numbering = timed.numbering;
+        if !columns.labels.is_empty() {
+            self.table_spacings.add(&timed.rows);
+        }
         let (mut series, mut faults) = (Vec::new(), ReadError::default());
         for labelled in self.group(timed, &columns)? {
             series
@@ -221,7 +247,8 @@ impl<'a> Job<'a> {
             spacings.add(rows);
         }
         let first_line = self.table.row(labelled.issues[0].1[0].index as usize).line;
-        let step = numbering.map(|(step, _)| step).or(self.given_step()).or(spacings.step());
+        let step =
+            numbering.map(|(step, _)| step).or(self.given_step()).or(spacings.step()).or(self.table_spacings.step());
         let step = self.check_step(step, first_line)?;
         let labels = numbering.map_or_else(|| self.labels(labelled.issues.iter().flat_map(|issue| &issue.1)), |n| n.1);
         if labels == TimeLabels::End && numbering.is_none() {

@@ -9,6 +9,8 @@ use crate::options::{DateOrder, Kind, TimeLabels};
 use crate::source;
 use crate::table::{Table, simplified};
 
+pub(super) const ELIA: &str = "Elia";
+const ENTSO_E: &str = "ENTSO-E";
 const PACIFIC: &str = "America/Los_Angeles";
 /// BPA's basepoint is a schedule that is fixed shortly before its interval.
 const BASEPOINT_LEAD: SignedDuration = SignedDuration::from_mins(30);
@@ -47,23 +49,24 @@ impl Conventions {
         let is_bpa_hourly = has("datetimes") && has("forecasts") && has("actuals");
         let is_bpa_farms = has("arw") && has("psw") && has("wfw");
         let is_bpa_named = mentions(&stem, &["bpa"]);
-        if !is_bpa_farms
-            && !is_bpa_hourly
-            && (mentions(&title, &["bpa"]) || is_seven_day && title.contains("Date/Time"))
-        {
+        let has_bpa_title =
+            mentions(&title, &["bpa"]) && mentions(&title, &["scada", "control area", "balancing authority"]);
+        if has_bpa_title || (is_seven_day && title.to_lowercase().contains("date/time")) {
             Self { has_bpa_headings: true, ..bpa("BPA") }
         } else if is_bpa_farms || (is_bpa_hourly && is_bpa_named) {
             Self { zone_yields: true, quantity: Some(Quantity::Wind), ..bpa("BPA hourly wind") }
         } else if is_bpa_hourly {
             Self { pads_spring: true, ..Self::default() }
-        } else if has("datetime") && title.contains('&') && has("region") {
+        } else if has("datetime") && has("region") && (title.contains('&') || has("forecastwindmw")) {
             of("EirGrid", Some("Europe/Dublin"), Some(DateOrder::Dmy))
         } else if has("resolutioncode") {
             let solar = has("measuredupscaled").then_some(Quantity::Solar);
             let quantity = has("offshoreonshore").then_some(Quantity::Wind).or(solar);
-            Self { quantity, ..of("Elia", Some("Europe/Brussels"), Some(DateOrder::Dmy)) }
+            Self { quantity, ..of(ELIA, Some("Europe/Brussels"), Some(DateOrder::Dmy)) }
         } else if headings.iter().any(|heading| heading.starts_with("mtu")) || any_has("totalloadforecast") {
-            of("ENTSO-E", None, Some(DateOrder::Dmy))
+            of(ENTSO_E, None, Some(DateOrder::Dmy))
+        } else if has("settlementdate") && has("totaldemand") {
+            Self { labels: Some(TimeLabels::End), ..of("AEMO", Some("+10:00"), Some(DateOrder::Dmy)) }
         } else if headings == ["datetime", "value"] && (stem.ends_with("DA") || stem.ends_with("RT")) {
             of("NREL-118", None, Some(DateOrder::Mdy))
         } else {
@@ -74,6 +77,9 @@ impl Conventions {
     pub(super) fn meaning(&self, heading: &str) -> Meaning {
         if self.is_part_of_system {
             return Meaning { site: heading.into(), kind: Some(Kind::Actual), ..Meaning::default() };
+        }
+        if self.publisher == ENTSO_E && mentions(heading, &["current"]) {
+            return Meaning::of(&format!("{heading} forecast"));
         }
         let meaning = Meaning::of(heading);
         if self.has_bpa_headings { bpa_meaning(heading, meaning) } else { meaning }
@@ -96,12 +102,12 @@ fn bpa_meaning(heading: &str, meaning: Meaning) -> Meaning {
     ];
     let named = sites.into_iter().find(|(site, _)| mentions(heading, &[site]));
     let Some((site, quantity)) = named.filter(|_| !mentions(heading, &["reserve", "reserves"])) else { return meaning };
-    let lead = meaning.lead.or(mentions(heading, &["basepoint"]).then_some(BASEPOINT_LEAD));
+    let lead = meaning.lead.or(Some(BASEPOINT_LEAD));
     Meaning { site: site.into(), quantity: Some(quantity), kind: meaning.kind.or(Some(Kind::Actual)), lead, ..meaning }
 }
 
 /// The zone that a heading such as `Time (CET/CEST)` or `utc_timestamp` names.
-pub(super) fn zone_in_heading(heading: &str) -> Option<String> {
+pub(super) fn stated_zone(heading: &str) -> Option<String> {
     let zones = [("cet cest", "CET"), ("eet eest", "EET"), ("wet west", "WET"), ("pacific", PACIFIC)];
     if let Some((_, zone)) = zones.iter().find(|(phrase, _)| mentions(heading, &[phrase])) {
         return Some((*zone).into());
@@ -110,4 +116,14 @@ pub(super) fn zone_in_heading(heading: &str) -> Option<String> {
     let (_, after) = upper.split_once("UTC").filter(|_| mentions(heading, &["utc", "gmt"]))?;
     let offset = after.split(|c: char| !(c.is_ascii_digit() || "+-:".contains(c))).next().unwrap_or_default();
     Some(format!("UTC{}", if offset.len() > 1 { offset } else { "" }))
+}
+
+/// The zone that an abbreviation in a heading usually stands for. `--zone` overrides it.
+pub(super) fn likely_zone(heading: &str) -> Option<&'static str> {
+    #[rustfmt::skip]
+    let zones = [
+        ("cet", "CET"), ("eet", "EET"), ("wet", "WET"), ("ept", "America/New_York"), ("cpt", "America/Chicago"),
+        ("ppt", PACIFIC), ("est", "-05:00"), ("cst", "-06:00"), ("mst", "-07:00"), ("pst", "-08:00"),
+    ];
+    zones.into_iter().find(|(word, _)| mentions(heading, &[word])).map(|(_, zone)| zone)
 }

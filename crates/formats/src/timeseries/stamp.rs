@@ -263,7 +263,10 @@ fn offset(tokens: &[Token]) -> (Option<i32>, &[Token]) {
 
 /// A word's token; `Some(None)` for a word that adds nothing, such as a weekday.
 fn word(text: &str) -> Option<Option<Token>> {
-    if ["t", "st", "nd", "rd", "th", "at", "of", "de", "uhr"].iter().any(|filler| text.eq_ignore_ascii_case(filler)) {
+    if ["t", "st", "nd", "rd", "th", "at", "of", "de", "uhr", "dst"]
+        .iter()
+        .any(|filler| text.eq_ignore_ascii_case(filler))
+    {
         return Some(None);
     }
     let lower = text.to_lowercase();

@@ -69,6 +69,13 @@ fn a_matpower_case_follows_matpowers_dc_conventions() {
 }
 
 #[test]
+fn comments_in_any_code_page_do_not_matter() {
+    let folder = Folder::with(&[]);
+    let path = folder.write("case", [b"% \xb5\xe7\xcd\xf8\r\n", MATPOWER.as_bytes()].concat());
+    assert_eq!(read_case(&path), case(MATPOWER));
+}
+
+#[test]
 fn a_matpower_case_that_computes_or_is_damaged_is_refused_at_its_line() {
     for (old, new, cause) in [
         ("mpc.dcline", "mpc.branch(:, 4) = mpc.branch(:, 4) / 16;\nmpc.dcline", "line 28: \"mpc.branch(:, 4) ="),

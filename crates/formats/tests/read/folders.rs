@@ -7,7 +7,7 @@ use super::*;
 
 /// As Prescient's users keep one: series beside the tables, other resolutions, and optional columns absent.
 pub(super) const RTS: [(&str, &str); 10] = [
-    ("bus.csv", "Bus ID,MW Load,Area\n1,30,A\n2,10,A\n3,7,B\n"),
+    ("bus.csv", "Bus ID,MW Load,Area\n1,30,A\n2,10,A\n3,7,B\nTotal,47,\n"),
     ("branch.csv", "UID,From Bus,To Bus,X,Cont Rating,STE Rating,Tr Ratio\nL1,1,2,0.1,50,60,0\nT1,2,3,0.1,0,0,1.25\n"),
     (
         "gen.csv",
@@ -94,7 +94,7 @@ fn every_fault_in_a_folders_tables_is_reported_at_once() {
     let faults = [
         "gen.csv, line 2, \"PMin MW\": 420 is above \"PMax MW\" (100) for unit coal",
         "gen.csv, line 4, \"Bus ID\": there is no bus \"9\"",
-        "branch.csv, line 2, \"X\": it needs a number, not \"NaN\"",
+        "branch.csv, line 2, \"X\": \"NaN\" is not a number",
     ];
     assert_refused(folder.read(&[""], ""), &faults);
 }

@@ -99,6 +99,46 @@ fn long_tables_split_by_their_labels() {
 }
 
 #[test]
+fn numbers_under_a_heading_such_as_farm_are_labels_only_if_times_repeat() {
+    let wide = "time,farm,1\n,-,MW\n2024-01-01 00:00,1,7\n2024-01-01 01:00,2,8\n";
+    let expected = ["farm | Other actual | 2024-01-01 00:00 1h | 1 2", "1 | Other actual | 2024-01-01 00:00 1h | 7 8"];
+    assert_eq!(outline(&read(wide, "")), expected);
+    let long = "time,farm,wind\n2024-01-01 00:00,1,7\n2024-01-01 00:00,2,8\n2024-01-01 01:00,1,9\n";
+    let expected =
+        ["wind_1 | Wind actual | 2024-01-01 00:00 1h | 7 9", "wind_2 | Wind actual | 2024-01-01 00:00 1h | 8"];
+    assert_eq!(outline(&read(long, "")), expected);
+}
+
+#[test]
+fn blocks_side_by_side_each_keep_their_own_times() {
+    let blocks = "time,wind,,time,wind,load\n2024-01-01 00:00,1,,2024-01-01 03:00,4,7\n\
+                  2024-01-01 01:00,2,,2024-01-01 04:00,5,8\n2024-01-01 02:00,3,,,,\n";
+    assert_eq!(
+        outline(&read(blocks, "")),
+        ["wind | Wind actual | 2024-01-01 00:00 1h | 1 2 3 4 5", "load | Load actual | 2024-01-01 03:00 1h | 7 8"]
+    );
+}
+
+#[test]
+fn a_code_page_that_is_not_western_is_refused_until_it_is_named() {
+    let table = b"time,\xd1\xe5\xe2\xe5\xf0\n2024-01-01 00:00,1\n2024-01-01 01:00,2\n";
+    assert_refused(try_read(table, ""), &["line 1", "--encoding"]);
+    assert_eq!(read(table, "--encoding windows-1251").series[0].site, "Север");
+}
+
+#[test]
+fn entso_es_and_aemos_layouts_keep_their_zones_and_kinds() {
+    let entso_e = "MTU,Solar - Actual Aggregated [MW],Generation - Solar [MW] Current\n\
+                   01.07.2024 12:00 - 01.07.2024 13:00 (CET),5,6\n";
+    assert_eq!(
+        outline(&read(entso_e, "")),
+        ["solar | Solar actual | 2024-07-01 10:00 1h | 5", "solar | Solar lead 1h | 2024-07-01 10:00 1h | 6"]
+    );
+    let aemo = "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP\nSA1,2024/01/01 10:05:00,7,80\nSA1,2024/01/01 10:10:00,8,90\n";
+    assert_eq!(outline(&read(aemo, "")), ["SA1 totaldemand | Load actual | 2024-01-01 00:00 5m | 7 8"]);
+}
+
+#[test]
 fn an_issue_column_gives_vintages() {
     assert_eq!(
         outline(&read(VINTAGES, "")),
@@ -184,10 +224,11 @@ fn damaged_tables_are_refused_with_the_cause() {
     let rows = "2024-01-01 00:00,1\n2024-01-01 01:00,2\n2024-01-01 02:00,3\n";
     for (table, cause) in [
         (String::new(), "it is empty"),
-        ("time,wind\n".into(), "no column of dates"),
+        ("time,wind\n".into(), "no row with a date and values"),
         (format!("time,wind\n{rows}2024-01-01 03:00,4,5\n"), "line 5: it has 3 cells under 2 headings"),
         (format!("time,wind\n{rows}2024-01-01 03:00,\"4\n{rows}"), "line 5: a quotation mark is never closed"),
         (format!("time,wind\n2024-13-45 00:00,1\n{rows}"), "line 2, \"time\": \"2024-13-45 00:00\" is not a date"),
+        (format!("time,a,b\nsoon,1,x\n{}", rows.replace('\n', ",x\n")), "line 2, \"time\": \"soon\" is not a date"),
         (format!("time,wind\n{rows},4\n"), "line 5, \"time\": \"\" is not a date"),
         (format!("time,wind\n{rows}2024-01-01 02:17,4\n"), "line 5, \"time\": 2024-01-01 02:17 is off"),
         (format!("time,wind\n{rows}2194-01-01 03:00,4\n"), "line 5, \"time\": 2194-01-01 03:00 is years away"),
