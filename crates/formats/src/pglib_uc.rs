@@ -48,7 +48,10 @@ impl Object<'_> {
     }
 
     fn optional<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Fault> {
-        self.value.get(key).map(|value| T::deserialize(value).map_err(|e| self.fault(key, e.to_string().replace("f64", "a number")))).transpose()
+        self.value
+            .get(key)
+            .map(|value| T::deserialize(value).map_err(|e| self.fault(key, e.to_string().replace("f64", "a number"))))
+            .transpose()
     }
 
     fn get<T: DeserializeOwned>(&self, key: &str) -> Result<T, Fault> {

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use crate::dataset::Part;
 use crate::error::quoted;
-use crate::limits::{ MAX_FILES, MAX_NESTING};
+use crate::limits::{MAX_FILES, MAX_NESTING};
 use crate::pglib_uc::{HOUR, UNDATED_START};
 use crate::table::{Content, Table};
 use crate::{Dataset, Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind};

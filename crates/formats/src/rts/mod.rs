@@ -147,9 +147,9 @@ impl Reader<'_> {
             Ok(())
         });
         if plant.iter().next().is_none() {
-faults.push(Fault::new("gen.csv lists no generator"));
-}
-self.faults.keep(faults.check());
+            faults.push(Fault::new("gen.csv lists no generator"));
+        }
+        self.faults.keep(faults.check());
         if !idle.is_empty() {
             self.notes.push(format!("Synchronous condensers make no energy and are left out: {}.", listed(&idle)));
         }

@@ -1,1 +1,14 @@
 //! The commands that read files.
+
+mod feed;
+mod inspect;
+
+use std::path::PathBuf;
+
+use tempfile::TempDir;
+
+fn write(folder: &TempDir, name: &str, text: &str) -> PathBuf {
+    let path = folder.path().join(name);
+    std::fs::write(&path, text).unwrap();
+    path
+}
