@@ -2,6 +2,7 @@
 
 mod deployment;
 mod example;
+mod fixture;
 mod pair;
 mod security;
 mod settings;

@@ -10,6 +10,7 @@ use headroom_proto::v1::{self, forecast_run, unit};
 use headroom_tests::{Certificates, Finished, Process, binary, eventually, free_address, headroom, run};
 use prost_types::{Duration, Timestamp};
 use tempfile::TempDir;
+use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient};
 
 /// 2024-06-03T12:00:00Z.
 pub(super) const NOON: i64 = 1_717_416_000;
@@ -126,24 +127,27 @@ impl Pair {
 
         let load =
             v1::LoadSystemRequest { system: Some(system()), clock: v1::Clock::Replay.into(), ..Default::default() };
-        // The port opens a moment before the scheduler leads.
-        eventually("the scheduler to lead", async || {
-            match scheduler_client(scheduler.clone()).load_system(load.clone()).await {
-                Err(status) if status.code() == tonic::Code::Unavailable => None,
-                outcome => Some(outcome.unwrap()),
-            }
-        })
-        .await;
+        scheduler_client(leading(scheduler).await).load_system(load).await.unwrap();
         self.advance(credentials, NOON).await
     }
 
     /// Moves the replay clock, and gives the dispatch that this publishes.
     pub(super) async fn advance(&self, credentials: &Credentials, seconds: i64) -> v1::Schedule {
-        let mut scheduler = scheduler_client(Channel::new(&self.scheduler, credentials).unwrap());
+        let mut scheduler = scheduler_client(leading(Channel::new(&self.scheduler, credentials).unwrap()).await);
         scheduler.advance_clock(v1::AdvanceClockRequest { time: Some(Timestamp { seconds, nanos: 0 }) }).await.unwrap();
         let latest = scheduler.get_latest_schedule(v1::GetLatestScheduleRequest::default()).await.unwrap();
         latest.into_inner().schedule.unwrap()
     }
+}
+
+/// The scheduler's port opens a moment before it leads.
+async fn leading(scheduler: Channel) -> Channel {
+    let request = || HealthCheckRequest { service: v1::scheduler_service_server::SERVICE_NAME.into() };
+    eventually("the scheduler to lead", async || {
+        let health = HealthClient::new(scheduler.clone()).check(request()).await.ok()?;
+        (health.get_ref().status() == ServingStatus::Serving).then(|| scheduler.clone())
+    })
+    .await
 }
 
 pub(super) async fn register_town(channel: Channel) -> headroom::connection::UncertaintyClient {
