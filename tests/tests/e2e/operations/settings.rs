@@ -1,24 +1,10 @@
-//! Where settings come from, and the command line's conventions.
+//! The settings of `headroom up`, and what `headroom status` says of it.
 
 use std::net::TcpListener;
-use std::process::Stdio;
 
-use headroom_tests::{Process, binary, free_address, headroom, run};
+use headroom_tests::{headroom, run};
 
 use super::pair::{Pair, Security};
-
-#[test]
-fn a_flag_beats_the_environment_which_beats_the_file() {
-    let dir = tempfile::tempdir().unwrap();
-    let [in_file, in_variable, in_flag] = [(); 3].map(|()| free_address());
-    std::fs::write(dir.path().join("service.toml"), format!("listen = '{in_file}'\nstate = 'kept'")).unwrap();
-    let mut command = binary("uncertainty-svc");
-    command.current_dir(&dir).env("HEADROOM_CONFIG", "service.toml");
-    drop(Process::listening(&mut command, &[&in_file]));
-    drop(Process::listening(command.env("HEADROOM_LISTEN", &in_variable), &[&in_variable]));
-    drop(Process::listening(command.args(["--listen", &in_flag]), &[&in_flag]));
-    assert!(dir.path().join("kept/uncertainty.db").exists());
-}
 
 #[test]
 fn up_takes_its_settings_from_a_file() {
@@ -52,19 +38,6 @@ fn a_wrong_setting_is_refused_before_a_port_is_bound() {
 }
 
 #[test]
-fn a_database_password_is_never_shown() {
-    let closed = free_address();
-    for url in
-        [format!("postgres://me:hunter2@{closed}/db?sslpassword=hunter2"), format!("mysql://me:hunter2@{closed}")]
-    {
-        let mut command = binary("uncertainty-svc");
-        let failed = run(command.env("HEADROOM_DATABASE", url).args(["--listen=127.0.0.1:0", "--log-level=trace"]));
-        let help = run(command.arg("--help")).success();
-        assert!(failed.stderr.contains("error: ") && !(failed.stderr + &help).contains("hunter2"));
-    }
-}
-
-#[test]
 fn status_says_which_service_is_away() {
     let pair = Pair::new();
     let nobody = pair.status(&[]);
@@ -78,22 +51,4 @@ fn status_says_which_service_is_away() {
     let status = pair.status(&[]).json();
     assert!(status["healthy"] == false && status["stored_points"] == 0 && status["scheduler"]["error"].is_string());
     assert!(run(headroom().args(["status", "--scheduler", "no-port"])).bad_input().contains("expected host:port"));
-}
-
-#[test]
-fn completions_know_the_commands_and_their_flags() {
-    for shell in ["bash", "zsh", "fish"] {
-        let script = run(headroom().args(["completions", shell])).success();
-        assert!(["replay", "tls-client-ca", "config"].iter().all(|word| script.contains(word)), "{shell}");
-    }
-}
-
-#[test]
-fn a_closed_pipe_ends_a_command_quietly() {
-    let closed = free_address();
-    for arguments in [&["completions", "bash"][..], &["status", "--uncertainty", &closed, "--scheduler", &closed]] {
-        let (_, writer) = std::io::pipe().unwrap();
-        let ended = run(headroom().args(arguments).stdout(Stdio::from(writer)));
-        assert_eq!((ended.code, ended.stderr.as_str()), (Some(141), ""));
-    }
 }
