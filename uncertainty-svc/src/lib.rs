@@ -4,7 +4,7 @@
 //! # #[tokio::main] async fn main() -> anyhow::Result<()> {
 //! use headroom_runtime::{Server, Store};
 //!
-//! let service = uncertainty_svc::start(Server::loopback(), Store::memory().await?, Default::default()).await?;
+//! let service = uncertainty_svc::start(Server::loopback(), Store::memory(), Default::default()).await?;
 //! println!("listening on {}", service.address());
 //! service.shutdown().await;
 //! # Ok(()) }

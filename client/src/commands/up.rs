@@ -33,6 +33,7 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
+    // The scheduler would find a fault here only after the uncertainty service had bound its port.
     args.scheduler_settings.overrides.apply(&Default::default())?;
     let system = args
         .system

@@ -93,12 +93,14 @@ impl SchedulerAddress {
 /// A channel that tries first an address where `service` is ready, or else one where it answers.
 async fn reach(addresses: &str, credentials: &Credentials, service: &str) -> anyhow::Result<Channel> {
     let (mut ready, mut standing_by, mut away, mut faults) = (vec![], vec![], vec![], vec![]);
+    // Health needs no token. Without one, a forgotten --tls-ca fails before the token is sent in the clear.
+    let anonymous = Credentials { token: None, token_file: None, ..credentials.clone() };
     for address in addresses.split(',') {
         if !ready.is_empty() {
             standing_by.push(address);
             continue;
         }
-        match is_serving(Channel::new(address, credentials)?, service).await {
+        match is_serving(Channel::new(address, &anonymous)?, service).await {
             Ok(true) => ready.push(address),
             Ok(false) => standing_by.push(address),
             Err(status) => {

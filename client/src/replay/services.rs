@@ -68,14 +68,14 @@ impl<'a> Services<'a> {
             Some(uncertainty) => UncertaintyAddress { uncertainty }.channel(&addresses.credentials).await?,
             None => {
                 let settings = uncertainty_svc::Settings::default();
-                started.push(uncertainty_svc::start(Server::loopback(), Store::memory().await?, settings).await?);
+                started.push(uncertainty_svc::start(Server::loopback(), Store::memory(), settings).await?);
                 started[0].channel()
             }
         };
         let mut scheduler = match addresses.scheduler.clone() {
             Some(scheduler) => SchedulerAddress { scheduler }.connect(&addresses.credentials).await?,
             None => {
-                let (store, settings) = (Store::memory().await?, scheduler_svc::Settings::default());
+                let (store, settings) = (Store::memory(), scheduler_svc::Settings::default());
                 started
                     .insert(0, scheduler_svc::start(Server::loopback(), store, settings, uncertainty.clone()).await?);
                 scheduler_client(started[0].channel())

@@ -30,7 +30,7 @@ impl Service {
         let running = runtime.block_on(async {
             let mut settings = uncertainty_svc::Settings::default();
             settings.training_days = training_days;
-            let running = uncertainty_svc::start(Server::loopback(), Store::memory().await?, settings).await?;
+            let running = uncertainty_svc::start(Server::loopback(), Store::memory(), settings).await?;
             let mut client = uncertainty_client(running.channel());
             client.register_sites(RegisterSitesRequest { sites: site_infos(series, None) }).await?;
             let (mut feed, mut feeder) = (Feed::new(series, Timestamp::MIN), Feeder::new(client));

@@ -14,7 +14,7 @@ use tonic::transport::{self, Certificate, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Code, Status};
 use tower::{Service, ServiceExt};
 
-use crate::settings::{SettingsError, read_file};
+use crate::settings::{SettingsError, is_loopback_host, read_file};
 use crate::telemetry::propagation;
 use crate::{CONNECTION_WINDOW_BYTES, STREAM_WINDOW_BYTES, tls};
 
@@ -95,6 +95,10 @@ impl Credentials {
         let uri = uri
             .filter(|uri| uri.port().is_some() && uri.host() != Some("") && !address.contains(['/', '?', '#']))
             .ok_or_else(|| SettingsError(format!("{address:?} is not an address; expected host:port")))?;
+        let has_token = self.token.is_some() || self.token_file.is_some();
+        if has_token && tls.is_none() && !uri.host().is_some_and(is_loopback_host) {
+            tracing::warn!(address, "the token will cross the network unencrypted; pass --tls-ca");
+        }
         let endpoint = Endpoint::from(uri)
             .tcp_nodelay(true)
             .connect_timeout(CONNECT_TIMEOUT)

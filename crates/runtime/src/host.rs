@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 use std::process::ExitCode;
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use axum::http::StatusCode;
@@ -17,6 +18,7 @@ use crate::{Running, Server, ServerSettings, SettingsError, Store, StoreSettings
 /// The exit code that a shell shows for a command whose reader went away, as `head` does.
 pub const CLOSED_PIPE_EXIT: u8 = 141;
 
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(3);
 const UPKEEP_PERIOD: Duration = Duration::from_secs(5);
 
 /// The settings of any process that hosts a service.
@@ -36,6 +38,7 @@ pub struct HostSettings {
 pub struct Host {
     settings: HostSettings,
     metrics: Option<Server>,
+    stores: Mutex<Vec<Store>>,
     stop_signal: BoxFuture<'static, ()>,
 }
 
@@ -43,7 +46,7 @@ impl Host {
     /// Checks the settings, and from now on takes SIGTERM and SIGINT as requests to drain.
     pub fn new(settings: HostSettings) -> anyhow::Result<Self> {
         let metrics = settings.metrics.map(|address| Server::new(&settings.server, address)).transpose()?;
-        Ok(Self { settings, metrics, stop_signal: stop_signal()? })
+        Ok(Self { settings, metrics, stores: Mutex::default(), stop_signal: stop_signal()? })
     }
 
     /// A server for `address`. Make every one before serving any, so that a bad setting binds no port.
@@ -54,6 +57,7 @@ impl Host {
     /// Opens the store of the service called `name`. While `server` runs, it is probed and its retention applied.
     pub async fn store(&self, name: &'static str, server: &Server) -> anyhow::Result<Store> {
         let store = Store::open(&self.settings.store, name).await?;
+        self.stores.lock().unwrap_or_else(PoisonError::into_inner).push(store.clone());
         let (watched, health, draining) = (store.clone(), server.health(), server.draining());
         let meter = opentelemetry::global::meter("headroom");
         let up = meter.u64_gauge("headroom.storage.up").with_description("1 while the database takes writes").build();
@@ -96,6 +100,10 @@ impl Host {
         let drain = async {
             for server in servers {
                 server.shutdown().await;
+            }
+            for store in self.stores.into_inner().unwrap_or_else(PoisonError::into_inner) {
+                // Whatever was acknowledged is durable already, so a database that is away is not waited for.
+                let _ = tokio::time::timeout(CLOSE_TIMEOUT, store.close()).await;
             }
         };
         tokio::select! {

@@ -1,7 +1,7 @@
 //! Settings from three places. A flag beats the environment, which beats the file.
 
 use std::ffi::OsString;
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 
 use clap::error::ErrorKind;
@@ -33,6 +33,12 @@ pub(crate) fn read_file(flag: &str, path: &Path) -> Result<String, SettingsError
 pub fn listen_address(text: &str) -> Result<SocketAddr, String> {
     let addresses = text.to_socket_addrs().map_err(|error| format!("{error}; expected host:port"))?;
     addresses.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| "the host has no address".to_owned())
+}
+
+/// Whether the host of a URL is this machine, judged without looking it up.
+pub(crate) fn is_loopback_host(host: &str) -> bool {
+    host.eq_ignore_ascii_case("localhost")
+        || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
 }
 
 /// Parses a command line on which each long flag `--some-name` may also come from the variable
@@ -70,6 +76,7 @@ fn with_sources(command: Command) -> Command {
         .long(CONFIG)
         .value_name("FILE")
         .value_parser(clap::value_parser!(PathBuf))
+        .help_heading(None)
         .help("A TOML file of settings, whose keys are these flags' names");
     command.arg(config).mut_args(|arg| match (arg.get_long(), arg.get_env()) {
         (Some(long), None) => {

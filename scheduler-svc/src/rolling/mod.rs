@@ -111,7 +111,7 @@ pub(crate) async fn lead_or_follow(runner: Arc<Runner>, term: Duration, health: 
             never = keeper.follow() => match never {},
             () = draining.cancelled() => break,
         };
-        let lease = Arc::new(lease.expect("waiting for the lease outlasts any fault"));
+        let lease = Arc::new(lease);
         let lead = async {
             draining.run_until_cancelled(keeper.take_office(lease.clone())).await?;
             announce(true);

@@ -14,7 +14,7 @@ use crate::{Overrides, Settings, convert, start_with};
 const STEP: SignedDuration = SignedDuration::from_secs(2);
 
 async fn dispatches(clock: v1::Clock, count: i32, solve: Solve) -> Vec<v1::Schedule> {
-    dispatches_on(Store::memory().await.unwrap(), clock, count, solve).await
+    dispatches_on(Store::memory(), clock, count, solve).await
 }
 
 /// The first dispatches of a system whose one unit serves a steady 80 MW. It has no site, so nothing is uncertain.

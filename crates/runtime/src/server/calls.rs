@@ -17,6 +17,7 @@ use tracing::{Instrument, Span};
 
 use super::access::{Access, Admission};
 use super::listener::Peer;
+use crate::settings::is_loopback_host;
 use crate::telemetry::propagation;
 
 /// The HTTP paths that an orchestrator probes. Like gRPC health, they need no token.
@@ -164,11 +165,13 @@ pub(super) async fn admit_http(State(access): State<Arc<Access>>, request: Reque
 /// Keeps a web page from reading an open loopback server through a name that it has pointed at loopback.
 pub(super) async fn require_loopback_host(request: Request, next: Next) -> Response {
     let from_header = || request.headers().get(header::HOST)?.to_str().ok()?.parse::<Authority>().ok();
-    let is_loopback = request.uri().authority().cloned().or_else(from_header).is_none_or(|authority| {
-        let host = authority.host().trim_matches(['[', ']']);
-        host.eq_ignore_ascii_case("localhost") || host.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback())
-    });
-    if is_loopback {
+    if request
+        .uri()
+        .authority()
+        .cloned()
+        .or_else(from_header)
+        .is_none_or(|authority| is_loopback_host(authority.host()))
+    {
         return next.run(request).await;
     }
     (StatusCode::FORBIDDEN, "Without tokens or TLS, only localhost is served; see --allow-insecure.\n").into_response()

@@ -47,3 +47,32 @@ impl Lifetime {
         self.tasks.wait().await;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tokio::sync::oneshot;
+    use tokio::time::sleep;
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_drain_waits_for_work_that_ends_in_time_and_cuts_the_rest() {
+        let lifetime = Lifetime::default();
+        let [mut quick, mut slow] = [9, 11].map(|seconds| {
+            let (done, outcome) = oneshot::channel();
+            lifetime.spawn_vital(sleep(Duration::from_secs(seconds)).map(|()| done.send(()).unwrap()));
+            outcome
+        });
+        lifetime.drain(Duration::from_secs(10)).await;
+        assert_eq!((quick.try_recv(), slow.try_recv()), (Ok(()), Err(oneshot::error::TryRecvError::Closed)));
+        assert!(!lifetime.has_failed());
+    }
+
+    #[tokio::test]
+    async fn a_vital_task_that_panics_stops_the_server() {
+        let lifetime = Lifetime::default();
+        lifetime.spawn_vital(async { panic!("on purpose") });
+        lifetime.draining.cancelled().await;
+        assert!(lifetime.has_failed());
+    }
+}

@@ -1,13 +1,14 @@
 //! The logs and values in SQL. Every statement here suits both SQLite and PostgreSQL.
 
-use std::fs::File;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use jiff::{SignedDuration, Timestamp};
 use sqlx::{AnyConnection, AnyPool, Connection};
 
+use super::files::Files;
 use super::lease::Fence;
 use super::{Log, PAGE_BYTES, Record, StoreError, Write};
 
@@ -21,8 +22,8 @@ pub(super) struct Database {
     pub(super) readers: AnyPool,
     pub(super) writers: AnyPool,
     pub(super) retention: Option<SignedDuration>,
-    /// SQLite's claim on its files.
-    pub(super) file_lock: Option<File>,
+    /// Absent for PostgreSQL.
+    pub(super) files: Option<Arc<Files>>,
 }
 
 /// Runs `work` within a time limit. A connection that failed is in an unknown state, so it is never used again.
@@ -45,14 +46,26 @@ fn signed(number: impl TryInto<i64>) -> i64 {
 
 impl Database {
     pub(super) fn is_postgres(&self) -> bool {
-        self.file_lock.is_none()
+        self.files.is_none()
+    }
+
+    pub(super) async fn close(&self) {
+        self.readers.close().await;
+        self.writers.close().await;
     }
 
     pub(super) async fn commit(&self, write: Write, fence: Option<Fence>) -> Result<Vec<u64>, StoreError> {
-        let (service, writers) = (self.service, self.writers.clone());
+        let (service, writers, files) = (self.service, self.writers.clone(), self.files.clone());
         // A task of its own, so that a caller who gives up cannot leave a transaction half done.
         let commit = tokio::spawn(async move {
-            with_connection(&writers, |connection| Box::pin(transact(connection, service, write, fence))).await
+            with_connection(&writers, |connection| {
+                Box::pin(async move {
+                    let sequences = transact(connection, service, write, fence).await?;
+                    files.as_deref().map(Files::check_in_place).transpose()?;
+                    Ok(sequences)
+                })
+            })
+            .await
         });
         commit.await.unwrap_or_else(|error| Err(StoreError::Failed(error.to_string())))
     }

@@ -4,6 +4,7 @@
 //! nothing before it, which is what lets replicas follow each other and subscribers resume.
 
 mod database;
+mod files;
 mod lease;
 mod memory;
 mod open;
@@ -151,8 +152,8 @@ enum Backend {
 
 impl Store {
     /// A store for a run that will not be resumed. It keeps no points, the last 288 schedules and the last 4 models.
-    pub async fn memory() -> Result<Self, StoreError> {
-        Ok(Self(Backend::Memory(Arc::default())))
+    pub fn memory() -> Self {
+        Self(Backend::Memory(Arc::default()))
     }
 
     /// Opens the storage of the service called `service`, and brings its schema up to date.
@@ -226,8 +227,15 @@ impl Store {
     /// Waits until this process holds the service's lease, which passes on when it is not renewed for `term`.
     ///
     /// It waits out a database that is away. A store that is not shared has one process, which leads at once.
-    pub async fn lead(&self, term: Duration) -> Result<Lease, StoreError> {
-        Ok(Lease::acquire(self.clone(), term).await)
+    pub async fn lead(&self, term: Duration) -> Lease {
+        Lease::acquire(self.clone(), term).await
+    }
+
+    /// Closes the connections, upon which SQLite folds its journal into the database's file.
+    pub(crate) async fn close(&self) {
+        if let Backend::Database(database) = &self.0 {
+            database.close().await;
+        }
     }
 
     /// Applies retention, then proves that the database takes a write.

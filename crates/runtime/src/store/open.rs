@@ -1,7 +1,7 @@
 //! Opens SQLite or PostgreSQL, set for durable commits, and migrates the schema.
 
-use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
@@ -11,6 +11,7 @@ use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 use sqlx::{AnyConnection, AssertSqlSafe, Connection, SqlSafeStr};
 
 use super::database::{Database, PATIENCE};
+use super::files::Files;
 use crate::SettingsError;
 
 const DEFAULT_STATE_DIR: &str = "headroom-state";
@@ -44,7 +45,7 @@ pub struct StoreSettings {
 impl StoreSettings {
     pub(super) async fn open(&self, service: &'static str) -> anyhow::Result<Database> {
         sqlx::any::install_default_drivers();
-        let (options, place, file_lock) = match (&self.database, &self.state) {
+        let (options, place, files) = match (&self.database, &self.state) {
             (Some(_), Some(_)) => bail!(SettingsError("give --state or --database, not both".into())),
             (Some(url), None) => {
                 let options = postgres_options(url)?;
@@ -54,12 +55,11 @@ impl StoreSettings {
             }
             (None, state) => {
                 let dir = state.as_deref().unwrap_or(Path::new(DEFAULT_STATE_DIR));
-                let file_lock = lock(dir, service)?;
-                let path = dir.join(format!("{service}.db"));
-                (sqlite_options(&path)?, path.display().to_string(), Some(file_lock))
+                let files = Files::claim(dir, service)?;
+                (sqlite_options(files.database())?, files.database().display().to_string(), Some(Arc::new(files)))
             }
         };
-        let is_postgres = file_lock.is_none();
+        let is_postgres = files.is_none();
         let session = if is_postgres { POSTGRES_SESSION } else { SQLITE_SESSION };
         migrate(options.clone(), is_postgres, session).await.with_context(|| format!("cannot open {place}"))?;
         let pool = |connections| {
@@ -77,7 +77,7 @@ impl StoreSettings {
             readers: pool(4),
             writers: pool(if is_postgres { 4 } else { 1 }),
             retention: self.retention_days.map(|days| SignedDuration::from_hours(24 * i64::from(days))),
-            file_lock,
+            files,
         })
     }
 }
@@ -90,23 +90,8 @@ fn postgres_options(url: &str) -> Result<AnyConnectOptions, SettingsError> {
 }
 
 fn sqlite_options(path: &Path) -> anyhow::Result<AnyConnectOptions> {
-    let path = std::path::absolute(path)?;
     let escaped: String = path.as_os_str().as_encoded_bytes().iter().map(|byte| format!("%{byte:02X}")).collect();
     Ok(format!("sqlite:{escaped}?mode=rwc").parse()?)
-}
-
-/// Claims a service's files for this process. The system lets go of the claim however the process ends.
-fn lock(dir: &Path, service: &str) -> Result<File, SettingsError> {
-    let fault = |cause: &dyn std::fmt::Display| SettingsError(format!("--state {}: {cause}", dir.display()));
-    let file = fs::create_dir_all(dir).and_then(|()| File::create(dir.join(format!("{service}.lock"))));
-    let file = file.map_err(|error| fault(&error))?;
-    match file.try_lock() {
-        Ok(()) => Ok(file),
-        Err(TryLockError::WouldBlock) => {
-            Err(fault(&format!("another {service} service is using it; replicas need PostgreSQL (--database)")))
-        }
-        Err(TryLockError::Error(error)) => Err(fault(&error)),
-    }
 }
 
 async fn migrate(options: AnyConnectOptions, is_postgres: bool, session: &'static str) -> anyhow::Result<()> {

@@ -38,7 +38,7 @@ async fn on_each_database(check: impl AsyncFn(Store)) {
 }
 
 async fn on_each_store(check: impl AsyncFn(Store)) {
-    check(Store::memory().await.unwrap()).await;
+    check(Store::memory()).await;
     on_each_database(check).await;
 }
 
@@ -118,7 +118,7 @@ async fn retention_spares_recent_records_the_last_one_and_the_audit_trail() {
 
 #[tokio::test]
 async fn memory_keeps_only_the_latest_schedules() {
-    let store = Store::memory().await.unwrap();
+    let store = Store::memory();
     for second in 0..300 {
         store.commit(record(Log::Schedules, second, "s").append(Log::Points, at(0), vec![])).await.unwrap();
     }
@@ -159,6 +159,27 @@ async fn a_full_database_refuses_the_write_and_leaves_no_gap() {
     assert_eq!(store.commit(write()).await, Ok(vec![1]));
 }
 
+#[cfg(unix)]
+#[tokio::test]
+async fn nothing_is_acknowledged_into_a_deleted_or_replaced_file() {
+    for (name, is_replaced) in [("test.db", false), ("test.db", true), ("test.db-wal", false)] {
+        let dir = tempfile::tempdir().unwrap();
+        let store = sqlite(&dir).await.unwrap();
+        store.commit(record(Log::Points, 0, "before")).await.unwrap();
+        let file = database(&store).files.as_ref().unwrap().database().with_file_name(name);
+        std::fs::remove_file(&file).unwrap();
+        if is_replaced {
+            std::fs::write(&file, "").unwrap();
+        }
+        for _ in 0..2 {
+            assert!(
+                matches!(store.commit(record(Log::Points, 0, "after")).await, Err(StoreError::Failed(_))),
+                "{name}"
+            );
+        }
+    }
+}
+
 #[tokio::test]
 async fn a_lost_database_gives_errors_until_it_is_back() {
     let Some(server) = Postgres::create() else { return };
@@ -195,26 +216,26 @@ async fn a_follower_of_concurrent_writers_misses_nothing() {
 async fn a_standby_waits_for_the_lease_and_the_old_leader_is_fenced() {
     let Some(server) = Postgres::create() else { return };
     let (one, other) = (postgres(&server).await, postgres(&server).await);
-    let old = one.lead(LONG_TERM).await.unwrap();
+    let old = one.lead(LONG_TERM).await;
     assert_eq!(old.commit(record(Log::Schedules, 0, "old")).await, Ok(vec![1]));
     assert!(tokio::time::timeout(Duration::from_millis(300), other.lead(LONG_TERM)).await.is_err());
 
     // As if the leader had slept through its term.
     sqlx::query("UPDATE leases SET expires_us = 1").execute(&database(&other).writers).await.unwrap();
-    let new = other.lead(LONG_TERM).await.unwrap();
+    let new = other.lead(LONG_TERM).await;
     assert!(new.epoch() > old.epoch());
     assert_eq!(old.commit(record(Log::Schedules, 0, "late")).await, Err(StoreError::Fenced));
     old.lost().await;
     assert_eq!(new.commit(record(Log::Schedules, 0, "new")).await, Ok(vec![2]));
 
     new.release().await;
-    assert_eq!(one.lead(LONG_TERM).await.unwrap().commit(record(Log::Schedules, 0, "back")).await, Ok(vec![3]));
+    assert_eq!(one.lead(LONG_TERM).await.commit(record(Log::Schedules, 0, "back")).await, Ok(vec![3]));
 }
 
 #[tokio::test]
 async fn a_lease_that_is_no_longer_renewed_passes_on() {
     let Some(server) = Postgres::create() else { return };
     let store = postgres(&server).await;
-    let first = store.lead(Duration::from_millis(200)).await.unwrap().epoch();
-    assert_eq!(store.lead(LONG_TERM).await.unwrap().epoch(), first + 1);
+    let first = store.lead(Duration::from_millis(200)).await.epoch();
+    assert_eq!(store.lead(LONG_TERM).await.epoch(), first + 1);
 }

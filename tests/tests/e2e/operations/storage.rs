@@ -40,6 +40,7 @@ async fn sigterm_drains_and_the_client_library_carries_on_after_a_restart() {
 
     let stopped = up.terminate();
     assert!(stopped.code == Some(0) && !stopped.stderr.contains("did not drain"), "{stopped:?}");
+    assert!(!pair.state.path().join("uncertainty.db-wal").exists(), "a stopped service's files are whole");
     let goodbye = plain.message().await.unwrap_err();
     assert_eq!(goodbye.code(), Code::Unavailable);
     assert_eq!(goodbye.metadata().get("headroom-after-sequence").unwrap(), &noon.sequence.to_string());

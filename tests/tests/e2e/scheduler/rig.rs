@@ -27,9 +27,9 @@ pub(crate) struct InProcess {
 
 impl InProcess {
     pub(crate) async fn empty(settings: scheduler_svc::Settings) -> Self {
-        let memory = async || Store::memory().await.unwrap();
-        let uncertainty = uncertainty_svc::start(Server::loopback(), memory().await, Default::default()).await.unwrap();
-        let scheduler = scheduler_svc::start(Server::loopback(), memory().await, settings, uncertainty.channel());
+        let uncertainty =
+            uncertainty_svc::start(Server::loopback(), Store::memory(), Default::default()).await.unwrap();
+        let scheduler = scheduler_svc::start(Server::loopback(), Store::memory(), settings, uncertainty.channel());
         let scheduler = scheduler.await.unwrap();
         Self { client: scheduler_client(scheduler.channel()), scheduler, uncertainty }
     }
