@@ -44,7 +44,7 @@ fn the_systemd_settings_run_both_services() {
         let mut command = binary(&format!("{name}-svc"));
         command.current_dir(&etc).args(["--config=service.toml", "--state=state", "--listen", address]);
         command.args(["--metrics", &free_address()]).env("HEADROOM_UNCERTAINTY", &pair.uncertainty);
-        Process::listening(&mut command, &[address])
+        Process::listening(command.env("HEADROOM_DASHBOARD", free_address()), &[address])
     });
     assert_eq!(pair.status_with_secrets(&etc)["healthy"], true);
 }
