@@ -13,7 +13,7 @@ build: tools
 demo: build
 	$(BIN)/headroom demo
 
-test: build
+test: tools
 	$(CARGO) test $(BUILD) --no-fail-fast
 
 lint: tools
