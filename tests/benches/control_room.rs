@@ -27,6 +27,8 @@ use valley::{DAY, STEP};
 const SUBSCRIBERS: usize = 1000;
 const CONNECTIONS: usize = 100;
 const INTERVAL: SignedDuration = SignedDuration::from_secs(3);
+/// A dispatch's deadline is half a step.
+const DEADLINE_S: f64 = INTERVAL.as_secs() as f64 / 2.0;
 const INTERVALS: i32 = 12;
 const METERS: usize = 100;
 const POINTS_PER_METER: i32 = 100;
@@ -93,7 +95,8 @@ async fn crowd() {
     println!("  durable points a second     {points_per_s:.0}, of {OFFERED_POINTS_PER_S} offered");
     println!("  dispatches delivered        {} of {}", arrivals.len(), (SUBSCRIBERS - 1) * INTERVALS as usize);
     println!("  degraded                    {}", count(|arrival| arrival.is_degraded));
-    println!("  after the deadline          {}", count(|arrival| arrival.received_s > INTERVAL.as_secs_f64() / 2.0));
+    println!("  published after {DEADLINE_S} s       {}", count(|arrival| arrival.published_s > DEADLINE_S));
+    println!("  received after {DEADLINE_S} s        {}", count(|arrival| arrival.received_s > DEADLINE_S));
     println!("  latest publication          {:.3} s into its interval", worst(|arrival| arrival.published_s));
     println!("  latest arrival              {:.3} s into its interval", worst(|arrival| arrival.received_s));
     println!("  the stalled subscriber      {:?}: {}", ending.code(), ending.message());
