@@ -1,1 +1,9 @@
 //! Replays and single solves.
+
+mod causality;
+mod commands;
+mod events;
+mod public_data;
+mod results;
+mod solve;
+mod synthetic;
