@@ -69,13 +69,12 @@ impl<'a> Record<'a> {
                 [rule.as_str().unwrap_or_default(), &it.asset, &it.to_string()],
             )?;
         }
-        Ok(())
+        tables.flush()
     }
 
     pub(super) fn finish(mut self, elapsed_s: f64) -> anyhow::Result<Summary> {
         self.summary.elapsed_s = elapsed_s;
-        if let Some((folder, tables)) = self.files {
-            tables.finish()?;
+        if let Some((folder, _)) = self.files {
             summary::write(folder, &self.summary)?;
         }
         Ok(self.summary)

@@ -148,9 +148,10 @@ impl Tables {
         violations.row((time, found_in, what.map(csv_safe)))
     }
 
-    pub(super) fn finish(self) -> anyhow::Result<()> {
+    /// Ends every file on a whole interval, so that a run can be followed, or stopped, at any time.
+    pub(super) fn flush(&mut self) -> anyhow::Result<()> {
         let flush =
-            |mut table: Table| table.writer.flush().with_context(|| format!("cannot write {}", table.path.display()));
-        self.0.into_iter().try_for_each(flush)
+            |table: &mut Table| table.writer.flush().with_context(|| format!("cannot write {}", table.path.display()));
+        self.0.iter_mut().try_for_each(flush)
     }
 }
