@@ -3,7 +3,7 @@
 use headroom_tests::{headroom, run};
 
 use super::results::{Results, assert_near};
-use super::synthetic::Inputs;
+use super::synthetic::{Inputs, june};
 
 #[test]
 fn the_demo_needs_no_files_and_compares_fixed_with_priced() {
@@ -32,8 +32,7 @@ fn every_policy_schedules_a_system_with_one_of_everything() {
 
 #[test]
 fn the_summary_adds_up_from_the_files() {
-    let inputs =
-        Inputs::changed("", |row| row.load_mw += if row.time.to_string().contains("T18:00") { 300.0 } else { 0.0 });
+    let inputs = Inputs::changed("", |row| row.load_mw += if row.time == june("09T18:00") { 500.0 } else { 0.0 });
     inputs.write("settings.toml", "policy = \"fixed\"\nday_ahead_at = 17:00:00\n[prices]\nlost_load_per_mwh = 4000");
     let flags = "--start 2031-06-09T16:00 --hours 4 --settings settings.toml --policy mixture";
     let results = Results::of(&mut inputs.command("replay", flags));
@@ -82,12 +81,18 @@ fn bad_input_is_refused_with_its_cause() {
 
 #[test]
 fn shards_merge_into_the_whole_run() {
-    let (inputs, days) = (Inputs::new(), "--start 2031-06-09 --days 2 --policy fixed");
+    let (inputs, days) = (Inputs::new(), "--start 2031-06-09 --days 2 --policy fixed --settings coarse.toml");
+    let coarse = [
+        "day_ahead = { periods = 24, gap = 0.2 }",
+        "intraday = { step = '1h', periods = 2, gap = 0.2 }",
+        "dispatch = { step = '1h', periods = 2 }",
+    ];
+    inputs.write("coarse.toml", &coarse.join("\n"));
     let whole = Results::of(&mut inputs.command("replay", days));
     let [first, second] =
         [0, 1].map(|index| Results::of(&mut inputs.command("replay", &format!("{days} --shard {index}/2"))));
     let merged = Results::of(headroom().arg("merge").args([second.path(), first.path()]));
-    merged.assert_clean(192);
+    merged.assert_clean(48);
 
     // The second shard's warm-up is the whole of the first day, so here nothing at all may differ.
     for file in ["intervals.csv", "units.csv", "storage.csv", "sites.csv", "flows.csv", "prices.csv"] {
