@@ -15,6 +15,7 @@ mod solve;
 mod status;
 mod study;
 mod up;
+mod validate;
 mod watch;
 
 use std::error::Error;
@@ -68,6 +69,8 @@ enum Command {
     Watch(Box<watch::Args>),
     /// Ask for quantiles, probabilities and expected losses
     Query(Box<query::Args>),
+    /// Count how often samples break the latest schedule's chance constraints
+    Validate(Box<validate::Args>),
     /// Load a system, or declare an outage, derate, must-run order or policy
     Set(Box<set::Args>),
     /// Show the health of running services
@@ -144,6 +147,7 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Feed(args) => feed::run(*args).await,
         Command::Watch(args) => watch::run(*args).await,
         Command::Query(args) => query::run(*args).await,
+        Command::Validate(args) => validate::run(*args).await,
         Command::Set(args) => set::run(*args).await,
         Command::Status(args) => status::run(*args).await,
         Command::Completions(args) => completions::run(*args).await,

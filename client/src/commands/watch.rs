@@ -42,14 +42,14 @@ pub(super) struct Args {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum StageName {
+pub(super) enum StageName {
     DayAhead,
     Intraday,
     Dispatch,
 }
 
 impl StageName {
-    fn to_proto(self) -> i32 {
+    pub(super) fn to_proto(self) -> i32 {
         i32::from(match self {
             Self::DayAhead => v1::Stage::DayAhead,
             Self::Intraday => v1::Stage::Intraday,

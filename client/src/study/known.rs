@@ -18,6 +18,8 @@ pub(super) struct Known {
     pub(super) forecasts_mw: Vec<Vec<f64>>,
     /// Over all the sites. A site that is certain has no variance.
     pub(super) errors: JointMixture,
+    /// The errors that `adjusted` tunes on.
+    pub(super) past_errors_mw: Option<Rows>,
 }
 
 /// Gaussian errors with these moments. The covariance is given row by row.
@@ -40,19 +42,39 @@ pub(super) fn outcomes(forecast_mw: &[f64], errors_mw: &Rows) -> Rows {
     rows
 }
 
+/// The answer to a query whose target has this distribution.
+pub(super) fn losses_under(law: &Mixture, query: &LossQuery) -> Losses {
+    let point = |threshold_mw| {
+        let (expected_mw, probability) = match query.tail {
+            Tail::Above => (law.expected_excess(threshold_mw), law.exceedance(threshold_mw)),
+            Tail::Below => (law.expected_shortfall(threshold_mw), law.cdf(threshold_mw)),
+        };
+        LossPoint { threshold_mw, expected_mw, probability }
+    };
+    let thresholds_mw = query.thresholds_mw.iter().copied().chain(law.quantiles(&query.levels));
+    Losses { mean_mw: law.mean(), points: thresholds_mw.map(point).collect() }
+}
+
 impl Known {
+    pub(super) fn new(forecasts_mw: Vec<Vec<f64>>, errors: JointMixture) -> Self {
+        Self { forecasts_mw, errors, past_errors_mw: None }
+    }
+
     fn forecast_mw(&self, time: Timestamp) -> &[f64] {
         let hours = Horizon { start: START, step: HOUR, periods: self.forecasts_mw.len() };
         &self.forecasts_mw[hours.period_at(time).unwrap_or(hours.periods - 1)]
+    }
+
+    fn forecast_sum_mw(&self, target: &Target) -> f64 {
+        target.weights.iter().zip(self.forecast_mw(target.start)).map(|(weight, mw)| weight * mw).sum()
     }
 
     fn law(&self, target: &Target) -> Result<Mixture, Unavailable> {
         if target.measure != Measure::Output {
             return Err(Unavailable("the stated distribution says nothing of ramps".into()));
         }
-        let forecast_mw = target.weights.iter().zip(self.forecast_mw(target.start)).map(|(weight, mw)| weight * mw);
         let error = self.errors.project(&target.weights).map_err(|error| Unavailable(error.to_string()))?;
-        Ok(error.affine(1.0, forecast_mw.sum()))
+        Ok(error.affine(1.0, self.forecast_sum_mw(target)))
     }
 }
 
@@ -76,19 +98,19 @@ impl Uncertainty for Known {
     }
 
     fn losses(&mut self, queries: &[LossQuery]) -> Result<Vec<Losses>, Unavailable> {
-        let answer = |query: &LossQuery| {
-            let law = self.law(&query.target)?;
-            let point = |threshold_mw| {
-                let (expected_mw, probability) = match query.tail {
-                    Tail::Above => (law.expected_excess(threshold_mw), law.exceedance(threshold_mw)),
-                    Tail::Below => (law.expected_shortfall(threshold_mw), law.cdf(threshold_mw)),
-                };
-                LossPoint { threshold_mw, expected_mw, probability }
-            };
-            let thresholds_mw = query.thresholds_mw.iter().copied().chain(law.quantiles(&query.levels));
-            Ok(Losses { mean_mw: law.mean(), points: thresholds_mw.map(point).collect() })
+        queries.iter().map(|query| Ok(losses_under(&self.law(&query.target)?, query))).collect()
+    }
+
+    fn covariances(&mut self, horizon: &Horizon) -> Result<Vec<Vec<f64>>, Unavailable> {
+        Ok(vec![self.errors.covariance().as_slice().to_vec(); horizon.periods])
+    }
+
+    fn history(&mut self, targets: &[Target]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        let past = |target: &Target| {
+            let errors_mw = self.past_errors_mw.iter().flat_map(|errors_mw| errors_mw.project(&target.weights));
+            errors_mw.map(|error_mw| self.forecast_sum_mw(target) + error_mw).collect()
         };
-        queries.iter().map(answer).collect()
+        Ok(targets.iter().map(past).collect())
     }
 
     fn model_version(&self) -> Option<u64> {

@@ -5,6 +5,7 @@ mod curtailment;
 mod files;
 mod known;
 mod ramping;
+mod recorded;
 pub(crate) mod result;
 mod robust;
 mod service;
@@ -35,6 +36,7 @@ pub(crate) enum Kind {
 }
 
 /// What the user gave a study.
+#[derive(Default)]
 pub(crate) struct Inputs {
     /// The paths, for the record.
     pub(crate) data: Vec<String>,

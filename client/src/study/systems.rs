@@ -66,6 +66,18 @@ pub(super) fn busiest_buses(system: &System, count: usize) -> Vec<String> {
     buses.into_iter().take(count).map(|bus| bus.name.clone()).collect()
 }
 
+/// The user's networks or, with none, the five-bus system with Lei's loads. Each has a short name for files.
+pub(super) fn or_five_bus(networks: &[System]) -> Vec<(String, System)> {
+    let built_in = networks.is_empty().then(|| five_bus([0.0, 300.0, 300.0, 400.0, 0.0]));
+    let mut named: Vec<(String, System)> = Vec::new();
+    for system in networks.iter().cloned().chain(built_in) {
+        let buses = system.buses.len();
+        let alike = named.iter().filter(|(_, earlier)| earlier.buses.len() == buses).count();
+        named.push((if alike == 0 { format!("bus{buses}") } else { format!("bus{buses}_{}", alike + 1) }, system));
+    }
+    named
+}
+
 /// The fixed load of all buses. A study sizes its wind by it, so it must be positive.
 pub(super) fn load_mw(system: &System) -> Result<f64, BadInput> {
     let total_mw: f64 = system.buses.iter().map(|bus| bus.fixed_load_mw).sum();

@@ -55,6 +55,10 @@ impl Rate {
         }
     }
 
+    pub(crate) fn interval_text(&self) -> String {
+        format!("{:.2}-{:.2}%", 100.0 * self.low, 100.0 * self.high)
+    }
+
     pub(crate) fn is_line(&self) -> bool {
         matches!(self.limit, Limit::LineForward | Limit::LineReverse)
     }
@@ -66,7 +70,7 @@ pub(crate) fn worst(rates: &[Rate]) -> Option<&Rate> {
 }
 
 /// Wilson's 95% interval for a rate seen in this many independent samples.
-pub(crate) fn interval(rate: f64, samples: usize) -> (f64, f64) {
+fn interval(rate: f64, samples: usize) -> (f64, f64) {
     let pull = SCORE_95 * SCORE_95 / samples as f64;
     let half_width = (pull * (rate * (1.0 - rate) + pull / 4.0)).sqrt();
     let end = |sign: f64| ((rate + pull / 2.0 + sign * half_width) / (1.0 + pull)).clamp(0.0, 1.0);
@@ -238,5 +242,72 @@ impl Trial<'_> {
             }));
         }
         rows
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use headroom_dispatch::{RiskLevels, Stage};
+
+    use super::*;
+    use crate::study::Inputs;
+    use crate::study::known::{Known, gaussian, outcomes};
+    use crate::study::solve::{hourly, solve};
+    use crate::study::systems::{add_farm, five_bus};
+
+    const SAMPLES: usize = 200_000;
+
+    /// Five buses, with 200 MW of wind at bus 2 whose error is N(0, 100²).
+    fn trial(settings: &Settings, amend: impl Fn(&mut Schedule)) -> Vec<Rate> {
+        let mut system = five_bus([0.0, 300.0, 300.0, 400.0, 0.0]);
+        add_farm(&mut system, "2", false).unwrap();
+        let mut known = Known::new(vec![vec![200.0]], gaussian(&[0.0], &[1e4]).unwrap());
+        let mut schedule = solve(&system, settings, Stage::DayAhead, &mut known).unwrap();
+        amend(&mut schedule);
+        let errors_mw = known.errors.sample(SAMPLES, &mut Inputs::default().random(0));
+        validate(&system, settings, &schedule, 0, &outcomes(&[200.0], &errors_mw)).unwrap()
+    }
+
+    fn rate(rates: &[Rate], label: &str) -> f64 {
+        rates.iter().find(|rate| rate.label() == label).unwrap().rate
+    }
+
+    #[test]
+    fn a_binding_constraint_fails_as_often_as_its_own_risk() {
+        let risk = RiskLevels { up: 0.05, down: 0.1, line_forward: 0.01, line_reverse: 0.03 };
+        for policy in [Policy::Mixture, Policy::Gaussian] {
+            let rates = trial(&Settings { risk, ..hourly(policy, 0.05, 1) }, |_| ());
+            for (label, risk) in [("up reserve", 0.05), ("down reserve", 0.1)] {
+                assert!((rate(&rates, label) - risk).abs() < 0.002, "{policy}, {label}: {rates:#?}");
+            }
+            assert!(
+                rates.iter().all(|rate| rate.allowed.is_none_or(|allowed| rate.rate < allowed + 0.002)),
+                "{rates:#?}"
+            );
+            assert!(policy != Policy::Mixture || (rate(&rates, "line 4-5 reverse") - 0.03).abs() < 0.002, "{rates:#?}");
+        }
+    }
+
+    #[test]
+    fn the_lump_of_probability_at_a_cap_breaks_only_a_margin_that_is_really_short() {
+        let down_rate = |held_mw: f64| {
+            let amend = |schedule: &mut Schedule| {
+                schedule.sites[0].cap_mw = vec![300.0];
+                schedule.margins[1].held_mw = vec![held_mw];
+            };
+            rate(&trial(&hourly(Policy::Mixture, 0.05, 1), amend), "down reserve")
+        };
+        assert_eq!(down_rate(99.995), 0.0);
+        // One deviation leaves 15.87% of the normal distribution.
+        assert!((down_rate(99.98) - 0.1587).abs() < 0.003);
+    }
+
+    #[test]
+    fn intervals_are_wilsons() {
+        // By scipy.stats.binomtest(k, n).proportion_ci(method="wilson").
+        for (broken, samples, expected) in [(81, 263, (0.255_289, 0.366_210)), (0, 20, (0.0, 0.161_125))] {
+            let (low, high) = interval(f64::from(broken) / samples as f64, samples);
+            assert!((low - expected.0).abs() < 1e-6 && (high - expected.1).abs() < 1e-6, "{low} to {high}");
+        }
     }
 }

@@ -1,0 +1,47 @@
+//! Commits one day under the `mixture` policy.
+
+use headroom_dispatch::{Ledger, Notices, Policy, Schedule, Settings, Solver, Stage, Task, Uncertainty};
+use headroom_grid::{Asset, Restriction, RestrictionKind, System};
+use jiff::SignedDuration;
+
+use super::case::{Case, HOURS};
+use crate::study::solve::{START, checked, hourly};
+
+pub(super) const RESERVE_OFFER_PER_MWH: f64 = 5.0;
+pub(super) const CURTAILMENT_PER_MW2H: f64 = 0.5;
+
+pub(super) fn settings(case: &Case) -> Settings {
+    let mut settings = hourly(Policy::Mixture, case.risk, HOURS);
+    let at_once = SignedDuration::ZERO;
+    settings.notice = Notices { quick: at_once, combined_cycle: at_once, steam: at_once };
+    settings.prices.reserve_offer_per_mwh = RESERVE_OFFER_PER_MWH;
+    settings.prices.curtailment_per_mw2h = CURTAILMENT_PER_MW2H;
+    settings
+}
+
+/// Solves the day again with the statuses of `committed`.
+///
+/// Line margins take their participation factors from the units last planned to be on, and a first commitment has
+/// no such plan. In the rolling loop the next stage makes this correction.
+pub(super) fn redispatch(
+    system: &System,
+    settings: &Settings,
+    committed: &Schedule,
+    uncertainty: &mut dyn Uncertainty,
+) -> anyhow::Result<Schedule> {
+    let (mut held, horizon) = (system.clone(), committed.horizon);
+    for (g, part) in committed.units.iter().enumerate() {
+        held.units[g].must_run = true;
+        held.restrictions.extend((0..horizon.periods).filter(|&t| !part.on[t]).map(|t| Restriction {
+            asset: Asset::Unit(g),
+            kind: RestrictionKind::Outage,
+            start: horizon.time(t),
+            end: Some(horizon.time(t + 1)),
+            forced: false,
+        }));
+    }
+    let mut ledger = Ledger::new(system);
+    ledger.accept(system, committed);
+    let task = Task { system: &held, settings, ledger: &ledger, stage: Stage::DayAhead, now: START };
+    checked(task, Solver::default().solve(task, uncertainty))
+}
