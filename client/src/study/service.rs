@@ -18,6 +18,8 @@ use crate::replay::feed::{Feed, site_infos};
 const PATIENCE: Duration = Duration::from_secs(3600);
 
 /// It holds all of its data from the start; each query's as-of time hides the future. Dropping it stops it.
+///
+/// Its fits run on rayon's pool, so a query must never wait for it on one of that pool's threads.
 pub(super) struct Service {
     running: Running,
     runtime: Handle,

@@ -6,7 +6,6 @@ mod wind;
 
 use headroom_dispatch::Policy;
 use headroom_stats::{Distribution, Empirical};
-use rayon::prelude::*;
 use serde_json::{Map, json};
 
 use self::fit::Bins;
@@ -60,7 +59,7 @@ pub(super) fn run(inputs: &Inputs) -> anyhow::Result<Study> {
     let (bins, rig) = (Bins::new(&wind)?, Rig::new(system, &wind)?);
 
     let mut study = Study::new("Wang et al.: flexible ramping capacity with adjustable chance constraints");
-    let outcomes = ENTRIES.par_iter().map(|entry| rig.play(entry.method, MONTH_DISPATCHES));
+    let outcomes = ENTRIES.iter().map(|entry| rig.play(entry.method, MONTH_DISPATCHES));
     compare(&mut study, &rig, &outcomes.collect::<anyhow::Result<Vec<_>>>()?)?;
     sweep_penalty(&mut study, &rig)?;
     bins.report(&mut study, &rig)?;
@@ -171,7 +170,7 @@ fn compare(study: &mut Study, rig: &Rig, outcomes: &[Outcome]) -> anyhow::Result
 
 fn sweep_penalty(study: &mut Study, rig: &Rig) -> anyhow::Result<()> {
     let play = |&penalty_per_mw: &f64| rig.play(Method { penalty_per_mw, ..PROPOSED }, SWEEP_DISPATCHES);
-    let outcomes = PENALTIES_PER_MW.par_iter().map(play).collect::<anyhow::Result<Vec<_>>>()?;
+    let outcomes = PENALTIES_PER_MW.iter().map(play).collect::<anyhow::Result<Vec<_>>>()?;
     let columns = [
         ("Penalty, $/MW", Decimals(1)),
         ("Price ÷ penalty", Percent),
@@ -220,7 +219,7 @@ fn sweep_components(study: &mut Study, rig: &Rig, bins: &Bins) -> anyhow::Result
         let outcome = rig.play(Method { components, ..PROPOSED }, MONTH_DISPATCHES)?;
         Ok((bins.mean_misfit(rig, components)?, total(&monthly_costs(rig, &outcome, PROPOSED.penalty_per_mw))))
     };
-    let scores = COMPONENTS.par_iter().map(score).collect::<anyhow::Result<Vec<_>>>()?;
+    let scores = COMPONENTS.iter().map(score).collect::<anyhow::Result<Vec<_>>>()?;
     let columns = [
         ("Components", Decimals(0)),
         ("Log-likelihood", Decimals(3)),

@@ -5,6 +5,6 @@ mod kills;
 mod live;
 mod orders;
 mod refusals;
-mod rig;
+pub(crate) mod rig;
 mod streams;
 mod valley;
