@@ -20,7 +20,7 @@ mod topology;
 mod uncertainty;
 mod window;
 
-pub use rolling::{Ledger, Measurement, Solver, StorageReading, Task, UnitReading};
+pub use rolling::{CapExperiment, Ledger, Measurement, Solver, StorageReading, Task, UnitReading};
 pub use schedule::{
     BusSchedule, Costs, Fan, FlowSchedule, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule, Risk, Schedule,
     Shortfall, SiteSchedule, SolveStatus, Stage, StorageSchedule, UnitSchedule,

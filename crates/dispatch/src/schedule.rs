@@ -173,7 +173,8 @@ pub struct SiteSchedule {
     /// The power taken. Where this is below `expected_mw` the site is dispatched down: it should produce no
     /// more than this, unless more is needed to keep load served.
     pub output_mw: Vec<f64>,
-    /// A firm limit on its output, whatever the wind does. Empty unless caps are decisions.
+    /// A firm limit on its output, whatever the wind does. Empty unless its first period is capped; the later
+    /// periods then hold its capacity, since their caps are yet to be chosen.
     pub cap_mw: Vec<f64>,
 }
 

@@ -213,7 +213,7 @@ pub struct Settings {
     pub line_margins: bool,
     /// Whether flows must stay within emergency limits after the loss of any one line.
     pub n_minus_1: bool,
-    /// Whether wind caps are decisions (Lei et al.).
+    /// Whether wind caps are decisions of the dispatch (Lei et al.). Not under `fixed` or `foresight`.
     pub caps: bool,
     /// How the `adjusted` policy tunes its multiple.
     pub tuning: Tuning,
@@ -322,8 +322,18 @@ impl Settings {
 
     /// Checks every setting.
     pub fn validate(&self) -> Result<(), SettingsError> {
-        let faults: Vec<String> = self.timing_faults().into_iter().chain(self.number_faults()).collect();
+        let faults: Vec<String> =
+            self.timing_faults().into_iter().chain(self.number_faults()).chain(self.cap_fault()).collect();
         if faults.is_empty() { Ok(()) } else { Err(SettingsError(faults)) }
+    }
+
+    fn cap_fault(&self) -> Option<String> {
+        let policy = self.policy;
+        (self.caps && matches!(policy, Policy::Fixed | Policy::Foresight)).then(|| {
+            format!(
+                "caps: the {policy} policy has no chance constraint for a cap to relieve; choose another, or no caps"
+            )
+        })
     }
 
     fn timing_faults(&self) -> Vec<String> {

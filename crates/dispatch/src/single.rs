@@ -77,6 +77,7 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
         stores: system.storage.iter().map(|store| fleet.unguided(store, store.initial_mwh)).collect(),
         sites: profiles.iter().map(site).collect(),
         needs: Vec::new(),
+        caps: None,
         topologies: Topologies::default().over(system, horizon)?,
     };
 

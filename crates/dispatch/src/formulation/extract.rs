@@ -100,7 +100,8 @@ impl Reader<'_> {
         let output = |t: usize| {
             if self.value(&periods[t].curtailed) < 1e-4 { expected_mw[t] } else { self.value(&periods[t].output) }
         };
-        SiteSchedule { output_mw: self.each_period(output), expected_mw, cap_mw: Vec::new() }
+        let cap_mw = self.formulation.plant.caps.cap_mw(s, &self.point.values).into_iter().collect();
+        SiteSchedule { output_mw: self.each_period(output), expected_mw, cap_mw }
     }
 
     /// A bus's price is its island's balance dual, plus each limit's dual times the bus's shift factor.

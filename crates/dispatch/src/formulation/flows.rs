@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use super::caps::CapVars;
 use super::injections::Balance;
 use super::line_margins::Guarded;
 use super::problem::Problem;
@@ -26,6 +27,7 @@ pub(super) struct LimitRow {
 
 pub(super) struct Flows {
     ratings: Vec<Ratings>,
+    caps: CapVars,
     /// For each period, each line's phase shift. Empty if the system has no shifter.
     pub(super) shifts: Vec<Vec<Expr>>,
     /// The rows that exist, by limit and period.
@@ -33,7 +35,7 @@ pub(super) struct Flows {
 }
 
 impl Flows {
-    pub(super) fn new(model: &mut Model, problem: &Problem) -> Self {
+    pub(super) fn new(model: &mut Model, problem: &Problem, caps: CapVars) -> Self {
         let (system, horizon) = (problem.system, problem.horizon);
         let has_shifter = system.lines.iter().any(|line| line.min_shift_rad != 0.0 || line.max_shift_rad != 0.0);
         let shifts = (0..horizon.periods).map(|t| {
@@ -45,7 +47,7 @@ impl Flows {
         });
         let shifts = shifts.collect();
         let ratings = (0..horizon.periods).map(|t| Ratings::new(system, &horizon, t)).collect();
-        Self { ratings, shifts, rows: BTreeMap::new() }
+        Self { ratings, caps, shifts, rows: BTreeMap::new() }
     }
 
     /// Each line's flow in period `t`.
@@ -124,7 +126,8 @@ impl Flows {
                     let flow = self.flow(problem, &balances[t], t, &lines, &shift_factors);
                     model.scope(limit, problem.horizon.time(t));
                     let response = responses[t].flow(problem, &shift_factors);
-                    let kept_free = margins.remove(&(limit, t)).unwrap_or_default().kept_free(model, problem, response);
+                    let kept_free =
+                        margins.remove(&(limit, t)).unwrap_or_default().kept_free(model, problem, response, &self.caps);
                     let cost = problem.settings.prices.overload_per_mwh * problem.hours();
                     let overload = model.continuous(0.0, problem.slack_limit(), cost);
                     let row = model.add_row((flow + kept_free - &overload).at_most(rating_mw));

@@ -15,8 +15,9 @@ pub(super) struct SitePeriod {
     pub(super) spillable: Expr,
 }
 
-/// The power taken from a site is what is expected, less a penalised curtailment (Yang et al., 7, 15 and 17).
-pub(super) fn site(model: &mut Model, problem: &Problem, s: usize, t: usize) -> SitePeriod {
+/// The power taken from a site is what is expected, less a penalised curtailment (Yang et al., 7, 15 and 17),
+/// and less what is `lost` to a cap that is being chosen.
+pub(super) fn site(model: &mut Model, problem: &Problem, s: usize, t: usize, lost: Option<&Expr>) -> SitePeriod {
     let (window, prices) = (&problem.sites[s], &problem.settings.prices);
     let at = |values: &[f64]| values.get(t).copied().unwrap_or(0.0);
     let most = if problem.system.sites[s].curtailable {
@@ -29,7 +30,11 @@ pub(super) fn site(model: &mut Model, problem: &Problem, s: usize, t: usize) -> 
     let absorbing = model.continuous(0.0, most_absorbing, prices.spill_per_mwh * problem.hours());
     let curtailed = model.continuous(0.0, most - most_absorbing, prices.spill_per_mwh * problem.hours()) + &absorbing;
     model.charge_square(&curtailed, prices.curtailment_per_mw2h * problem.hours(), most, &Expr::from(1.0));
-    let (output, spillable) = (Expr::from(window.expected_mw[t]) - &curtailed, Expr::from(most) - &curtailed);
+    let withheld = lost.map_or_else(|| curtailed.clone(), |lost| lost + &curtailed);
+    let (output, spillable) = (Expr::from(window.expected_mw[t]) - &withheld, Expr::from(most) - &withheld);
+    if lost.is_some() {
+        model.require(output.clone().at_least(0.0));
+    }
     SitePeriod { output, curtailed, absorbing, spillable }
 }
 

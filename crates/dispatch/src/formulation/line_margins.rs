@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::caps::{CapVars, Relief};
 use super::margins::shortage;
 use super::problem::{Problem, Shortage};
 use crate::Unavailable;
@@ -22,6 +23,8 @@ pub(crate) trait LineMargins {
 pub(crate) enum LineMargin {
     /// An amount known beforehand, with the cost of holding less.
     Room(Shortage),
+    /// The same, less what the caps being chosen take off it.
+    Relieved(Shortage, Relief),
     /// `‖(per_response_mw · (r − best_response), least_mw)‖`, where `r` is what the units' answer to one MW adds to
     /// the limited flow.
     Cone { least_mw: f64, best_response: f64, per_response_mw: f64 },
@@ -35,11 +38,17 @@ impl Default for LineMargin {
 
 impl LineMargin {
     /// The room that is really kept free, once the solve has paid for any that it goes without.
-    pub(super) fn kept_free(self, model: &mut Model, problem: &Problem, response: Expr) -> Expr {
+    pub(super) fn kept_free(self, model: &mut Model, problem: &Problem, response: Expr, caps: &CapVars) -> Expr {
         match self {
             Self::Room(room) => {
                 let most_mw = room.enough_mw.max(0.0);
                 Expr::from(most_mw) - shortage(model, problem, &room, most_mw)
+            }
+            Self::Relieved(room, relief) => {
+                let wanted = Self::Room(room).kept_free(model, problem, response, caps);
+                let (relief, kept) = (caps.relief(model, problem, &relief), model.continuous(0.0, f64::INFINITY, 0.0));
+                model.add_row((&kept + relief).at_least(wanted));
+                kept
             }
             Self::Cone { least_mw, best_response, per_response_mw } => {
                 let kept = model.continuous(0.0, f64::INFINITY, 0.0);

@@ -5,7 +5,7 @@ use headroom_grid::{Direction, ReserveKind};
 use super::Plant;
 use super::awards::Awards;
 use super::problem::{Cover, Need, Problem, Shortage};
-use super::response::Response;
+use super::response::{Response, usual_factors};
 use crate::solver::{Expr, Model, RowId};
 
 /// A row that asks for an amount, and the part of it left unmet.
@@ -68,23 +68,39 @@ pub(super) fn margin(
     model.scope(("margin", need.kind, need.direction, &need.area.name), problem.horizon.time(t));
     let mut demands: Vec<Demand> =
         response.demands.iter().filter(|(own, _)| *own == n).map(|(_, demand)| demand.clone()).collect();
-    for tier in &need.tiers[t] {
+    for (k, tier) in need.tiers[t].iter().enumerate() {
         let cover = match tier.cover {
             Cover::Participation => continue,
-            Cover::Awards => awarded.clone(),
+            Cover::Shares | Cover::Awards => awarded.clone(),
             Cover::Held => held.clone(),
             Cover::Released => &held + &other_curtailment,
             Cover::Running => running(),
             Cover::Startable(notice) => running() + startable(problem, plant, need, t, notice),
         };
         let shortfall = shortage(model, problem, &tier.shortage, f64::INFINITY);
+        let relief = problem.caps.as_ref().and_then(|choice| choice.reliefs.get(&(n, k))).filter(|_| t == 0);
+        let excused =
+            relief.map_or_else(Expr::default, |relief| plant.caps.relief(model, problem, relief)) + &shortfall;
+        if tier.cover == Cover::Shares {
+            shares(model, problem, plant, need, t, &(Expr::from(tier.shortage.enough_mw) - &excused));
+        }
         demands.push(Demand {
-            row: model.add_row((cover + &shortfall).at_least(tier.shortage.enough_mw)),
+            row: model.add_row((cover + excused).at_least(tier.shortage.enough_mw)),
             row_mw: 1.0,
             shortfall,
         });
     }
     MarginPeriod { held, renewable, demands }
+}
+
+/// Each unit holds its participation factor's share of a margin (Lei et al., 18d and 18e).
+fn shares(model: &mut Model, problem: &Problem, plant: &Plant, need: &Need, t: usize, margin: &Expr) {
+    let factors = usual_factors(problem);
+    for ((unit, vars), factors) in problem.system.units.iter().zip(&plant.units).zip(factors) {
+        if need.area.is_whole_island && need.area.has_bus[unit.bus] {
+            model.require((margin * factors[t]).at_most(&vars.awards[t].side(need.direction).reserve));
+        }
+    }
 }
 
 /// A costed amount, of at most `most_mw`, by which a cover falls short of enough.

@@ -1,6 +1,7 @@
 //! The one formulation behind every stage and policy: a file for each family of rows.
 
 mod awards;
+mod caps;
 mod commitment;
 mod extract;
 mod flows;
@@ -16,6 +17,8 @@ use std::collections::BTreeSet;
 
 use awards::Awards;
 pub(crate) use awards::QUICKEST_DELIVERY;
+use caps::CapVars;
+pub(crate) use caps::{CapChoice, Relief, spread_mw};
 use flows::Flows;
 pub(crate) use injections::link_range_mw;
 use injections::{Balance, SitePeriod};
@@ -102,6 +105,7 @@ struct Plant {
     units: Vec<UnitVars>,
     stores: Vec<Vec<StorePeriod>>,
     sites: Vec<Vec<SitePeriod>>,
+    caps: CapVars,
     links: Vec<Vec<Expr>>,
     /// By period, then by flexible load.
     given_up: Vec<Vec<Expr>>,
@@ -119,10 +123,12 @@ struct Formulation {
 impl Formulation {
     fn new(model: &mut Model, problem: &Problem) -> Self {
         let (system, periods) = (problem.system, problem.horizon.periods);
+        let caps = CapVars::new(model, problem);
         let plant = Plant {
             units: (0..system.units.len()).map(|g| UnitVars::new(model, problem, g)).collect(),
             stores: (0..system.storage.len()).map(|s| storage::store(model, problem, s)).collect(),
-            sites: table(system.sites.len(), periods, |s, t| injections::site(model, problem, s, t)),
+            sites: table(system.sites.len(), periods, |s, t| injections::site(model, problem, s, t, caps.lost(s, t))),
+            caps,
             links: table(system.links.len(), periods, |k, t| injections::link(model, problem, k, t)),
             given_up: (0..periods).map(|t| injections::flexible_loads(model, problem, t)).collect(),
         };
@@ -135,7 +141,7 @@ impl Formulation {
             margins: table(problem.needs.len(), periods, |n, t| {
                 margins::margin(model, problem, &plant, &responses[t], n, t)
             }),
-            flows: Flows::new(model, problem),
+            flows: Flows::new(model, problem, plant.caps.clone()),
             responses,
             plant,
         }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use headroom_grid::{Direction, Horizon, Site, System, UnitState, hours};
 use jiff::SignedDuration;
 
+use super::CapChoice;
 use crate::topology::Topology;
 use crate::{MarginKind, Settings};
 
@@ -19,6 +20,8 @@ pub(crate) struct Problem<'a> {
     pub(crate) stores: Vec<StoreWindow>,
     pub(crate) sites: Vec<SiteWindow>,
     pub(crate) needs: Vec<Need>,
+    /// Present while caps are being chosen.
+    pub(crate) caps: Option<CapChoice>,
     /// The network in each period.
     pub(crate) topologies: Vec<Arc<Topology>>,
 }
@@ -172,6 +175,8 @@ pub(crate) struct Tier {
 pub(crate) enum Cover {
     /// The awards of units, each holding the share that its participation factor gives it.
     Participation,
+    /// The same, with the factors set beforehand (Lei et al., 3e and 3f).
+    Shares,
     /// The awards of units and stores alone.
     Awards,
     /// The room held: the awards, and what renewables add.

@@ -16,22 +16,25 @@ pub(super) struct Response {
     pub(super) demands: Vec<(usize, Demand)>,
 }
 
-/// Every period's response.
-pub(super) fn responses(model: &mut Model, problem: &Problem, plant: &Plant) -> Vec<Response> {
+/// The factors that are set beforehand, over the units that may be on.
+pub(super) fn usual_factors(problem: &Problem) -> Vec<Vec<f64>> {
     let may_be_on: Vec<Vec<bool>> = problem
         .units
         .iter()
         .map(|window| window.status.iter().map(|&status| status != Status::Off).collect())
         .collect();
+    crate::participation::participation(problem, &may_be_on.iter().map(Vec::as_slice).collect::<Vec<_>>())
+}
+
+/// Every period's response.
+pub(super) fn responses(model: &mut Model, problem: &Problem, plant: &Plant) -> Vec<Response> {
     let mut usual = None;
     let response = |t: usize| {
         let is_shared = |&n: &usize| problem.needs[n].tiers[t].iter().any(|tier| tier.cover == Cover::Participation);
         let shared: Vec<usize> = (0..problem.needs.len()).filter(is_shared).collect();
         let mut response = Response::default();
         for needs in shared.chunk_by(|&a, &b| Arc::ptr_eq(&problem.needs[a].area, &problem.needs[b].area)) {
-            let usual = usual.get_or_insert_with(|| {
-                crate::participation::participation(problem, &may_be_on.iter().map(Vec::as_slice).collect::<Vec<_>>())
-            });
+            let usual = usual.get_or_insert_with(|| usual_factors(problem));
             let can_move = |g: usize| usual[g][t] > 0.0 || problem.units[g].status[t] == Status::Free;
             response.share(model, problem, plant, needs, t, can_move);
         }

@@ -74,15 +74,26 @@ impl LineMargins for LineTails<'_> {
     fn margins(&mut self, limits: &[(Limit, usize)]) -> Result<Vec<LineMargin>, Unavailable> {
         let (settings, mut batch) = (self.problem.settings, Batch::default());
         let is_priced = settings.policy == Policy::Priced;
-        let ask = |&(limit, t): &(Limit, usize)| {
+        let sum = |&(limit, t): &(Limit, usize)| {
             let Gate::Line(line) = limit.gate else { return None };
             let weight = |(weight, &is_held): (f64, &bool)| if is_held { 0.0 } else { limit.sign() * weight };
-            let weights = self.sensitivities.of(line, t).zip(&self.is_held_down).map(weight).collect();
-            let risk = if limit.is_forward { settings.risk.line_forward } else { settings.risk.line_reverse };
+            let weights: Vec<f64> = self.sensitivities.of(line, t).zip(&self.is_held_down).map(weight).collect();
+            Some((weights, if limit.is_forward { settings.risk.line_forward } else { settings.risk.line_reverse }))
+        };
+        let ask = |limit: &(Limit, usize)| {
+            let (weights, risk) = sum(limit)?;
             let risks = if is_priced { risk_grid([]) } else { vec![risk] };
-            Some(batch.at_risks(Exposure::error(self.problem, weights, t), &risks))
+            Some(batch.at_risks(Exposure::error(self.problem, weights, limit.1), &risks))
         };
         let tickets: Vec<_> = limits.iter().map(ask).collect();
+        let mut reliefs = vec![None; limits.len()];
+        if let Some(choice) = &self.problem.caps {
+            let first_period = limits.iter().enumerate().filter(|(_, limit)| limit.1 == 0);
+            let (places, sums): (Vec<usize>, _) =
+                first_period.filter_map(|(at, limit)| Some((at, sum(limit)?))).unzip();
+            let (_, found) = super::caps::ask(self.problem, &choice.farms, sums, self.uncertainty)?;
+            places.into_iter().zip(found).for_each(|(at, relief)| reliefs[at] = relief);
+        }
         let answers = batch.send(self.uncertainty)?;
         let shortage = |ticket| match ticket {
             None => Shortage::default(),
@@ -91,6 +102,10 @@ impl LineMargins for LineTails<'_> {
                 Shortage::required(answers.point(ticket).threshold_mw, self.problem.line_shortfall_per_mwh())
             }
         };
-        Ok(tickets.into_iter().map(shortage).map(LineMargin::Room).collect())
+        let margin = |(room, relief)| match relief {
+            Some(relief) => LineMargin::Relieved(room, relief),
+            None => LineMargin::Room(room),
+        };
+        Ok(tickets.into_iter().map(shortage).zip(reliefs).map(margin).collect())
     }
 }

@@ -1,9 +1,7 @@
 //! Margins at a set risk: quantiles of the error mixture (Yang et al., 29–30).
 
-use headroom_grid::Direction;
-
 use super::exposure::{Batch, Exposure, covered_by};
-use super::{empty_needs, required};
+use super::{empty_needs, required, risk_of};
 use crate::formulation::problem::{Need, Problem};
 use crate::{Stage, Unavailable, Uncertainty};
 
@@ -15,7 +13,7 @@ pub(super) fn needs(
     let mut needs = empty_needs(problem, stage, false, true);
     let (mut batch, mut asked) = (Batch::default(), Vec::new());
     for (n, need) in needs.iter().enumerate() {
-        let risk = if need.direction == Direction::Up { problem.settings.risk.up } else { problem.settings.risk.down };
+        let risk = risk_of(problem, need.direction);
         for t in 0..problem.horizon.periods {
             let exposure = Exposure::of(problem, need.kind, covered_by(problem, need), t);
             asked.extend(exposure.map(|exposure| (n, t, batch.at_risks(exposure, &[risk]))));

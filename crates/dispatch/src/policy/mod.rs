@@ -1,5 +1,6 @@
 //! Policies: how the outlook becomes the power to plan on, and how risk becomes needs for room.
 
+pub(crate) mod caps;
 mod exposure;
 mod fixed;
 mod foresight;
@@ -166,6 +167,11 @@ fn areas(problem: &Problem) -> Vec<Arc<Area>> {
     }
     let has_site = |area: &Area| problem.system.sites.iter().any(|site| area.share_of(site) != 0.0);
     areas.into_iter().filter(|area| area.name.is_empty() || has_site(area)).map(Arc::new).collect()
+}
+
+/// The risk that the set-risk policies allow of running out of room in one direction.
+fn risk_of(problem: &Problem, direction: Direction) -> f64 {
+    if direction == Direction::Up { problem.settings.risk.up } else { problem.settings.risk.down }
 }
 
 /// The margin that the operator adds to the whole system's reserve (Yang et al., 22–23).

@@ -2,11 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use headroom_grid::Direction;
-
 use super::exposure::{covered_by, target};
 use super::multiple::tuned;
-use super::{empty_needs, required};
+use super::{empty_needs, required, risk_of};
 use crate::formulation::problem::{Cover, Need, Problem};
 use crate::formulation::{LineMargin, LineMargins};
 use crate::topology::{Gate, Limit};
@@ -91,7 +89,7 @@ pub(super) fn needs(
     let is_tuned = settings.policy.multiple(settings.risk.up).is_none();
     let history = past_errors(problem, tuned_at, if is_tuned { &sums } else { &[] }, uncertainty)?;
     for (n, (need, weights)) in needs.iter_mut().zip(&sums).enumerate() {
-        let risk = if need.direction == Direction::Up { settings.risk.up } else { settings.risk.down };
+        let risk = risk_of(problem, need.direction);
         let multiple = settings.policy.multiple(risk).unwrap_or_else(|| {
             tuned_on(problem, history[n].iter().copied(), covariances.deviation_mw(tuned_at, weights), risk)
         });

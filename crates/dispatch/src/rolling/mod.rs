@@ -10,7 +10,7 @@ mod stages;
 use headroom_grid::{NetworkError, Quantity, System};
 use jiff::Timestamp;
 pub use ledger::{Ledger, Measurement, StorageReading, UnitReading};
-pub use solver::Solver;
+pub use solver::{CapExperiment, Solver};
 
 use crate::fleet::Fleet;
 use crate::formulation::problem::{Problem, SiteWindow, Status};
@@ -65,6 +65,7 @@ impl<'a> Task<'a> {
             stores: (0..self.system.storage.len()).map(|s| self.store_window(s, horizon, fleet)).collect(),
             sites: Vec::new(),
             needs: Vec::new(),
+            caps: None,
             topologies,
         }
     }

@@ -1,14 +1,18 @@
 //! Turns a task into a schedule, whatever goes wrong on the way.
 
+mod caps;
+
 use std::time::{Duration, Instant};
 
 use headroom_grid::Horizon;
 
+pub use self::caps::CapExperiment;
+use self::caps::Rows;
 use super::Task;
 use crate::fleet::Fleet;
 use crate::formulation::problem::Problem;
 use crate::formulation::{Failure, LineMargins, Optimiser};
-use crate::policy::{self, Occasion};
+use crate::policy::{self, Occasion, Posed};
 use crate::solver::{Effort, Limits};
 use crate::topology::Topologies;
 use crate::{
@@ -21,6 +25,7 @@ use crate::{
 #[derive(Default)]
 pub struct Solver {
     optimiser: Optimiser,
+    cap_optimiser: Optimiser,
     topologies: Topologies,
 }
 
@@ -44,24 +49,37 @@ impl Solver {
         schedule
     }
 
-    fn by_policy(
+    fn pose<'a>(
+        &mut self,
+        task: Task<'a>,
+        rows: Rows,
+        uncertainty: &mut dyn Uncertainty,
+    ) -> Result<(Problem<'a>, Posed), Failure> {
+        let fleet = Fleet::new(task.system, task.settings);
+        let mut problem = task.problem(&fleet, &mut self.topologies).map_err(SolveError::from)?;
+        let posed = policy::pose(&mut problem, Occasion { stage: task.stage, now: task.now, fleet }, uncertainty)?;
+        if rows == Rows::Paper {
+            policy::caps::as_in_paper(&mut problem);
+        }
+        Ok((problem, posed))
+    }
+
+    fn solve_posed(
         &mut self,
         task: Task,
+        problem: &Problem,
+        posed: &Posed,
         limits: Limits,
         uncertainty: &mut dyn Uncertainty,
     ) -> Result<Schedule, Failure> {
-        let fleet = Fleet::new(task.system, task.settings);
-        let mut problem = task.problem(&fleet, &mut self.topologies).map_err(SolveError::from)?;
-        let occasion = Occasion { stage: task.stage, now: task.now, fleet };
-        let posed = policy::pose(&mut problem, occasion, uncertainty)?;
         let solved = {
             let mut line_margins =
-                posed.line_margins(&problem, task.stage, task.ledger.held_down(task.system), uncertainty);
-            self.optimise(task, &problem, line_margins.as_deref_mut(), limits)?
+                posed.line_margins(problem, task.stage, task.ledger.held_down(task.system), uncertainty);
+            optimise(&mut self.optimiser, task, problem, line_margins.as_deref_mut(), limits)?
         };
-        let mut schedule = Schedule { policy: Some(task.settings.policy), notes: posed.notes(&problem), ..solved };
+        let mut schedule = Schedule { policy: Some(task.settings.policy), notes: posed.notes(problem), ..solved };
         if task.settings.policy != Policy::Foresight
-            && let Err(away) = policy::assess(&problem, &mut schedule, uncertainty)
+            && let Err(away) = policy::assess(problem, &mut schedule, uncertainty)
         {
             schedule.degraded = Some(format!("its risk is unknown: {}", Failure::from(away)));
         }
@@ -74,26 +92,26 @@ impl Solver {
         let solved = problem.ok().and_then(|mut problem| {
             let expected_mw = task.ledger.last_outlook(task.system, &problem.horizon)?;
             policy::pose_blind(&mut problem, task.stage, expected_mw);
-            self.optimise(task, &problem, None, limits).ok()
+            optimise(&mut self.optimiser, task, &problem, None, limits).ok()
         });
         let Some(schedule) = solved else { return task.fallback(reason) };
         let degraded = Some(format!("{reason}; the fixed rule stands in, on the last outlook"));
         Schedule { policy: Some(Policy::Fixed), degraded, ..schedule }
     }
+}
 
-    fn optimise(
-        &mut self,
-        task: Task,
-        problem: &Problem,
-        line_margins: Option<&mut (dyn LineMargins + '_)>,
-        limits: Limits,
-    ) -> Result<Schedule, Failure> {
-        let solved = match line_margins {
-            Some(margins) => self.optimiser.solve_with_margins(problem, margins, limits, task.blank(problem))?,
-            None => self.optimiser.solve(problem, limits, task.blank(problem))?,
-        };
-        solved.ok_or(SolveError::Contradictory.into())
-    }
+fn optimise(
+    optimiser: &mut Optimiser,
+    task: Task,
+    problem: &Problem,
+    line_margins: Option<&mut (dyn LineMargins + '_)>,
+    limits: Limits,
+) -> Result<Schedule, Failure> {
+    let solved = match line_margins {
+        Some(margins) => optimiser.solve_with_margins(problem, margins, limits, task.blank(problem))?,
+        None => optimiser.solve(problem, limits, task.blank(problem))?,
+    };
+    solved.ok_or(SolveError::Contradictory.into())
 }
 
 /// Counts the time spent waiting for answers.
