@@ -167,8 +167,11 @@ impl Draft {
             let cause = format!("{} is more than a dispatch step ahead of the scheduler's clock", measurement.time);
             return Err(FieldError::new("measurement.time", cause).into());
         }
-        run.ledger.record(&measurement);
         run.measured = run.measured.max(Some(measurement.time));
+        match load.clock {
+            Clock::Wall => run.ledger.record_telemetry(&load.system, measurement),
+            Clock::Replay => run.ledger.record(&measurement),
+        }
         Ok(())
     }
 

@@ -10,8 +10,12 @@ use serde::{Deserialize, Serialize};
 use super::calendar::{floor, next_day_if_due};
 use super::plan::Plan;
 use crate::budget::Spent;
+use crate::ramps::Ramps;
 use crate::window::LONG_AGO;
 use crate::{Schedule, Settings, Stage};
+
+/// How far a live reading may stray from its set point, as a share of the unit's capacity.
+const TELEMETRY_SHARE: f64 = 0.02;
 
 /// What the plant did over the dispatch interval that ended at `time`. Assets left out are taken to have
 /// followed their schedule.
@@ -135,6 +139,21 @@ impl Ledger {
                 self.storage[reading.storage] = StoreRecord { energy_mwh: reading.energy_mwh, measured_at: Some(time) };
             }
         }
+    }
+
+    /// Takes in live telemetry, which never sits exactly on a set point. A unit that is due to stop, and reads
+    /// only a little above its shutdown limit, is taken to be at it; otherwise noise could put the stop off for ever.
+    pub fn record_telemetry(&mut self, system: &System, mut measurement: Measurement) {
+        for reading in &mut measurement.units {
+            let Some(plan) = &self.dispatch else { break };
+            let unit = &system.units[reading.unit];
+            let limit_mw = unit.min_mw + Ramps::new(unit, plan.horizon.step, plan.horizon.step).last_output_mw();
+            let is_due_to_stop = plan.on(reading.unit, plan.horizon.time(1)) == Some(false);
+            if is_due_to_stop && reading.output_mw <= limit_mw + TELEMETRY_SHARE * unit.max_mw {
+                reading.output_mw = reading.output_mw.min(limit_mw);
+            }
+        }
+        self.record(&measurement);
     }
 
     /// The stages due at `now`, a multiple of the dispatch step, in the order to run them. A stage stays due until

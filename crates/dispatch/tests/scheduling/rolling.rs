@@ -51,6 +51,19 @@ fn a_planned_stop_is_put_off_when_the_unit_is_measured_too_high() {
 }
 
 #[test]
+fn noise_in_live_telemetry_does_not_put_off_a_stop() {
+    let stays_on_at = |output_mw| {
+        let dear = Unit { initial: on_for(hours(1), 50.0), min_up: hours(2), ..unit("dear", 50.0, 200.0, 90.0) };
+        let mut run = Run::certain(with_cheap_base(steam(ramping(2.0, dear))), |_| 300.0);
+        let units = vec![UnitReading { unit: 0, on: true, output_mw }];
+        run.until(60);
+        run.ledger.record_telemetry(&run.system, Measurement { time: at(60), units, storage: vec![] });
+        run.task(Stage::Dispatch).fallback("test").units[0].on[0]
+    };
+    assert_eq!([53.0, 55.0].map(stays_on_at), [false, true]);
+}
+
+#[test]
 fn a_unit_that_is_on_at_zero_output_is_not_started_again() {
     let start_costs = vec![StartCost { after: hours(0), cost: 5000.0 }];
     let idle =
