@@ -5,7 +5,7 @@ BUILD = --release --locked --workspace
 BIN = $(CARGO_TARGET_DIR)/release
 BUF = npx --yes @bufbuild/buf@1.75.0
 
-.PHONY: build demo test lint proto-check proto-baseline dist tools
+.PHONY: build demo test lint web-check proto-check proto-baseline dist tools
 
 build: tools
 	$(CARGO) build $(BUILD)
@@ -19,6 +19,10 @@ test: tools
 lint: tools
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy $(BUILD) --all-targets -- -D warnings
+
+# Needs Node.js. Checks the types, the lints and the layout of the pages' source, and the copy of uPlot.
+web-check:
+	cd scheduler-svc/web && npm ci --ignore-scripts --no-audit --no-fund && npm run check
 
 # Needs Node.js. Fails on a change to the protos that would break a client built on the baseline.
 proto-check:

@@ -32,10 +32,11 @@ services:
     command:
       - scheduler-svc
       - --listen=0.0.0.0:7402
+      - --dashboard=0.0.0.0:7400
       - --uncertainty=uncertainty:7401
       - --tls-ca=/run/secrets/ca.pem
       - --token-file=/run/secrets/scheduler.token
-    ports: ["127.0.0.1:7402:7402"]
+    ports: ["127.0.0.1:7402:7402", "127.0.0.1:7400:7400"]
     secrets: [database.toml, server.pem, server.key, tokens, ca.pem, scheduler.token]
 
   postgres:

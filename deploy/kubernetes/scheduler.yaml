@@ -6,6 +6,7 @@ spec:
   selector: {app.kubernetes.io/name: headroom, app.kubernetes.io/component: scheduler}
   ports:
     - {name: grpc, port: 7402}
+    - {name: dashboard, port: 7400}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -34,6 +35,7 @@ spec:
           command:
             - scheduler-svc
             - --listen=0.0.0.0:7402
+            - --dashboard=0.0.0.0:7400
             - --uncertainty=uncertainty:7401
             - --tls-ca=/run/secrets/headroom/ca.pem
             - --token-file=/run/secrets/headroom/scheduler.token
@@ -41,6 +43,7 @@ spec:
             - configMapRef: {name: headroom}
           ports:
             - {name: grpc, containerPort: 7402}
+            - {name: dashboard, containerPort: 7400}
             - {name: metrics, containerPort: 7403}
           # Kubernetes' gRPC probes cannot speak TLS. Nothing listens until the stored history is read.
           startupProbe: {httpGet: {path: /livez, port: metrics, scheme: HTTPS}, periodSeconds: 2, failureThreshold: 300}

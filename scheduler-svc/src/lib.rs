@@ -5,6 +5,7 @@
 //! a thread of its own, from the state as it stood when the solve began.
 
 pub mod convert;
+mod dashboard;
 mod keeper;
 mod metrics;
 mod rolling;
@@ -22,6 +23,7 @@ use headroom_dispatch::Solver;
 use headroom_proto::v1::scheduler_service_server::SchedulerServiceServer;
 use headroom_runtime::{Channel, MAX_MESSAGE_BYTES, Running, Server, Store};
 
+pub use crate::dashboard::{report_page, serve_dashboard};
 use crate::keeper::Keeper;
 use crate::rolling::{Runner, Solve};
 use crate::service::Service;

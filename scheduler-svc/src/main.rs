@@ -18,6 +18,9 @@ struct Cli {
     /// The uncertainty service, or its replicas separated by commas
     #[arg(long, value_name = "HOST:PORT", default_value = UNCERTAINTY_ADDRESS)]
     uncertainty: String,
+    /// Serve the dashboard on this address
+    #[arg(long, value_name = "HOST:PORT", value_parser = listen_address)]
+    dashboard: Option<SocketAddr>,
     #[command(flatten)]
     service: scheduler_svc::Settings,
     #[command(flatten)]
@@ -34,8 +37,13 @@ fn main() -> ExitCode {
         let uncertainty = Channel::new(&cli.uncertainty, &cli.credentials)?;
         let host = Host::new(cli.host)?;
         let server = host.server(cli.listen)?;
+        let dashboard = cli.dashboard.map(|address| host.server(address)).transpose()?;
         let store = host.store("scheduler", &server).await?;
-        host.run(vec![scheduler_svc::start(server, store, cli.service, uncertainty).await?]).await
+        let mut servers = vec![scheduler_svc::start(server, store, cli.service, uncertainty.clone()).await?];
+        if let Some(dashboard) = dashboard {
+            servers.insert(0, scheduler_svc::serve_dashboard(dashboard, servers[0].channel(), uncertainty).await?);
+        }
+        host.run(servers).await
     };
     let exit_code = |error: &anyhow::Error| if error.is::<headroom_dispatch::SettingsError>() { 2 } else { 1 };
     run_process("scheduler-svc", &cli.telemetry, tracing::Level::INFO, serve, exit_code)

@@ -18,6 +18,8 @@ use super::query::Sum;
 use crate::replay::feed::{Feed, site_infos};
 use crate::replay::options::duration;
 use crate::replay::text::{columns, printable};
+use crate::replay::{prepare_folder, write_summary};
+use crate::report;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -48,6 +50,9 @@ pub(super) struct Args {
     /// Refit at each midnight, as the service does, instead of once
     #[arg(long)]
     refit: bool,
+    /// The folder for the report and summary.json
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -80,8 +85,14 @@ fn by_name<S: serde::Serializer>(methods: &[(String, Score)], serializer: S) -> 
 }
 
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
-    let as_json = args.json;
+    let (as_json, out) = (args.json, args.out.clone());
+    out.as_deref().map(prepare_folder).transpose()?;
     let backtest = tokio::task::spawn_blocking(move || score(&args)).await??;
+    if let Some(folder) = &out {
+        write_summary(folder, &backtest)?;
+        report::write_document(folder, &report::backtest::document(&backtest))?;
+        eprintln!("The results are in {}", folder.display());
+    }
     let text = if as_json { serde_json::to_string_pretty(&backtest)? } else { backtest.to_string() };
     Ok(writeln!(std::io::stdout(), "{text}")?)
 }

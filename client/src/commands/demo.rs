@@ -2,7 +2,7 @@
 
 use headroom_dispatch::Policy;
 
-use crate::replay::options::Output;
+use crate::replay::options::{ANY_LOOPBACK_PORT, Output};
 use crate::replay::{compare, demo};
 
 #[derive(clap::Args)]
@@ -18,7 +18,8 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
-    let replay = demo::replay(args.days, args.seed, &args.output)?;
+    let output = Output { dashboard: args.output.dashboard.or(Some(ANY_LOOPBACK_PORT)), ..args.output };
+    let replay = demo::replay(args.days, args.seed, &output)?;
     let policies = [Policy::Fixed, Policy::Priced];
-    args.output.print(&compare(&replay, &policies, policies.len()).await?)
+    output.print(&compare(&replay, &policies, policies.len()).await?)
 }

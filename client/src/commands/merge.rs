@@ -20,5 +20,5 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let summary = merge(&args.shards, &args.out)?;
-    Output { out: Some(args.out), json: args.json, speed: None }.print(&summary)
+    Output { out: Some(args.out), json: args.json, speed: None, dashboard: None }.print(&summary)
 }

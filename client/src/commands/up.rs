@@ -1,6 +1,7 @@
-//! `headroom up`: both services in one process.
+//! `headroom up`: both services and the dashboard in one process.
 
-use std::net::SocketAddr;
+use std::io::ErrorKind;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -11,6 +12,7 @@ use headroom_runtime::{Host, HostSettings, SCHEDULER_ADDRESS, UNCERTAINTY_ADDRES
 use super::set::load_request;
 use crate::connection::{SchedulerClient, scheduler_client};
 
+const DASHBOARD_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 7400);
 const LOAD_RETRY: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
@@ -24,6 +26,9 @@ pub(super) struct Args {
     /// Where the scheduler listens
     #[arg(long, value_name = "HOST:PORT", default_value = SCHEDULER_ADDRESS, value_parser = listen_address)]
     scheduler: SocketAddr,
+    /// Where the dashboard is served [default: 127.0.0.1:7400, or a free port if that is taken]
+    #[arg(long, value_name = "HOST:PORT", value_parser = listen_address)]
+    dashboard: Option<SocketAddr>,
     #[command(flatten)]
     uncertainty_settings: uncertainty_svc::Settings,
     #[command(flatten)]
@@ -42,18 +47,27 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         .transpose()?;
     let host = Host::new(args.host)?;
     let (uncertainty, scheduler) = (host.server(args.uncertainty)?, host.server(args.scheduler)?);
+    let dashboard = host.server(args.dashboard.unwrap_or(DASHBOARD_ADDRESS))?;
     let uncertainty_store = host.store("uncertainty", &uncertainty).await?;
     let scheduler_store = host.store("scheduler", &scheduler).await?;
 
     let uncertainty = uncertainty_svc::start(uncertainty, uncertainty_store, args.uncertainty_settings).await?;
     let scheduler =
         scheduler_svc::start(scheduler, scheduler_store, args.scheduler_settings, uncertainty.channel()).await?;
+    let serve = |server| scheduler_svc::serve_dashboard(server, scheduler.channel(), uncertainty.channel());
+    let dashboard = match serve(dashboard).await {
+        Err(error) if error.kind() == ErrorKind::AddrInUse && args.dashboard.is_none() => {
+            serve(host.server((Ipv4Addr::LOCALHOST, 0).into())?).await?
+        }
+        served => served?,
+    };
     println!("uncertainty service  {}\nscheduler            {}", uncertainty.address(), scheduler.address());
+    println!("dashboard            {}", dashboard.url());
 
     let client = scheduler_client(scheduler.channel());
     // The scheduler drains first, since its last solves still ask the uncertainty service.
     tokio::select! {
-        stopped = host.run(vec![scheduler, uncertainty]) => stopped,
+        stopped = host.run(vec![dashboard, scheduler, uncertainty]) => stopped,
         Err(error) = load(client, system) => Err(error),
     }
 }

@@ -28,6 +28,7 @@ fn by_policy<S: Serializer>(runs: &[Summary], serializer: S) -> Result<S::Ok, S:
 /// Runs `replay` under each policy, `jobs` at a time. Each has services of its own, so none learns from another.
 pub(crate) async fn compare(replay: &Replay, policies: &[Policy], jobs: usize) -> anyhow::Result<Comparison> {
     let progress = MultiProgress::new();
+    let watched = policies.iter().find(|&&policy| policy == Policy::default()).or(policies.last());
     let mut runs = Vec::new();
     for (index, &policy) in policies.iter().enumerate() {
         if policies[..index].contains(&policy) {
@@ -35,6 +36,7 @@ pub(crate) async fn compare(replay: &Replay, policies: &[Policy], jobs: usize) -
         }
         let mut run = replay.clone();
         run.settings.policy = policy;
+        run.dashboard = run.dashboard.filter(|_| watched == Some(&policy));
         run.out = run.out.map(|folder| folder.join(policy.to_string()));
         runs.push((index, run, progress.clone()));
     }
@@ -49,6 +51,8 @@ pub(crate) async fn compare(replay: &Replay, policies: &[Policy], jobs: usize) -
     let comparison = Comparison { gap_closed: gap_closed(&policies).unwrap_or_default(), policies };
     if let Some(folder) = &replay.out {
         summary::write(folder, &comparison)?;
+        let runs: Vec<_> = comparison.policies.iter().map(|run| folder.join(run.policy.to_string())).collect();
+        crate::report::write_comparison(folder, &runs)?;
     }
     Ok(comparison)
 }

@@ -38,6 +38,7 @@ pub(crate) fn merge(folders: &[PathBuf], out: &Path) -> anyhow::Result<Summary> 
     whole.shard = None;
     whole.notes.push(format!("Merged from {count} shards, whose plant and models met only through their warm-ups."));
     summary::write(out, &whole)?;
+    crate::report::write_replay(out)?;
     Ok(whole)
 }
 

@@ -17,6 +17,7 @@ mod tables;
 pub(crate) mod text;
 mod window;
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -34,13 +35,14 @@ pub(crate) use self::compare::{Comparison, compare};
 use self::feed::Feed;
 use self::interval::Played;
 pub(crate) use self::merge::merge;
-use self::options::Output;
+use self::options::{ANY_LOOPBACK_PORT, Output};
 use self::plant::Plant;
 use self::record::Record;
 use self::scenario::Scenario;
 pub(crate) use self::services::Addresses;
 use self::services::Services;
-pub(crate) use self::summary::{Summary, status_name};
+pub(crate) use self::summary::{Summary, status_name, write as write_summary};
+pub(crate) use self::tables::prepare_folder;
 pub(crate) use self::window::Shard;
 use self::window::Window;
 use crate::commands::BadInput;
@@ -55,6 +57,7 @@ pub(crate) struct Replay {
     history_from: Timestamp,
     gaps: Vec<Gap>,
     speed: Option<f64>,
+    dashboard: Option<SocketAddr>,
     out: Option<PathBuf>,
 }
 
@@ -72,7 +75,17 @@ impl Replay {
         gaps.retain(|gap| gap.end > window.start);
         let earliest = actuals.first_time().unwrap_or(window.warm_up);
         let history_from = window.warm_up.checked_sub(history).map_or(earliest, |from| from.max(earliest));
-        Ok(Self { scenario, settings, window, history_from, gaps, speed: output.speed, out: output.out.clone() })
+        let dashboard = output.dashboard.or(output.speed.map(|_| ANY_LOOPBACK_PORT));
+        Ok(Self {
+            scenario,
+            settings,
+            window,
+            history_from,
+            gaps,
+            speed: output.speed,
+            dashboard,
+            out: output.out.clone(),
+        })
     }
 
     /// Plays every interval, with a bar in `progress`.
@@ -80,7 +93,12 @@ impl Replay {
         let (began, Scenario { system, series, .. }) = (Instant::now(), &*self.scenario);
         let mut record = Record::new(self.blank_summary(), self.out.as_deref())?;
         let sites = feed::site_infos(series, Some(system));
-        let mut services = Services::open(addresses, system, &self.settings, sites).await?;
+        let mut services = Services::open(addresses, system, &self.settings, sites, self.dashboard).await?;
+        if let Some(url) = &services.dashboard_url {
+            let hint = if self.speed.is_some() { "" } else { "; add --speed 60 to watch at leisure" };
+            progress
+                .suspend(|| eprintln!("The dashboard of {} is at {url} while it plays{hint}", self.settings.policy));
+        }
         let bar = progress.add(self.progress_bar()?);
         let played = self.play(&mut services, &mut record, &bar).await;
         bar.finish_and_clear();
@@ -159,7 +177,7 @@ impl Replay {
             notes: self.scenario.notes.clone(),
             defaults,
             inputs: self.scenario.inputs.clone(),
-            command: without_token(std::env::args_os().map(|word| word.to_string_lossy().into_owned())),
+            command: command_line(),
             shard: self.window.shard,
             settings: self.settings.clone(),
             version: env!("CARGO_PKG_VERSION").into(),
@@ -175,7 +193,9 @@ fn metronome(period: Duration) -> tokio::time::Interval {
     ticks
 }
 
-fn without_token(mut words: impl Iterator<Item = String>) -> Vec<String> {
+/// This process's command line, with no secret.
+pub(crate) fn command_line() -> Vec<String> {
+    let mut words = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
     let mut kept = Vec::new();
     while let Some(word) = words.next() {
         if word == "--token" {

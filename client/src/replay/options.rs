@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -17,6 +18,7 @@ use super::{Replay, Scenario};
 use crate::commands::BadInput;
 
 const MAX_SETTINGS_BYTES: usize = 1 << 20;
+pub(crate) const ANY_LOOPBACK_PORT: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
 
 /// What to play, and how.
 #[derive(Clone, clap::Args)]
@@ -70,6 +72,9 @@ pub(crate) struct Output {
     /// Play this many times faster than real time, rather than flat out
     #[arg(long, value_name = "X", value_parser = speed)]
     pub(crate) speed: Option<f64>,
+    /// Serve the dashboard here while it plays [default: a free port, for the demo and with --speed]
+    #[arg(long, value_name = "HOST:PORT", value_parser = loopback_address)]
+    pub(crate) dashboard: Option<SocketAddr>,
 }
 
 impl Output {
@@ -81,6 +86,12 @@ impl Output {
         }
         Ok(())
     }
+}
+
+fn loopback_address(text: &str) -> Result<SocketAddr, String> {
+    let address = headroom_runtime::listen_address(text).map_err(|error| error.to_string())?;
+    let refusal = "a replay has no tokens or TLS, so it serves its dashboard on loopback only";
+    if address.ip().is_loopback() { Ok(address) } else { Err(refusal.into()) }
 }
 
 fn clock_time(text: &str) -> Result<civil::DateTime, String> {

@@ -76,6 +76,7 @@ impl<'a> Record<'a> {
         self.summary.elapsed_s = elapsed_s;
         if let Some((folder, _)) = self.files {
             summary::write(folder, &self.summary)?;
+            crate::report::write_replay(folder)?;
         }
         Ok(self.summary)
     }

@@ -1,5 +1,6 @@
 //! A replay's connections to the two services, which it starts itself unless it is given their addresses.
 
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::Context;
@@ -7,7 +8,7 @@ use headroom_dispatch::{Measurement, Schedule, Settings};
 use headroom_grid::System;
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::{self, SendMeasurementsRequest, SendMeasurementsResponse};
-use headroom_runtime::{Running, Server, Store};
+use headroom_runtime::{Running, Server, ServerSettings, Store};
 use jiff::Timestamp;
 use scheduler_svc::convert;
 use tokio::sync::mpsc;
@@ -32,6 +33,7 @@ pub(crate) struct Addresses {
     uncertainty: Option<String>,
     /// Use this running scheduler, which must ask the service at --uncertainty
     #[arg(long, value_name = "HOST:PORT", requires = "uncertainty", help_heading = "Services")]
+    #[arg(conflicts_with = "dashboard")]
     scheduler: Option<String>,
     #[command(flatten)]
     credentials: Credentials,
@@ -54,6 +56,7 @@ pub(super) struct Services<'a> {
     acknowledgements: Streaming<SendMeasurementsResponse>,
     /// The services that this replay started, in the order to stop them.
     started: Vec<Running>,
+    pub(super) dashboard_url: Option<String>,
 }
 
 impl<'a> Services<'a> {
@@ -62,6 +65,7 @@ impl<'a> Services<'a> {
         system: &'a System,
         settings: &Settings,
         sites: Vec<v1::SiteInfo>,
+        dashboard: Option<SocketAddr>,
     ) -> anyhow::Result<Self> {
         let mut started = Vec::new();
         let uncertainty = match addresses.uncertainty.clone() {
@@ -82,6 +86,14 @@ impl<'a> Services<'a> {
             }
         };
 
+        // A running scheduler serves its own dashboard, behind its own tokens.
+        let mut dashboard_url = None;
+        if let Some(address) = dashboard.filter(|_| addresses.scheduler.is_none()) {
+            let server = Server::new(&ServerSettings::default(), address)?;
+            started.insert(0, scheduler_svc::serve_dashboard(server, started[0].channel(), uncertainty.clone()).await?);
+            dashboard_url = Some(started[0].url());
+        }
+
         // A scheduler that runs a real grid refuses this, before any recorded data can reach its uncertainty service.
         let load = v1::LoadSystemRequest {
             system: Some(convert::system_to_proto(system)),
@@ -101,7 +113,7 @@ impl<'a> Services<'a> {
         let (measurements, outgoing) = mpsc::unbounded_channel();
         let acknowledgements = scheduler.send_measurements(UnboundedReceiverStream::new(outgoing)).await?.into_inner();
         let feeder = Feeder::new(uncertainty);
-        Ok(Self { system, feeder, scheduler, subscription, measurements, acknowledgements, started })
+        Ok(Self { system, feeder, scheduler, subscription, measurements, acknowledgements, started, dashboard_url })
     }
 
     /// Sends what has become known, and waits until queries can see it.

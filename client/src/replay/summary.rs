@@ -230,7 +230,7 @@ impl Summary {
 }
 
 /// Writes a folder's `summary.json`.
-pub(super) fn write(folder: &Path, summary: &impl Serialize) -> anyhow::Result<()> {
+pub(crate) fn write(folder: &Path, summary: &impl Serialize) -> anyhow::Result<()> {
     let path = folder.join(SUMMARY_FILE);
     let text = serde_json::to_string_pretty(summary)? + "\n";
     std::fs::write(&path, text).with_context(|| format!("cannot write {}", path.display()))

@@ -13,6 +13,7 @@ use super::interval::{Interval, Played};
 use super::plant::{Flow, first};
 use super::summary::{SUMMARY_FILE, stage_name, status_name};
 use crate::commands::BadInput;
+use crate::report::REPORT_FILE;
 
 /// Each file's name and heading. `intervals.csv` takes its heading from [`Interval`].
 pub(super) const FILES: [(&str, &str); 8] = [
@@ -30,13 +31,15 @@ pub(super) const FILES: [(&str, &str); 8] = [
     ("violations.csv", "time,found_in,rule,asset,description"),
 ];
 
-/// Makes `folder` ready for a run. An earlier summary goes, so that a run cut short cannot pass for a whole one.
-pub(super) fn prepare_folder(folder: &Path) -> Result<(), BadInput> {
+/// Makes `folder` ready for a run. An earlier summary and report go, so that a run cut short cannot pass for a
+/// whole one.
+pub(crate) fn prepare_folder(folder: &Path) -> Result<(), BadInput> {
+    let remove = |name| match std::fs::remove_file(folder.join(name)) {
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(()),
+        removed => removed,
+    };
     let cleared =
-        std::fs::create_dir_all(folder).and_then(|()| match std::fs::remove_file(folder.join(SUMMARY_FILE)) {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(()),
-            removed => removed,
-        });
+        std::fs::create_dir_all(folder).and_then(|()| remove(SUMMARY_FILE)).and_then(|()| remove(REPORT_FILE));
     cleared.map_err(|error| BadInput(format!("--out {}: {error}", folder.display())))
 }
 

@@ -1,0 +1,105 @@
+// The dashboard's tiles and tables.
+
+import { el, empty, figure, list, table, tile } from "./dom.js";
+import { ABSENT, counted, dollars, duration, mw, number, percent, stageName } from "./format.js";
+import { ahead, peak } from "./verdict.js";
+
+/** @typedef {import("./format.js").Clock} Clock */
+
+/** @param {Live} run @param {Clock} clock */
+export function tiles(run, clock) {
+  /**
+   * @param {string} label
+   * @param {string} name
+   * @param {(value: number) => string} format
+   * @param {number} [sign] 1 for the hour's highest, −1 for its lowest, and absent for the present value.
+   */
+  const one = (label, name, format, sign) => {
+    const point = sign ? peak(ahead(run, name), sign) : ahead(run, name).at(0);
+    const note = point ? `at ${clock.time(point.time)}` : "not known";
+    return tile(label, figure(name, point ? format(point.value) : ABSENT), note);
+  };
+  return [
+    one("Highest chance short", "shortfall_chance_up", percent, 1),
+    one("Least room up", "available_up_mw", mw, -1),
+    one("Load", "load_mw", mw),
+    one("Wind taken", "wind_mw", mw),
+    one("Energy, $/MWh", "energy_price_per_mwh", (price) => dollars(price, 2)),
+  ];
+}
+
+/** @param {Live} run @param {Clock} clock */
+export function switches({ picture: { switches }, now }, clock) {
+  if (switches.until === null) return [empty("There is no plan yet.")];
+  const until = clock.dayAndTime(switches.until);
+  if (!switches.count) return [empty(`No unit starts or stops before ${until}.`)];
+  const today = clock.parts(now ?? 0).day;
+  const rows = switches.list.map(({ time, unit, starts, max_mw, stage }) => [
+    clock.parts(time).day === today ? clock.time(time) : clock.dayAndTime(time),
+    el("span", { class: starts ? "start" : "stop", title: `${stageName(stage)} plan` }, starts ? "▲ start" : "▼ stop"),
+    figure("unit", unit),
+    number(max_mw),
+  ]);
+  const shown = switches.count > rows.length ? `The first ${rows.length} of ${switches.count}` : `${rows.length}`;
+  return [
+    table(["Time", "", "Unit", "MW"], rows, [0, 1, 2]),
+    el("p", { class: "caption" }, `${shown} before ${until}`),
+  ];
+}
+
+/** @param {Live} run @param {Clock} clock */
+export function lines({ picture: { lines, frame }, risk_limit }, clock) {
+  if (!lines.length) return [empty(frame.time.length ? "No line has a limit." : "There is no dispatch yet.")];
+  const rows = lines.map(({ name, time, flow_mw, limit_mw, chance }) => [
+    figure("line", name),
+    el("span", { title: `${mw(flow_mw)} of ${mw(limit_mw)}` }, `${number((100 * flow_mw) / limit_mw)}%`),
+    chance === null ? ABSENT : el("span", { class: chance > risk_limit ? "alarm" : "" }, percent(chance)),
+    clock.time(time),
+  ]);
+  return [table(["Line", "Loading", "Overload chance", "At"], rows)];
+}
+
+/** How often outcomes fell outside the fans, at the shortest lead and at the one nearest an hour. @param {Live} run */
+export function calibration({ picture: { uncertainty } }) {
+  if (uncertainty?.fault) return [empty("The uncertainty service cannot be read.")];
+  const levels = [0.02, 0.2, 0.8, 0.98];
+  /** @param {number} level @param {number} under */
+  const tail = (level, under) => percent(level < 0.5 ? under : 1 - under);
+  const rows = ["net load", "wind"].flatMap((sum) => {
+    const scored = (uncertainty?.coverage ?? []).filter((it) => it.sum === sum);
+    const leads = scored.map((it) => it.lead_s).sort((a, b) => a - b);
+    const nearAnHour = leads.toSorted((a, b) => Math.abs(a - 3600) - Math.abs(b - 3600));
+    return [...new Set([...leads.slice(0, 1), ...nearAnHour.slice(0, 1)])].map((lead) => {
+      const cells = levels.map((level) => scored.find((it) => it.lead_s === lead && it.level === level));
+      const shares = cells.map((it) => (it ? tail(it.level, it.observed) : ABSENT));
+      return [`${sum}, ${duration(lead)}`, ...shares, number(cells[0]?.outcomes ?? 0)];
+    });
+  });
+  if (!rows.length) return [empty("No outcome has been scored yet: the model needs some days of history.")];
+  const promised = [el("b", {}, "promised"), ...levels.map((level) => el("b", {}, tail(level, level))), ""];
+  return [table(["Lead", "Far under", "Under", "Over", "Far over", "Trials"], [promised, ...rows])];
+}
+
+/** @param {Live} run @param {Clock} clock */
+export function health(run, clock) {
+  const { model_version, data_age_s } = run.picture.uncertainty ?? {};
+  /** @param {number | null | undefined} seconds */
+  const age = (seconds) => (typeof seconds === "number" ? duration(seconds) : "none");
+  const facts = el(
+    "dl",
+    { class: "facts" },
+    tile("Data age", figure("data_age", age(data_age_s))),
+    tile("Plant data age", age(run.measurement_age_s)),
+    tile("Model", model_version ? `version ${model_version}` : "none"),
+  );
+  const rows = run.stages.map(({ stage, sequence, issued, solve_s }) => [
+    stageName(stage),
+    figure(`${stage}_sequence`, String(sequence)),
+    clock.time(issued),
+    solve_s === null ? ABSENT : duration(solve_s),
+  ]);
+  const notes = new Set(run.stages.flatMap((stage) => stage.notes));
+  if (run.restrictions) notes.add(`${counted(run.restrictions, "restriction")} in force or to come.`);
+  const stages = rows.length ? table(["Schedule", "No.", "Made", "Solve"], rows) : empty("No schedule is made yet.");
+  return [el("div", { class: "scroll" }, facts, stages, notes.size > 0 && list([...notes]))];
+}

@@ -1,0 +1,152 @@
+// One policy's run in detail, with a choice of policy and a zoom that all its charts share.
+
+import { bars } from "./bars.js";
+import * as charts from "./charts.js";
+import { button, card, choice, el, empty, figure, table, wide } from "./dom.js";
+import { episodes } from "./episodes.js";
+import { counted, duration, mw, mwh, number, percent, stageName } from "./format.js";
+import { Plot, Zoom } from "./plot.js";
+import { Timeline } from "./timeline.js";
+
+/** @typedef {import("./format.js").Clock} Clock */
+
+/** @type {[string, string, (view: charts.View) => charts.Chart][]} */
+const CHARTS = [
+  [
+    "Net load",
+    "Load less the wind, sun and other sites available, with the fan stated at dispatch.",
+    charts.netLoadFan,
+  ],
+  ["Wind", "The power available, whether taken or not.", charts.windFan],
+  ["Reserve", "Room held against the error in net load, and all that running plant could reach.", charts.reserve],
+  ["Ramp", "The part of that room which one interval's ramp reaches.", charts.ramp],
+  ["Chance that room runs out", "As each dispatch stated it for its binding interval.", charts.chance],
+  ["Prices", "The band is congestion.", charts.prices],
+];
+
+/** @type {Record<string, string | undefined>} */
+const EVENTS = {
+  shortfall_up: "Falling short",
+  reserve_up: "Past reserve up",
+  ramp_up: "Past ramp up",
+  shortfall_down: "Spilling",
+  reserve_down: "Past reserve down",
+  ramp_down: "Past ramp down",
+  overload: "Watched line over",
+};
+
+/** @param {Run} run */
+function promises({ summary }) {
+  if (!summary.risk.length) return [empty("This policy held no margin, and stated no risk.")];
+  const order = Object.keys(EVENTS);
+  const stages = [...Map.groupBy(summary.risk, ({ stage }) => stage)].map(([stage, records]) => {
+    records.sort((a, b) => order.indexOf(a.event) - order.indexOf(b.event));
+    const series = [
+      { label: "Promised", colour: "inner-band", values: records.map(({ promised }) => promised) },
+      { label: "Observed", colour: "ink", values: records.map(({ observed }) => observed) },
+    ];
+    const events = records.map(({ event }) => EVENTS[event] ?? event);
+    const label = `Share of ${counted(records[0].trials, "interval")}, %`;
+    return el("div", {}, el("h4", {}, stageName(stage)), bars(label, events, series, percent));
+  });
+  return [el("div", { class: "columns" }, ...stages)];
+}
+
+/** @param {Run} run */
+function lines({ lines }) {
+  if (!lines.length) return [empty("No line came near its limit.")];
+  const rows = lines.map((it) => [
+    figure("line", it.name),
+    number(it.watched),
+    number(it.expected_overloads, 1),
+    number(it.overloads),
+    mw(it.peak_overload_mw),
+    mwh(it.overload_mwh),
+  ]);
+  return [table(["Line", "Near its limit", "Overloads expected", "Overloads", "Peak", "Energy"], rows)];
+}
+
+/** @param {Run} run */
+function solves({ summary }) {
+  const rows = Object.entries(summary.stages).map(([stage, it]) => [
+    stageName(stage),
+    number(it.solves),
+    duration(it.total_s / it.solves),
+    duration(it.longest_s),
+    percent(it.largest_gap),
+  ]);
+  const checked = `The checker found ${counted(summary.violations, "violation")}.`;
+  return [table(["Stage", "Solves", "Mean", "Longest", "Largest gap"], rows), el("p", { class: "caption" }, checked)];
+}
+
+/** @param {Run[]} runs @param {Clock} clock */
+export function detail(runs, clock) {
+  let run = runs.find(({ summary }) => summary.policy === "priced") ?? runs[0];
+  /** @type {Way} */
+  let way = "up";
+  /** @type {(() => void)[]} */
+  const painters = [];
+  const paint = () => painters.forEach((painter) => painter());
+
+  const hint = el("p", { class: "caption" });
+  const whole = button("Whole run", () => zoom.set(null));
+  const zoom = new Zoom((span) => {
+    whole.hidden = !span;
+    const shown = span?.map((time) => clock.dayAndTime(60 * Math.round(time / 60))).join(" to ");
+    const thinned = run.stride > 1 ? ` The charts show the worst interval in each ${run.stride}.` : "";
+    hint.textContent = (shown ? `${shown}.` : "Drag across a chart to zoom them all.") + thinned;
+  });
+  zoom.set(null);
+
+  /** @param {(typeof CHARTS)[number]} _ */
+  const chartCard = ([title, caption, draw]) => {
+    const plot = new Plot(zoom);
+    painters.push(() => plot.show(draw({ frame: run.frame, stepSeconds: run.step_s, clock, way })));
+    return card(title, caption, plot.element);
+  };
+  /** @param {string} title @param {string} caption @param {(run: Run) => Node[]} draw */
+  const tableCard = (title, caption, draw) => {
+    const content = el("div", {});
+    painters.push(() => content.replaceChildren(...draw(run)));
+    return card(title, caption, content);
+  };
+  const stack = wide(chartCard(["Dispatch", "What the plant really gave. Charging is below zero.", charts.stack]));
+  /** @param {[number, number]} span */
+  const show = (span) => {
+    zoom.set(span);
+    stack.scrollIntoView();
+  };
+  const timeline = new Timeline(zoom);
+  painters.push(() => timeline.show(run, clock));
+
+  const grid = el(
+    "div",
+    { class: "grid" },
+    stack,
+    ...CHARTS.map(chartCard),
+    wide(card("Commitment", "When each unit ran.", timeline.element)),
+    wide(
+      tableCard(
+        "Promised against observed risk",
+        "The mean chance that each stage stated, and how often it happened. Errors come in runs, so a few days prove little.",
+        promises,
+      ),
+    ),
+    wide(tableCard("The worst intervals", "Choose a time to see it in the charts.", (it) => episodes(it, clock, show))),
+    tableCard("Lines most at risk", "Counts are of intervals.", lines),
+    tableCard("Solves", "", solves),
+  );
+  /** @type {[string, Run][]} */
+  const options = runs.map((it) => [it.summary.policy, it]);
+  const policies = choice("Policy", options, run, (chosen) => {
+    run = chosen;
+    paint();
+  });
+  const ways = charts.wayChoice((chosen) => {
+    way = chosen;
+    paint();
+  });
+  paint();
+  const tools = el("div", { class: "tools" }, el("h2", {}, "The run"), runs.length > 1 && policies, ways, hint, whole);
+  return el("section", {}, tools, grid);
+}
