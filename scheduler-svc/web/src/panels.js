@@ -20,8 +20,8 @@ export function tiles(run, clock) {
     return tile(label, figure(name, point ? format(point.value) : ABSENT), note);
   };
   return [
-    one("Highest chance short", "shortfall_chance_up", percent, 1),
-    one("Least room up", "available_up_mw", mw, -1),
+    one("Chance short, at most", "shortfall_chance_up", percent, 1),
+    one("Room up, at least", "available_up_mw", mw, -1),
     one("Load", "load_mw", mw),
     one("Wind taken", "wind_mw", mw),
     one("Energy, $/MWh", "energy_price_per_mwh", (price) => dollars(price, 2)),
