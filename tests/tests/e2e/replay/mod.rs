@@ -1,5 +1,6 @@
 //! Replays and single solves.
 
+mod caps;
 mod causality;
 mod commands;
 mod events;

@@ -1,6 +1,7 @@
 //! The papers' experiments.
 
 mod commitment;
+mod curtailment;
 mod ramping;
 mod robust;
 mod validate;
