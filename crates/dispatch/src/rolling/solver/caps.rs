@@ -12,6 +12,8 @@ use crate::{Policy, Schedule, Settings, Stage, Task, Uncertainty};
 
 /// What caps save is small beside a period's whole cost.
 const GAP: f64 = 1e-5;
+/// Caps that save less than this are not worth an order to the farms.
+const LEAST_SAVING_PER_H: f64 = 1.0;
 
 /// Which rows a solve has.
 #[derive(Clone, Copy, PartialEq)]
@@ -75,9 +77,8 @@ impl Solver {
             // The schedule itself must still have time.
             let deadline = limits.deadline - settings.dispatch.time_limit.unsigned_abs() / 2;
             let (task, limits) = (Task { settings: &settings, ..task }, Limits { deadline, ..limits });
-            match self.choose_caps(task, Rows::Policy, limits, uncertainty) {
-                Ok(chosen) if chosen.iter().any(|(_, cap_mw)| cap_mw.is_finite()) => caps_mw = chosen,
-                Ok(_) => {}
+            match self.caps_that_pay(task, limits, uncertainty) {
+                Ok(chosen) => caps_mw = chosen,
                 Err(Failure::Solve(error)) => {
                     note = Some(format!("no caps are set, since choosing them failed: {error}"))
                 }
@@ -87,6 +88,29 @@ impl Solver {
         let mut schedule = self.under_caps(task, Rows::Policy, &caps_mw, true, limits, uncertainty)?;
         schedule.notes.extend(note);
         Ok(schedule)
+    }
+
+    /// The caps chosen, or none if they save nothing once their margins are corrected. The linear compensation can
+    /// promise a gain from a cap that is too high to move any margin.
+    fn caps_that_pay(
+        &mut self,
+        task: Task,
+        limits: Limits,
+        uncertainty: &mut dyn Uncertainty,
+    ) -> Result<Vec<(usize, f64)>, Failure> {
+        let caps_mw = self.choose_caps(task, Rows::Policy, limits, uncertainty)?;
+        if caps_mw.iter().all(|(_, cap_mw)| cap_mw.is_infinite()) {
+            return Ok(Vec::new());
+        }
+        let mut cost_per_h = |uncertainty: &mut dyn Uncertainty| {
+            let (problem, posed) = self.pose(task, Rows::Policy, uncertainty)?;
+            let mut margins = posed.line_margins(&problem, task.stage, task.ledger.held_down(task.system), uncertainty);
+            let solved = super::optimise(&mut self.cap_optimiser, task, &problem, margins.as_deref_mut(), limits);
+            solved.map(|schedule| schedule.costs.objective / problem.hours())
+        };
+        let uncapped_per_h = cost_per_h(uncertainty)?;
+        let capped_per_h = cost_per_h(&mut Capped::new(uncertainty, task.horizon(), &caps_mw, true)?)?;
+        Ok(if uncapped_per_h - capped_per_h >= LEAST_SAVING_PER_H { caps_mw } else { Vec::new() })
     }
 
     /// The farms that may be capped, each with its cap, which is infinite where none pays.
