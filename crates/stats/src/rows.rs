@@ -15,14 +15,20 @@ impl Rows {
     /// # Panics
     /// If `width` is zero.
     pub fn new(width: usize) -> Self {
+        Self::with_capacity(width, 0)
+    }
+
+    /// The same, with room for `rows` rows.
+    pub fn with_capacity(width: usize, rows: usize) -> Self {
         assert!(width > 0, "a row needs at least one value");
-        Self { width, values: Vec::new() }
+        Self { width, values: Vec::with_capacity(width * rows) }
     }
 
     /// Appends a row.
     ///
     /// # Panics
     /// If the row has another width than the table.
+    #[inline]
     pub fn push(&mut self, row: &[f64]) {
         assert_eq!(row.len(), self.width, "a row must have the table's width");
         self.values.extend_from_slice(row);
@@ -34,6 +40,7 @@ impl Rows {
     }
 
     /// The number of rows.
+    #[inline]
     pub fn len(&self) -> usize {
         self.values.len() / self.width
     }
@@ -44,6 +51,7 @@ impl Rows {
     }
 
     /// One row.
+    #[inline]
     pub fn row(&self, index: usize) -> &[f64] {
         &self.values[index * self.width..][..self.width]
     }

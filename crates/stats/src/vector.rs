@@ -26,6 +26,8 @@ pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
 /// The sum over the lanes.
 #[inline(always)]
 pub(crate) fn total(lanes: &Lanes) -> f64 {
+    // Seeing this sum, the compiler would narrow the loop that made the lanes to vectors of two.
+    let lanes = std::hint::black_box(lanes);
     ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]))
 }
 

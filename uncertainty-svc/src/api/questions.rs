@@ -17,6 +17,7 @@ const HORIZON: i64 = 72 * HOUR;
 pub(super) const MOST_QUERIES: usize = 10_000;
 const MOST_POINTS: usize = 1_000;
 const MOST_POINTS_IN_ALL: usize = 1_000_000;
+const MOST_HOURS: usize = 1_000;
 const MOST_PERIODS: usize = 1_000;
 const MOST_COVARIANCES: usize = 4_000_000;
 
@@ -123,12 +124,19 @@ fn batch<Q, T>(
     queries.into_iter().enumerate().map(checked).collect()
 }
 
+/// The work of a batch grows with the length of its distinct windows.
+fn limit_work(windows: impl Iterator<Item = (Kind, Span)>) -> Result<(), Status> {
+    let seconds: i64 = windows.collect::<HashSet<_>>().iter().map(|(_, window)| window.length()).sum();
+    at_most("hours in all distinct windows", (seconds / HOUR) as usize, MOST_HOURS)
+}
+
 pub(super) fn quantiles(queries: Vec<v1::QuantileQuery>, scope: &Scope) -> Result<Vec<(Target, Vec<f64>)>, Status> {
     let check = |query: v1::QuantileQuery| {
         fields::levels(&query.levels)?;
         Ok((Target::new(query.target, scope)?, query.levels))
     };
-    batch(queries, |query| query.levels.len(), check)
+    let queries = batch(queries, |query| query.levels.len(), check)?;
+    limit_work(queries.iter().map(|(target, _)| (target.kind, target.window))).map(|()| queries)
 }
 
 pub(super) fn losses(queries: Vec<v1::LossQuery>, scope: &Scope) -> Result<Vec<LossQuery>, Status> {
@@ -146,7 +154,8 @@ pub(super) fn losses(queries: Vec<v1::LossQuery>, scope: &Scope) -> Result<Vec<L
             levels: query.levels,
         })
     };
-    batch(queries, |query| query.levels.len() + query.thresholds_mw.len(), check)
+    let queries = batch(queries, |query| query.levels.len() + query.thresholds_mw.len(), check)?;
+    limit_work(queries.iter().map(|query| (query.target.kind, query.target.window))).map(|()| queries)
 }
 
 pub(super) fn periods(request: &v1::GetOutlookRequest, scope: &Scope) -> Result<Vec<Span>, Status> {
@@ -166,8 +175,7 @@ pub(super) fn moments(request: &v1::GetMomentsRequest, scope: &Scope) -> Result<
     let window = |(index, window): (usize, &v1::TimeWindow)| {
         scope.window(Some(*window)).map_err(|status| within("windows", index, status))
     };
-    Ok((
-        kind(request.kind(), request.ramp_span)?,
-        request.windows.iter().enumerate().map(window).collect::<Result<_, _>>()?,
-    ))
+    let kind = kind(request.kind(), request.ramp_span)?;
+    let windows: Vec<Span> = request.windows.iter().enumerate().map(window).collect::<Result<_, _>>()?;
+    limit_work(windows.iter().map(|window| (kind, *window))).map(|()| (kind, windows))
 }

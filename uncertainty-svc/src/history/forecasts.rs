@@ -150,8 +150,7 @@ impl Forecasts {
     /// The end of the last interval that is forecast at `as_of`.
     pub(super) fn reach(&self, as_of: i64) -> Option<i64> {
         let end = |layer: &Layer| {
-            let last =
-                layer.issues.last_up_to(layer.issues.extent().end, |_, issues| issues.latest(as_of).is_some())?;
+            let last = layer.issues.last_up_to(i64::MAX, |_, issues| issues.latest(as_of).is_some())?;
             Some(layer.grid.span(last).end)
         };
         self.0.iter().filter_map(end).max()

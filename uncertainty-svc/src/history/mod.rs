@@ -100,7 +100,7 @@ impl History {
             return Ok(Changes { added: 1, any: true });
         };
         let held = &self.sites[number].site;
-        if (held.quantity, held.resolution) != (site.quantity, site.resolution) {
+        if held.quantity != site.quantity || (held.resolution != site.resolution && self.sites[number].was_measured()) {
             return Err(Status::already_exists(format!(
                 "{:?} is registered as {} measured every {} s, which cannot change; use another name",
                 held.name,

@@ -1,9 +1,10 @@
 //! An array over all integers, which is cheap to copy and takes room only where it was written.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
-const PAGE: i64 = 512;
+const PAGE: i64 = 1024;
 
 /// Copies share their pages until one writes, so a query or a fit can keep a snapshot while ingest goes on.
 #[derive(Clone, Debug, Default)]
@@ -21,7 +22,7 @@ impl<T: Clone + Default> Paged<T> {
     }
 
     /// Visits the cells of a range in order, making their pages as needed.
-    pub(super) fn update(&mut self, range: std::ops::Range<i64>, mut visit: impl FnMut(i64, &mut T)) {
+    pub(super) fn update(&mut self, range: Range<i64>, mut visit: impl FnMut(i64, &mut T)) {
         let mut index = range.start;
         while index < range.end {
             let number = index.div_euclid(PAGE);
@@ -59,9 +60,14 @@ impl<T: Clone + Default> Paged<T> {
         })
     }
 
-    /// The indices that written pages span.
-    pub(super) fn extent(&self) -> std::ops::Range<i64> {
-        self.first_page * PAGE..(self.first_page + self.pages.len() as i64) * PAGE
+    /// The parts of a range that lie on written pages.
+    pub(super) fn written(&self, range: Range<i64>) -> Vec<Range<i64>> {
+        let last = (range.end - 1).div_euclid(PAGE).min(self.first_page + self.pages.len() as i64 - 1);
+        let starts = (range.start.div_euclid(PAGE).max(self.first_page)..=last).map(|number| number * PAGE);
+        starts
+            .filter(|start| self.get(*start).is_some())
+            .map(|start| range.start.max(start)..range.end.min(start + PAGE))
+            .collect()
     }
 
     /// Drops the pages that end by `index`, and gives the sum of `count` over their cells.

@@ -58,6 +58,10 @@ impl SiteHistory {
         self.grid.unwrap_or(Grid { step: self.site.resolution, phase: 0 })
     }
 
+    pub(super) fn was_measured(&self) -> bool {
+        self.grid.is_some()
+    }
+
     pub(crate) fn quantity(&self) -> Quantity {
         self.site.quantity
     }
@@ -150,11 +154,12 @@ impl SiteHistory {
         })?;
         // Interpolation carries a value into its neighbours' intervals.
         let end = first.end + first.length() * values_mw.len() as i64;
-        let (reached, held) =
-            (self.grid().covering(Span { start: first.start - first.length(), end }), self.actuals.extent());
-        let last = self.actuals.last_up_to(*reached.end(), |index, cell| index < *reached.start() || !cell.mw.is_nan());
-        if let Some(last) = last.filter(|_| changes.any) {
-            self.revise(held.start.max(*reached.start())..last + 1, |_, _| {});
+        let reached = self.grid().covering(Span { start: first.start - first.length(), end });
+        for written in self.actuals.written(*reached.start()..reached.end() + 1).into_iter().filter(|_| changes.any) {
+            // Pages are copied when written to, so a forecast for the future leaves them alone.
+            if written.clone().any(|index| self.measured(index).is_some()) {
+                self.revise(written, |_, _| {});
+            }
         }
         Ok(changes)
     }

@@ -17,14 +17,14 @@ use crate::time::{DAY, Grid, Span};
 const HELD_OUT_EVERY: i64 = 6;
 /// The examples that a head learns from, over all members. Short leads of a few sites have the most to learn.
 const EXAMPLES: usize = 36_000;
-const SHORT_LEAD_EXAMPLES: usize = 200_000;
-const FEWEST_ORIGINS: usize = 1_500;
+const SHORT_LEAD_EXAMPLES: usize = 160_000;
+const FEWEST_ORIGINS: usize = 1_200;
 const MOST_ORIGINS: usize = 10_000;
 /// A daily refit renews one head in this many.
 const ROTATION: usize = 4;
 
 /// Whether a day, counted from 1970, is one that no model is trained on.
-pub(crate) fn is_held_out(day: i64) -> bool {
+fn is_held_out(day: i64) -> bool {
     day.rem_euclid(HELD_OUT_EVERY) == 0
 }
 
@@ -125,9 +125,10 @@ pub(super) fn group(history: &History, key: GroupKey, numbers: &[usize], window:
         let origins = Origins::new(history, &group, window, SHORT_LEAD_EXAMPLES / numbers.len());
         group.heads = fit(&group, &origins, &values[..short]);
     }
-    let origins = Origins::new(history, &group, window, (EXAMPLES / numbers.len()).clamp(FEWEST_ORIGINS, MOST_ORIGINS));
-    for knots in [&values[short..], ramps] {
-        let heads = fit(&group, &origins, knots);
+    let most = (EXAMPLES / numbers.len()).clamp(FEWEST_ORIGINS, MOST_ORIGINS);
+    // A ramp has only its spread to learn.
+    for (knots, most) in [(&values[short..], most), (ramps, most / 2)] {
+        let heads = fit(&group, &Origins::new(history, &group, window, most), knots);
         group.heads.extend(heads);
     }
     group.prior = lend(&group);
@@ -158,4 +159,43 @@ fn lend(group: &Group) -> Prior {
     };
     let size_mw = group.members.iter().map(|member| member.size_mw).sum::<f64>() / group.members.len() as f64;
     Prior { errors: group.heads.iter().filter_map(error).collect(), size_mw: Some(size_mw) }
+}
+
+#[cfg(test)]
+mod tests {
+    use headroom_proto::v1::Quantity;
+    use rand::rngs::Xoshiro256PlusPlus;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::history::{Run, RunKind, Site};
+    use crate::time::HOUR;
+
+    /// A synthetic hourly random walk, whose steps are `wildness` times as large on the days that are trained on.
+    fn walk(wildness: f64) -> History {
+        let (mut history, mut random, mut level) = (History::default(), Xoshiro256PlusPlus::seed_from_u64(1), 0.0);
+        let (name, zone) = ("walk".into(), String::new());
+        history.register(Site { name, quantity: Quantity::Other, capacity_mw: None, zone, resolution: HOUR }).unwrap();
+        let value = |hour: i64| {
+            level = 0.9 * level + random.random_range(-1.0..1.0);
+            let jitter = (wildness - 1.0) * random.random_range(-1.0..1.0);
+            1000.0 + level + if is_held_out(hour / 24) || is_held_out((hour - 1) / 24) { 0.0 } else { jitter }
+        };
+        let values_mw: Vec<f64> = (0..64 * 24).map(value).collect();
+        let (first, kind) = (Span { start: 0, end: HOUR }, RunKind::Actual { is_capped: false });
+        history.insert(&Run { site: "walk", first, values_mw: &values_mw, kind }).unwrap();
+        history
+    }
+
+    #[test]
+    fn a_refit_replaces_a_head_only_if_it_scores_no_worse() {
+        let (sound, spoilt) = (walk(1.0), walk(30.0));
+        let fit = |history: &History, days: i64, last: Option<&Group>| {
+            group(history, GroupKey::of(history.site(0)), &[0], Span { start: 0, end: days * DAY }, last)
+        };
+        let (good, bad) = (fit(&sound, 60, None), fit(&spoilt, 60, None));
+        // Day 64 is the first head's turn.
+        assert!(Arc::ptr_eq(&fit(&spoilt, 64, Some(&good)).heads[0], &good.heads[0]));
+        assert!(!Arc::ptr_eq(&fit(&sound, 64, Some(&bad)).heads[0], &bad.heads[0]));
+    }
 }

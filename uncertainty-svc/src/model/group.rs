@@ -6,6 +6,7 @@ use headroom_proto::v1::Quantity;
 use headroom_stats::{Calibrator, Correlation, Distribution, Experts, Mixture, SCORES};
 use serde::{Deserialize, Serialize};
 
+use super::inputs::rough_log;
 use super::knots::{Knot, Knots};
 use super::prior::{self, Prior};
 use super::site::{Context, Member, Prediction, SiteFit};
@@ -97,13 +98,14 @@ impl Group {
         let mut quantiles = [0.0; SCORES.len()];
         for &(index, weight) in blend.parts().iter().filter(|_| !totals.is_empty()) {
             let head = self.heads.get(index);
-            let levels = calibrators.get(index).cloned().unwrap_or_default().asked_levels();
+            let levels = || calibrators.get(index).cloned().unwrap_or_default().asked_levels();
             let deviation = totals.deviation(head.map_or(prior::CORRELATION, |head| head.mean_correlation));
             let scale = weight * deviation * head.map_or(1.0, |head| head.inflation);
             // The experts know nothing of sites on a prior.
             let standard = match head.and_then(|head| head.experts.as_ref()).filter(|_| !totals.is_mostly_prior()) {
-                Some(experts) => experts.predict(&totals.inputs(deviation, self.key.grid, target)).quantiles(&levels),
-                None => prior::SHAPE.quantiles(&levels),
+                Some(experts) => experts.predict(&totals.inputs(deviation, self.key.grid, target)).quantiles(&levels()),
+                None if is_negligible(deviation, totals.size_mw()) => SCORES.into(),
+                None => prior::SHAPE.quantiles(&levels()),
             };
             quantiles.iter_mut().zip(standard).for_each(|(sum, quantile)| *sum += scale * quantile);
         }
@@ -116,6 +118,11 @@ impl Group {
             }
         }
     }
+}
+
+/// Whether a total's error is too small for its shape to matter.
+pub(super) fn is_negligible(deviation_mw: f64, size_mw: f64) -> bool {
+    deviation_mw < 3e-5 * size_mw
 }
 
 /// Sums over the members whose value is uncertain.
@@ -177,7 +184,6 @@ impl Totals {
     pub(super) fn inputs(&self, deviation: f64, grid: Grid, target: i64) -> [f64; TOTAL_INPUTS] {
         let Context { size, level, rise, reference, error, changes, activity: [fast, middle, slow] } = self.context;
         let soften = |x: f64| x / (1.0 + 0.3 * x.abs());
-        let log = |x: f64| f64::from((x as f32).ln());
         let share = (level / size).clamp(0.0, 1.0);
         let angle = grid.span(target).start.rem_euclid(DAY) as f32 / DAY as f32 * std::f32::consts::TAU;
         [
@@ -194,10 +200,10 @@ impl Totals {
             share,
             share.sqrt(),
             (1.0 - share).sqrt(),
-            log(deviation / size),
-            log(fast / middle),
-            log(slow / middle),
-            log(middle / deviation),
+            rough_log(deviation / size),
+            rough_log(fast / middle),
+            rough_log(slow / middle),
+            rough_log(middle / deviation),
             self.variances / self.deviations.powi(2),
             angle.sin().into(),
             angle.cos().into(),

@@ -1,5 +1,7 @@
 //! What the default model knows about one site when it predicts. Training, scoring and serving all read it here.
 
+use std::f64::consts::{LN_2, SQRT_2};
+
 use headroom_proto::v1::Quantity;
 
 use crate::history::{Forecast, SiteHistory};
@@ -23,56 +25,72 @@ const ACTIVITY_DECAYS: [f32; 3] = [0.55, 0.87, 0.98];
 pub(super) struct Days {
     values: [f32; DAYS],
     errors: [f32; DAYS],
-    /// Which of them fell on the same day of the week.
-    weekday: u8,
+    usual_value: f32,
+    usual_error: f32,
+    /// The value on the same day of the week.
+    weekday_value: f32,
 }
 
 impl Days {
     fn before(site: &SiteHistory, index: i64, origin: i64) -> Self {
         let per_day = site.grid().per_day();
-        let nearest = (index - origin + per_day - 1).div_euclid(per_day).max(1);
-        let mut days =
-            Self { values: [f32::NAN; DAYS], errors: [f32::NAN; DAYS], weekday: (-nearest).rem_euclid(7) as u8 };
+        let nearest = if index - origin <= per_day { 1 } else { (index - origin + per_day - 1) / per_day };
+        let (mut values, mut errors) = ([f32::NAN; DAYS], [f32::NAN; DAYS]);
         for day in 0..DAYS {
             if let Some(cell) = site.available(index - (nearest + day as i64) * per_day) {
-                (days.values[day], days.errors[day]) = (cell.mw as f32, cell.error_mw);
+                (values[day], errors[day]) = (cell.mw as f32, cell.error_mw);
             }
         }
-        days
+        let weekday_value = values[(-nearest).rem_euclid(7) as usize];
+        Self { values, errors, usual_value: mean(values), usual_error: mean(errors), weekday_value }
     }
 
     fn profile(&self) -> Option<f64> {
-        mean(self.values)
+        (!self.usual_value.is_nan()).then_some(self.usual_value.into())
     }
 
     /// How these days differed from the reference: as a rule, and on the latest of them.
+    #[inline]
     fn habits(&self, is_informed: bool) -> [f64; 2] {
         if is_informed {
-            return [mean(self.errors).unwrap_or(0.0), known(self.errors[0])];
+            [known(self.usual_error), known(self.errors[0])]
+        } else {
+            [known(self.weekday_value - self.usual_value), known(self.values[0] - self.usual_value)]
         }
-        let profile = self.profile().unwrap_or(0.0) as f32;
-        [known(self.values[usize::from(self.weekday)] - profile), known(self.values[0] - profile)]
     }
 
     /// How much the change from `from` to this time of day has differed from day to day.
+    #[inline]
     fn variation(&self, from: &Days, is_informed: bool) -> Option<f64> {
-        let (to, from) = if is_informed { (self.errors, from.errors) } else { (self.values, from.values) };
-        let changes: [f32; DAYS] = std::array::from_fn(|day| to[day] - from[day]);
-        let usual = mean(changes)? as f32;
-        mean(changes.map(|change| (change - usual).abs()))
+        let (to, from) = if is_informed { (&self.errors, &from.errors) } else { (&self.values, &from.values) };
+        let mut changes: [f32; DAYS] = std::array::from_fn(|day| to[day] - from[day]);
+        let usual = mean(changes);
+        changes.iter_mut().for_each(|change| *change = (*change - usual).abs());
+        (!usual.is_nan()).then(|| mean(changes).into())
     }
 }
 
-fn mean(values: [f32; DAYS]) -> Option<f64> {
-    let (mut sum, mut count) = (0.0, 0.0);
+/// The mean of the values that are not NaN.
+#[inline]
+fn mean(values: [f32; DAYS]) -> f32 {
+    let (mut sum, mut count) = (0.0, 0u8);
     for value in values {
-        if !value.is_nan() {
-            (sum, count) = (sum + f64::from(value), count + 1.0);
-        }
+        sum += if value.is_nan() { 0.0 } else { value };
+        count += u8::from(!value.is_nan());
     }
-    (count > 0.0).then(|| sum / count)
+    sum / f32::from(count)
 }
 
+/// The natural logarithm of a positive number, to 1e-4. That is ample for an input, and saves a tenth of a fit.
+#[inline]
+pub(super) fn rough_log(x: f64) -> f64 {
+    let bits = x.to_bits();
+    let (twos, fraction) = ((bits >> 52) as i32 - 1023, f64::from_bits(bits & ((1 << 52) - 1) | 1.0f64.to_bits()));
+    let ratio = (fraction - SQRT_2) / (fraction + SQRT_2);
+    (f64::from(twos) + 0.5) * LN_2 + ratio * (2.0 + 2.0 / 3.0 * ratio * ratio)
+}
+
+#[inline]
 fn known(value: f32) -> f64 {
     if value.is_nan() { 0.0 } else { value.into() }
 }
@@ -146,6 +164,7 @@ impl Recent {
         if is_informed { self.forecast.error.into() } else { self.profile.error.into() }
     }
 
+    #[inline]
     pub(super) fn activity(&self, size_mw: f64) -> [f64; 3] {
         self.activity.map(|mw| if mw.is_nan() { 0.01 * size_mw } else { f64::from(mw) + 2e-4 * size_mw })
     }
@@ -227,6 +246,7 @@ impl Ahead {
     }
 
     /// Whether the sun is down: nothing is forecast, and nothing came at this time all week.
+    #[inline]
     pub(super) fn is_dark(&self, site: &SiteHistory) -> bool {
         site.quantity() == Quantity::Solar && self.reference <= 0.0 && self.days.profile().is_some_and(|mw| mw <= 0.0)
     }
@@ -294,7 +314,8 @@ pub(super) fn spread_inputs(
     mean: f64,
     size_mw: f64,
 ) -> [f64; SPREAD_INPUTS] {
-    let log = |mw: f64, floor: f64| f64::from(((mw.abs() / size_mw + floor) as f32).ln());
+    let per_size = size_mw.recip();
+    let log = |mw: f64, floor: f64| rough_log(mw.abs() * per_size + floor);
     let [fast, middle, slow] = recent.activity(size_mw);
     [
         1.0,

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::inputs::rough_log;
 use crate::time::{DAY, Grid, HOUR};
 
 /// In intervals. The longest lead is always two days.
@@ -89,6 +90,10 @@ impl Knots {
 fn between(knots: &[i64], at: f64) -> [(usize, f64); 2] {
     let upper = knots.partition_point(|&knot| (knot as f64) < at).clamp(1, knots.len() - 1);
     let (low, high) = (knots[upper - 1] as f64, knots[upper] as f64);
-    let along = if at >= high { 1.0 } else { (at.max(low) / low).ln() / (high / low).ln() };
+    let along = match at {
+        _ if at >= high => 1.0,
+        _ if at <= low => 0.0,
+        _ => (rough_log(at) - rough_log(low)) / (rough_log(high) - rough_log(low)),
+    };
     [(upper - 1, 1.0 - along), (upper, along)]
 }

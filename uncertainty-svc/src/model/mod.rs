@@ -11,6 +11,7 @@
 mod calibration;
 mod fit;
 mod fit_head;
+mod fit_site;
 mod group;
 mod inputs;
 mod knots;

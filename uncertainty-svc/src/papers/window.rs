@@ -11,7 +11,7 @@ use super::Paper;
 use super::fits::{Fits, unfit};
 use super::table::Layout;
 use crate::time::Span;
-use crate::view::{Caveats, Joint, Kind, Pieces, View, course};
+use crate::view::{Caveats, Forecaster, Joint, Kind, Pieces, View, course};
 
 /// Wang's number of periods in one mixture (section V-A).
 const WANG_PERIODS: i64 = 4;
@@ -28,6 +28,9 @@ pub(super) fn joint(paper: Paper, view: &mut View, kind: Kind, span: Span) -> Re
     let farms: Vec<usize> = group.members.iter().map(|member| member.number).collect();
     let target = grid.index(span.start + span.length() / 2);
     let steps = if let Kind::Ramp(seconds) = kind { target - grid.index(grid.span(target).start - seconds) } else { 0 };
+    if matches!(kind, Kind::Ramp(_)) && steps == 0 {
+        return Ok(default);
+    }
     let lead = target - grid.last_ended(view.as_of);
     let layout = Layout::new(grid, farms.iter().map(|&farm| vec![farm]).collect(), lead, steps, 2);
     let fits = Fits { history: view.history.clone(), version: view.version.clone() };
@@ -42,6 +45,7 @@ pub(super) fn joint(paper: Paper, view: &mut View, kind: Kind, span: Span) -> Re
     Ok(Arc::new(Window {
         paper,
         kind,
+        span,
         fits,
         layout,
         mixture,
@@ -59,6 +63,7 @@ pub(super) fn joint(paper: Paper, view: &mut View, kind: Kind, span: Span) -> Re
 struct Window {
     paper: Paper,
     kind: Kind,
+    span: Span,
     fits: Fits,
     /// One series for each farm.
     layout: Layout,
@@ -107,6 +112,9 @@ impl Window {
             let mut biases = mixture.mean();
             if is_wang {
                 biases.iter_mut().zip(self.forecasts(self.target)).for_each(|(bias, forecast)| *bias -= forecast);
+            }
+            for (bias, &site) in biases.iter_mut().zip(&self.farms).filter(|_| self.kind == Kind::Error) {
+                *bias += Forecaster::new(self.fits.history.site(site), self.as_of).interpolation_gain(self.span);
             }
             let follows_forecast = match self.kind {
                 Kind::Output => true,
@@ -181,9 +189,9 @@ impl Joint for Window {
             return Ok(Box::new(total.clone()));
         }
 
-        let course = course(&self.pieces().sums(weights));
+        let means = course(&self.pieces().sums(weights));
         let projected = self.errors().mixture.project(&by_farm).map_err(unfit)?;
-        let mean = course.mean() + total.as_ref().map_or(0.0, |total| total.mean() - projected.mean());
+        let mean = means.mean() + total.as_ref().map_or(0.0, |total| total.mean() - projected.mean());
         let farms = match self.paper {
             Paper::Baseline(baseline) if projected.variance() > 0.0 => {
                 let fitted = self.fits.baseline(baseline, &self.layout, &by_farm)?;
@@ -196,9 +204,8 @@ impl Joint for Window {
             }
             _ => total.unwrap_or(projected),
         };
-        let rest = self.default.sum(&others)?.variance()
-            - crate::view::course(&self.default.pieces().sums(&others)).variance();
+        let rest = self.default.sum(&others)?.variance() - course(&self.default.pieces().sums(&others)).variance();
         let rest = Mixture::gaussian(0.0, rest.max(0.0).sqrt());
-        Ok(Box::new(Mixture::sum_about(mean, &[(1.0, &farms), (1.0, &course), (1.0, &rest)])))
+        Ok(Box::new(Mixture::sum_about(mean, &[(1.0, &farms), (1.0, &means), (1.0, &rest)])))
     }
 }

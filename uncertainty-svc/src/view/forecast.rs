@@ -18,9 +18,12 @@ impl<'a> Forecaster<'a> {
 
     /// The mean forecast over `period`, and whether any of it comes from history alone.
     pub(crate) fn over(&self, period: Span) -> (f64, bool) {
-        if let Some(forecast) = self.site.forecast_over(period, self.as_of) {
-            return (forecast.mw, false);
-        }
+        self.site
+            .forecast_over(period, self.as_of)
+            .map_or_else(|| self.by_intervals(period), |forecast| (forecast.mw, false))
+    }
+
+    fn by_intervals(&self, period: Span) -> (f64, bool) {
         let grid = self.site.grid();
         grid.covering(period).fold((0.0, false), |(sum, any), index| {
             let (mw, is_history_only) = self.at(index);
@@ -28,7 +31,12 @@ impl<'a> Forecaster<'a> {
         })
     }
 
-    /// The same for one measurement interval.
+    /// By how much the forecasts of a period's intervals, being interpolated, exceed the period's own on average.
+    pub(crate) fn interpolation_gain(&self, period: Span) -> f64 {
+        self.by_intervals(period).0 - self.over(period).0
+    }
+
+    /// The forecast for one measurement interval.
     pub(crate) fn at(&self, index: i64) -> (f64, bool) {
         if let Some(forecast) = self.site.forecast(index, self.as_of) {
             return (forecast.mw, false);

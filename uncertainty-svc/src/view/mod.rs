@@ -183,18 +183,15 @@ impl View {
             window.noises.push(Noise::pool(&noises));
         }
         if kind == Kind::Error {
-            self.match_period_forecasts(&mut window, span, &spans);
+            self.match_period_forecasts(&mut window, span);
         }
         window
     }
 
     /// Interpolated forecasts need not average to the period's own, against which the mean error is stated.
-    fn match_period_forecasts(&self, window: &mut Window, span: Span, spans: &[Span]) {
+    fn match_period_forecasts(&self, window: &mut Window, span: Span) {
         for (number, site) in self.history.sites().enumerate() {
-            let forecaster = Forecaster::new(site, self.as_of);
-            let by_piece: Vec<f64> =
-                spans.iter().map(|piece| forecaster.at(site.grid().index(piece.start)).0).collect();
-            let shift = window.pieces.average(&by_piece) - forecaster.over(span).0;
+            let shift = Forecaster::new(site, self.as_of).interpolation_gain(span);
             window.pieces.of_mut(number).iter_mut().for_each(|mean| *mean += shift);
             window.limits[number] = (window.limits[number].0 + shift, window.limits[number].1 + shift);
         }

@@ -40,13 +40,10 @@ impl Pieces {
         &mut self.means[site * self.shares.len()..][..self.shares.len()]
     }
 
-    /// The mean over the window of values, one for each piece.
-    pub(crate) fn average(&self, values: &[f64]) -> f64 {
-        values[0] + values.iter().zip(&self.shares).map(|(value, share)| share * (value - values[0])).sum::<f64>()
-    }
-
+    /// A site's mean over the window.
     pub(crate) fn mean(&self, site: usize) -> f64 {
-        self.average(self.of(site))
+        let means = self.of(site);
+        means[0] + means.iter().zip(&self.shares).map(|(mean, share)| share * (mean - means[0])).sum::<f64>()
     }
 
     /// The covariance of two sites' means over the pieces.

@@ -50,8 +50,8 @@ pub struct Experts {
 }
 
 impl Experts {
-    /// Fits a model for each number of components, and keeps the one that scores best on `held_out`. With nothing
-    /// held out, the first is kept.
+    /// Tries each number of components in turn, for as long as the score on `held_out` improves. With nothing held
+    /// out, the first is kept.
     ///
     /// `independent` is how many independent examples the training set is worth; it sets the weight decay.
     pub fn fit(training: &Examples, held_out: &Examples, component_counts: &[usize], independent: f64) -> Self {
@@ -60,13 +60,15 @@ impl Experts {
             |j: usize| (mean[j], if covariance[(j, j)] > 1e-12 { covariance[(j, j)].powf(-0.5) } else { 0.0 });
         let standards: Vec<_> = (0..mean.len()).map(standard).collect();
         let (blocks, held_blocks) = (training::pack(training, &standards), training::pack(held_out, &standards));
-        let candidates = component_counts.iter().map(|&components| {
-            let mut coefficients = training::initial(components.clamp(1, training::MOST_COMPONENTS), standards.len());
-            training::descend(&mut coefficients, &blocks, independent, training::FROM_SCRATCH);
-            (training::loss(&coefficients, &held_blocks), coefficients)
-        });
-        let best = candidates.min_by(|a, b| a.0.total_cmp(&b.0));
-        let coefficients = best.map_or_else(|| training::initial(1, standards.len()), |(_, best)| best);
+        let (mut least_loss, mut coefficients) = (f64::INFINITY, training::initial(1, standards.len()));
+        for &components in component_counts {
+            let mut candidate = training::initial(components.clamp(1, training::MOST_COMPONENTS), standards.len());
+            training::descend(&mut candidate, &blocks, independent, training::FROM_SCRATCH);
+            match training::loss(&candidate, &held_blocks) {
+                loss if loss < least_loss => (least_loss, coefficients) = (loss, candidate),
+                _ => break,
+            }
+        }
         Self { standards, coefficients }
     }
 

@@ -23,7 +23,7 @@ pub(super) struct Schedule {
     rate: f32,
 }
 
-pub(super) const FROM_SCRATCH: Schedule = Schedule { passes: 16, steps: (300, 3000), rate: 0.02 };
+pub(super) const FROM_SCRATCH: Schedule = Schedule { passes: 12, steps: (250, 2000), rate: 0.02 };
 pub(super) const FROM_LAST: Schedule = Schedule { passes: 6, steps: (100, 1000), rate: 0.005 };
 
 /// Examples side by side, for vector instructions.
@@ -93,20 +93,24 @@ pub(super) fn descend(coefficients: &mut [f32], blocks: &[Block], independent: f
     let mut order: Vec<&Block> = blocks.iter().collect();
     let mut next = order.len();
     let [mut gradient, mut momentum, mut energy] = [(); 3].map(|()| vec![0.0f32; coefficients.len()]);
+    let mut partial_sums = vec![[0.0f32; 8]; coefficients.len()];
     let mut outputs = [[0.0; BLOCK]; 3 * MOST_COMPONENTS];
     vectorised(
         #[inline(always)]
         || {
             for step in 0..steps {
-                gradient.fill(0.0);
+                partial_sums.fill([0.0; 8]);
                 for _ in 0..BLOCKS_PER_STEP {
                     if next == order.len() {
                         order.shuffle(&mut random);
                         next = 0;
                     }
                     differentiate(coefficients, order[next], &mut outputs);
-                    accumulate(&mut gradient, order[next], &outputs);
+                    accumulate(&mut partial_sums, order[next], &outputs);
                     next += 1;
+                }
+                for (sum, part) in gradient.iter_mut().zip(&partial_sums) {
+                    *sum = ((part[0] + part[4]) + (part[2] + part[6])) + ((part[1] + part[5]) + (part[3] + part[7]));
                 }
                 let unbiased = (1.0 - 0.99f32.powi(step as i32 + 1)).sqrt();
                 let rate = schedule.rate * unbiased * (1.0 - step as f32 / steps as f32);
@@ -165,16 +169,17 @@ fn differentiate(coefficients: &[f32], block: &Block, outputs: &mut [Column; 3 *
 }
 
 #[inline(always)]
-fn accumulate(gradient: &mut [f32], block: &Block, derivatives: &[Column]) {
+fn accumulate(gradient: &mut [[f32; 8]], block: &Block, derivatives: &[Column]) {
     for (row, derivative) in gradient.chunks_exact_mut(block.inputs.len()).zip(derivatives) {
+        let derivative = *derivative;
         for (entry, input) in row.iter_mut().zip(&block.inputs) {
-            let mut sums = [0.0f32; 8];
+            let mut sums = *entry;
             for (a, b) in derivative.as_chunks::<8>().0.iter().zip(input.as_chunks::<8>().0) {
                 for lane in 0..8 {
                     sums[lane] = a[lane].mul_add(b[lane], sums[lane]);
                 }
             }
-            *entry += ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
+            *entry = sums;
         }
     }
 }

@@ -85,7 +85,7 @@ impl<'a> Search<'a> {
         let next = self.x + step;
 
         // The error after a step is of the order of its cube, on the scale of the narrowest component.
-        if step.abs() <= 2e-4 * self.narrowest || (miss.abs() < 1e-13 && step.abs() < 1e-9 * self.last_step) {
+        if step.abs() <= 1e-3 * self.narrowest || (miss.abs() < 1e-13 && step.abs() < 1e-9 * self.last_step) {
             self.x = next.max(self.low).min(self.high);
             self.is_open = false;
         } else if self.high - self.low <= 1e-14 * (self.x.abs() + self.mixture.variance.sqrt()) {
