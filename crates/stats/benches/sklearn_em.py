@@ -6,8 +6,8 @@ import time
 import warnings
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning  # type: ignore[import-untyped]
-from sklearn.mixture import GaussianMixture  # type: ignore[import-untyped]
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.mixture import GaussianMixture
 
 
 def timed(model: GaussianMixture, rows: np.ndarray) -> dict[str, float]:

@@ -5,7 +5,9 @@
 mod answers;
 mod bad_input;
 mod imperfect_data;
+mod samples;
 mod storage;
+mod surrogates;
 mod synthetic;
 mod upkeep;
 
