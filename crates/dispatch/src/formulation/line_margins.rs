@@ -28,6 +28,8 @@ pub(crate) enum LineMargin {
     /// `‖(per_response_mw · (r − best_response), least_mw)‖`, where `r` is what the units' answer to one MW adds to
     /// the limited flow.
     Cone { least_mw: f64, best_response: f64, per_response_mw: f64 },
+    /// The greatest of some straight lines in `r`, each given as its value at zero and its slope.
+    Chords(Vec<(f64, f64)>),
 }
 
 impl Default for LineMargin {
@@ -55,6 +57,14 @@ impl LineMargin {
                 let forgone = model.continuous(0.0, f64::INFINITY, problem.line_shortfall_per_mwh() * problem.hours());
                 model
                     .require_cone(&kept + forgone, vec![(response - best_response) * per_response_mw, least_mw.into()]);
+                kept
+            }
+            Self::Chords(chords) => {
+                let kept = model.continuous(0.0, f64::INFINITY, 0.0);
+                let forgone = model.continuous(0.0, f64::INFINITY, problem.line_shortfall_per_mwh() * problem.hours());
+                for (at_zero_mw, slope_mw) in chords {
+                    model.add_row((&kept + &forgone - &response * slope_mw).at_least(at_zero_mw));
+                }
                 kept
             }
         }

@@ -10,8 +10,8 @@ use crate::formulation::{LineMargin, LineMargins};
 use crate::topology::{Gate, Limit};
 use crate::{MarginKind, Measure, Stage, Unavailable, Uncertainty};
 
-/// `adjusted` tunes a line's multiple for this many responses across the units' range, and keeps the largest.
-const RESPONSES_TRIED: usize = 5;
+/// `adjusted` tunes a line's multiple for this many responses across the units' range.
+const RESPONSES_TRIED: usize = 13;
 
 /// The sites' covariance in each period, over those sites that have any error.
 pub(crate) struct Covariances {
@@ -130,7 +130,8 @@ pub(super) struct LineCones<'a> {
     stage: Stage,
     /// By period, then by line.
     spreads: Vec<Vec<Spread>>,
-    tuned: BTreeMap<Limit, f64>,
+    /// Rising responses, each with its multiple.
+    tuned: BTreeMap<Limit, Vec<(f64, f64)>>,
     uncertainty: &'a mut dyn Uncertainty,
 }
 
@@ -158,7 +159,8 @@ impl<'a> LineCones<'a> {
         if limit.is_forward { self.problem.settings.risk.line_forward } else { self.problem.settings.risk.line_reverse }
     }
 
-    /// The solve has yet to choose the response, so a line's multiple must hold for any that the units can make.
+    /// The solve has yet to choose the response, and the shape of a line's error depends on it. So the multiple is
+    /// tuned across all that the units can make.
     fn tune(&mut self, lines: &[(Limit, usize)]) -> Result<(), Unavailable> {
         let (problem, t) = (self.problem, tuning_period(self.problem, self.stage));
         let (system, topology) = (problem.system, &problem.topologies[t]);
@@ -172,16 +174,19 @@ impl<'a> LineCones<'a> {
             let responses = || system.units.iter().map(|unit| shift_factors[unit.bus]);
             let (least, most) =
                 (responses().reduce(f64::min).unwrap_or(0.0), responses().reduce(f64::max).unwrap_or(0.0));
-            let multiple = |step: usize| {
-                let response = least + (most - least) * step as f64 / (RESPONSES_TRIED - 1) as f64;
-                let deviation_mw = self.spreads[t][line].deviation_mw(response);
+            let spread = self.spreads[t][line];
+            let steps = (0..RESPONSES_TRIED).map(|step| step as f64 / (RESPONSES_TRIED - 1) as f64);
+            let mut tried: Vec<f64> = steps.map(|part| least + (most - least) * part).collect();
+            tried.push(spread.best_response().max(least).min(most));
+            tried.sort_by(f64::total_cmp);
+            tried.dedup_by(|later, earlier| *later - *earlier < 1e-6);
+            let with_multiple = |response: f64| {
                 let errors_mw =
                     errors[0].iter().zip(&errors[1]).map(|(line, island)| limit.sign() * (line - response * island));
-                (deviation_mw > 1e-3).then(|| tuned_on(problem, errors_mw, deviation_mw, self.risk(limit)))
+                (response, tuned_on(problem, errors_mw, spread.deviation_mw(response), self.risk(limit)))
             };
-            let largest = (0..RESPONSES_TRIED).filter_map(multiple).reduce(f64::max);
-            self.tuned
-                .insert(limit, largest.unwrap_or_else(|| tuned_on(problem, [].into_iter(), 0.0, self.risk(limit))));
+            let multiples = tried.into_iter().map(with_multiple).collect();
+            self.tuned.insert(limit, multiples);
         }
         Ok(())
     }
@@ -208,8 +213,12 @@ impl LineMargins for LineCones<'_> {
         self.tune(&untuned)?;
         let cone = |&(limit, t): &(Limit, usize)| {
             let Some((_, line)) = line_of(limit) else { return LineMargin::default() };
-            let (spread, multiple) =
-                (self.spreads[t][line], policy.multiple(self.risk(limit)).unwrap_or_else(|| self.tuned[&limit]));
+            let spread = self.spreads[t][line];
+            let Some(multiple) = policy.multiple(self.risk(limit)) else {
+                let margin = |&(r, multiple): &(f64, f64)| (r, multiple * spread.deviation_mw(r));
+                let chords = hull_chords(self.tuned[&limit].iter().map(margin));
+                return LineMargin::Chords(chords.map(|(at_zero, slope)| (at_zero, limit.sign() * slope)).collect());
+            };
             LineMargin::Cone {
                 least_mw: multiple * spread.deviation_mw(spread.best_response()),
                 best_response: limit.sign() * spread.best_response(),
@@ -218,4 +227,25 @@ impl LineMargins for LineCones<'_> {
         };
         Ok(limits.iter().map(cone).collect())
     }
+}
+
+/// The sides of the greatest convex curve under points of rising `x`, each as its value at zero and its slope.
+fn hull_chords(points: impl Iterator<Item = (f64, f64)>) -> impl Iterator<Item = (f64, f64)> {
+    let slope = |from: (f64, f64), to: (f64, f64)| (to.1 - from.1) / (to.0 - from.0);
+    let mut hull: Vec<(f64, f64)> = Vec::new();
+    for point in points {
+        while let [.., before, last] = hull[..]
+            && slope(before, last) >= slope(last, point)
+        {
+            hull.pop();
+        }
+        hull.push(point);
+    }
+    if let [(x, y)] = hull[..] {
+        hull.push((x + 1.0, y));
+    }
+    (1..hull.len()).map(move |side| {
+        let rise = slope(hull[side - 1], hull[side]);
+        (hull[side].1 - rise * hull[side].0, rise)
+    })
 }
