@@ -32,7 +32,8 @@ pub(super) fn sweep(
     };
     let days: Vec<(Schedule, Known)> = CORRELATIONS.par_iter().map(commit).collect::<anyhow::Result<_>>()?;
     // A search that stops within 1% can hide so small an effect. With one commitment for all, each solve is exact.
-    let widest = &days[days.len() - 1].0;
+    let (widest, known) = &days[days.len() - 1];
+    let widest = &day::settle(system, &settings, widest, &mut known.clone())?;
     let redispatch = |(_, known): &(Schedule, Known)| day::redispatch(system, &settings, widest, &mut known.clone());
     let alike: Vec<Schedule> = days.par_iter().map(redispatch).collect::<anyhow::Result<_>>()?;
 

@@ -86,7 +86,7 @@ impl Run {
         let task = Task { system, settings, ledger: &Ledger::new(system), stage, now: START };
         let mut view = service.view(task).pinned(0, if model == "yang" { case.components } else { 0 });
         let committed = solve(system, settings, stage, &mut view)?;
-        let schedule = day::redispatch(system, settings, &committed, &mut view)?;
+        let schedule = day::settle(system, settings, &committed, &mut view)?;
         let of_hour = |hour| validate(system, settings, &schedule, hour, &case.outcomes(hour, fresh_mw));
         Ok(Self { name, rates: (0..HOURS).map(of_hour).collect::<Result<_, _>>()?, committed, schedule })
     }
@@ -162,8 +162,10 @@ fn timing(key: &str, case: &Case, run: &Run) -> Table {
     let columns =
         [("Solve", Text), ("Solver, s", Decimals(2)), ("Queries, s", Decimals(2)), ("Gap", Percent), ("Paper", Text)];
     let mut table = Table::new(format!("{key}_time"), format!("{}: time to commit a day", case.system.name), &columns);
-    let solves =
-        [("commitment, with the first fit", &run.committed, case.paper_time), ("redispatch", &run.schedule, None)];
+    let solves = [
+        ("commitment, with the first fit", &run.committed, case.paper_time),
+        ("last recommitment", &run.schedule, None),
+    ];
     for (name, schedule, paper) in solves {
         let (whole_s, queries_s) = (schedule.solve_time.as_secs_f64(), schedule.query_time.as_secs_f64());
         table.rows.push(cells![name, whole_s - queries_s, queries_s, schedule.costs.gap(), paper]);
@@ -185,8 +187,8 @@ fn notes() -> [String; 4] {
              of {CORRELATION}. The uncertainty service fits both models on {HISTORY_DAYS} days of them, and fresh samples \
              check the schedules. Sampling error is {STANDARD_ERRORS} standard errors of the fit and the check together."
         ),
-        "Units answer errors by their participation factors, so each day is dispatched again once it is known which \
-         units run."
+        "Units answer errors by their participation factors, which depend on the commitment. So each day is committed \
+         again, with the last plan's factors, until no unit is added."
             .into(),
         "The paper's times are CPLEX's on a Core i7-8550U, with a fleet of its own. The hardware and the fleets differ."
             .into(),

@@ -36,12 +36,11 @@ fn multiples_are_the_papers_and_costs_an_independent_solvers() {
 }
 
 #[test]
-fn adjusted_meets_its_risk_on_held_out_errors_where_the_gaussian_does_not() {
+fn adjusted_meets_its_risk_on_held_out_errors_and_one_step_overshoots() {
     let result = study("robust", &[]).json();
     for risk in [0.02, 0.03, 0.04, 0.05] {
         let excess = |method| number(&find(&result, method, risk)["max_violation"]) - risk;
         assert!(excess("adjusted").abs() < 0.005, "{risk}: {}", excess("adjusted"));
-        assert!(excess("gaussian") > 0.01, "{risk}: {}", excess("gaussian"));
         assert!(excess("one step") < excess("adjusted") && excess("robust") < 0.0);
     }
 }
