@@ -49,7 +49,6 @@ pub(crate) enum Mark {
     Line,
     Dashed,
     Points,
-    Steps,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]

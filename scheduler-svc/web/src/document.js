@@ -7,6 +7,8 @@ import { Plot } from "./plot.js";
 
 /** A table with more columns than this takes the page's width. */
 const NARROW_COLUMNS = 5;
+/** A line through this many points, or fewer, shows each of them. */
+const DOTTED_POINTS = 25;
 
 /** Lays curves on one rising x, which repeats where a curve does. @param {Figure["curves"]} curves */
 function align(curves) {
@@ -36,9 +38,9 @@ function draw({ categories, curves, x_label, y_label }) {
   const series = curves.map(({ name, mark, x }, i) => ({
     label: name,
     colour: seriesColour(i),
-    mark: x.length === 1 ? "points" : mark === "line" || mark === "steps" ? "bold" : mark,
+    mark: x.length === 1 ? "points" : mark === "line" ? "bold" : mark,
     values: columns[i],
-    isStepped: mark === "steps",
+    isDotted: mark === "line" && x.length <= DOTTED_POINTS,
   }));
   // The first curve is drawn last, so that it lies on top.
   series.reverse();

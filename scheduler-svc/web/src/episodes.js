@@ -49,7 +49,7 @@ export function episodes({ episodes: { list, troubles }, step_s, stride }, clock
   const around = 12 * step_s * stride;
   const rows = list.map((episode) => {
     const { start, end, trouble, cost, peak } = episode;
-    const [name, size] = TROUBLES[trouble] ?? [trouble || "Close call", ""];
+    const [name, size] = TROUBLES[trouble] ?? [trouble || "No trouble", ""];
     return [
       button(clock.dayAndTime(start), () => show([start - around, end + around])),
       el("span", { class: trouble ? "alarm" : "" }, name),

@@ -12,6 +12,7 @@ import { plain } from "./format.js";
  * @property {Values} [low] A band's lower edge.
  * @property {Values} [told] What the read-out says, if not `values`.
  * @property {boolean} [isStepped] Each value holds until the next.
+ * @property {boolean} [isDotted] A line shows its points.
  *
  * @typedef {object} Chart
  * @property {number[]} x Rising.
@@ -174,7 +175,7 @@ function layers(chart) {
   const thickness = (remPixels() / 14) * (chart.x.length > 1500 ? 0.6 : 1);
   /** @type {{data: [number[], ...Values[]], series: uPlot.Series[], bands: uPlot.Band[]}} */
   const all = { data: [chart.x], series: [{}], bands: [] };
-  for (const { mark, colour, values, low, isStepped } of chart.series) {
+  for (const { mark, colour, values, low, isStepped, isDotted } of chart.series) {
     const ink = resolve(colour);
     const paths = mark === "points" ? () => null : isStepped ? uPlot.paths.stepped?.({ align: 1 }) : undefined;
     /** @type {uPlot.Series} */
@@ -185,6 +186,7 @@ function layers(chart) {
     else if (mark === "points")
       series.points = { show: true, size: (chart.x.length > 200 ? 3 : 7) * thickness, fill: ink };
     else if (mark !== "band") series.width = (mark === "bold" ? 2 : 1.5) * thickness;
+    if (isDotted) series.points = { show: true, size: 5 * thickness, fill: ink };
     if (mark === "dashed") series.dash = [5, 4].map((length) => length * thickness * devicePixelRatio);
     all.data.push(values);
     all.series.push(series);

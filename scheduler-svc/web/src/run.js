@@ -132,7 +132,13 @@ export function detail(runs, clock) {
         promises,
       ),
     ),
-    wide(tableCard("The worst intervals", "Choose a time to see it in the charts.", (it) => episodes(it, clock, show))),
+    wide(
+      tableCard(
+        "The worst intervals",
+        "Trouble, and then the largest errors for the room held. Choose a time to see it.",
+        (it) => episodes(it, clock, show),
+      ),
+    ),
     tableCard("Lines most at risk", "Counts are of intervals.", lines),
     tableCard("Solves", "", solves),
   );

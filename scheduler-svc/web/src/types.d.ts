@@ -152,7 +152,7 @@ interface Figure {
   x_label: string;
   y_label: string;
   categories: string[];
-  curves: { name: string; mark: "line" | "dashed" | "points" | "steps"; x: Values; y: Values }[];
+  curves: { name: string; mark: "line" | "dashed" | "points"; x: Values; y: Values }[];
 }
 
 interface Tabulation {
