@@ -87,13 +87,13 @@ impl Wind {
     }
 
     /// The data as the service takes it. It may see every forecast early, since no query reaches past the real lead.
+    /// It gets no held-out actual: the paper's models take no notice of them.
     pub(super) fn series(&self, capacity_mw: f64) -> [Series; 2] {
-        [(SeriesKind::Actual, &self.actual), (SeriesKind::Forecast { lead: HOUR * 48 }, &self.forecast)].map(
-            |(kind, shares)| {
-                let values_mw = shares.iter().map(|share| share * capacity_mw).collect();
-                Series::new(SITE, Quantity::Wind, kind, self.span.start, self.span.step, values_mw)
-            },
-        )
+        let (actual, forecast) = (&self.actual[..self.first_tested()], &self.forecast[..]);
+        [(SeriesKind::Actual, actual), (SeriesKind::Forecast { lead: HOUR * 48 }, forecast)].map(|(kind, shares)| {
+            let values_mw = shares.iter().map(|share| share * capacity_mw).collect();
+            Series::new(SITE, Quantity::Wind, kind, self.span.start, self.span.step, values_mw)
+        })
     }
 }
 
