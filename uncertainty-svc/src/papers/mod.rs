@@ -13,7 +13,7 @@ use std::sync::Arc;
 use headroom_proto::FieldError;
 use tonic::Status;
 
-pub(crate) use self::shelf::Shelf;
+pub(crate) use self::shelf::{Memo, Shelf};
 use crate::time::Span;
 use crate::view::{Joint, Kind, View};
 

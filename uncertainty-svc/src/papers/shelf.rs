@@ -12,7 +12,7 @@ use super::table::Layout;
 use crate::lock;
 
 /// Values that are each worked out once. Past `MOST` of them it starts afresh.
-pub(super) struct Memo<K, V, const MOST: usize>(Mutex<HashMap<K, Arc<OnceLock<V>>>>);
+pub(crate) struct Memo<K, V, const MOST: usize>(Mutex<HashMap<K, Arc<OnceLock<V>>>>);
 
 impl<K, V, const MOST: usize> Default for Memo<K, V, MOST> {
     fn default() -> Self {
@@ -22,7 +22,7 @@ impl<K, V, const MOST: usize> Default for Memo<K, V, MOST> {
 
 impl<K: Eq + Hash, V: Clone, const MOST: usize> Memo<K, V, MOST> {
     /// Only those who want the same value wait while it is made.
-    pub(super) fn get(&self, key: K, make: impl FnOnce() -> V) -> V {
+    pub(crate) fn get(&self, key: K, make: impl FnOnce() -> V) -> V {
         let cell = {
             let mut cells = lock(&self.0);
             if cells.len() >= MOST && !cells.contains_key(&key) {

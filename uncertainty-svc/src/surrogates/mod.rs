@@ -17,7 +17,7 @@ use tonic::Status;
 use self::farm::Farm;
 pub(crate) use self::farm::Moments;
 pub(crate) use self::sum::Sum;
-use crate::papers::Model;
+use crate::papers::{Memo, Model};
 use crate::time::Span;
 use crate::view::{Joint, Kind, View};
 
@@ -68,6 +68,8 @@ pub(crate) struct Farms {
     training: Vec<Vec<Moments>>,
     /// The training points again, as each cap's depth under the farm's highest, over the range of its caps.
     linear: Design,
+    /// The training values of the sums asked about so far. One solve asks about the same few several times.
+    compensations: Memo<Vec<u64>, Arc<[Vec<f64>]>, 256>,
 }
 
 impl Farms {
@@ -107,7 +109,7 @@ impl Farms {
             depths.push(&each.iter().zip(point).map(|(farm, at)| farm.depth(at.cap_mw)).collect::<Vec<_>>());
         }
         let linear = Design::new(Kernel::Linear, depths).map_err(untrainable)?;
-        Ok(Self { joint, plan, each, factor, training, linear })
+        Ok(Self { joint, plan, each, factor, training, linear, compensations: Memo::default() })
     }
 
     /// Each farm's piecewise-linear curve.

@@ -1,5 +1,7 @@
 //! The error compensation of one chance constraint (Lei, 16, 17 and Algorithm 2), and its correction (section IV).
 
+use std::sync::Arc;
+
 use headroom_stats::{Distribution, Estimate, normal};
 use nalgebra::DVector;
 use tonic::Status;
@@ -14,6 +16,8 @@ const RISK_TOLERANCE: f64 = 0.04;
 /// A weighted sum of the farms and of other sites.
 pub(crate) struct Sum<'a> {
     farms: &'a Farms,
+    /// The number of terms, then each site and the bits of its weight.
+    key: Vec<u64>,
     /// By farm.
     weights: Vec<f64>,
     rest_loadings_mw: DVector<f64>,
@@ -45,8 +49,10 @@ impl<'a> Sum<'a> {
         let scores = &farms.plan.scores * (&rest_loadings_mw / rest_loadings_mw.norm().max(f64::MIN_POSITIVE));
         let table = QuantileTable::new(rest.as_ref());
 
+        let bits = terms.iter().flat_map(|&(site, weight)| [site as u64, weight.to_bits()]);
         let mut sum = Self {
             farms,
+            key: [terms.len() as u64].into_iter().chain(bits).collect(),
             weights: farms.each.iter().map(|farm| weight_of(farm.site)).collect(),
             rest_loadings_mw,
             rest_draws_mw: scores.iter().map(|&score| table.at(score)).collect(),
@@ -91,7 +97,12 @@ impl<'a> Sum<'a> {
     }
 
     /// For each level, what the rough approximation misses at each training point (Lei, 16).
-    fn compensations_mw(&self, levels: &[f64]) -> Vec<Vec<f64>> {
+    fn compensations_mw(&self, levels: &[f64]) -> Arc<[Vec<f64>]> {
+        let key = self.key.iter().copied().chain(levels.iter().map(|level| level.to_bits())).collect();
+        self.farms.compensations.get(key, || self.sweep_design(levels).into())
+    }
+
+    fn sweep_design(&self, levels: &[f64]) -> Vec<Vec<f64>> {
         let quantiles_mw = self.uncapped.quantiles(levels);
         let Some(lowest_mw) = quantiles_mw.iter().copied().reduce(f64::min) else { return Vec::new() };
         let under_lowest = self.sorted_draws_mw.partition_point(|draw_mw| *draw_mw <= lowest_mw);
