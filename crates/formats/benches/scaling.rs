@@ -1,17 +1,17 @@
 //! How the time and memory of reading grow with ten times the rows, on synthetic files.
 //!
-//! Each reading runs in a process of its own, so that its peak memory is its own. That figure needs Linux.
+//! Each reading runs in a process of its own, so that its processor time and peak memory are its own. It needs Linux.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Instant;
+
 use std::{env, fs};
 
 use headroom_formats::{ReadOptions, read_dataset};
 use jiff::{SignedDuration, Timestamp};
 
-const REPEATS: usize = 5;
+const REPEATS: usize = 3;
 
 /// A form of input: its file's name, its smaller number of rows, and its text for any number.
 type Form = (&'static str, usize, fn(usize) -> String);
@@ -53,6 +53,16 @@ fn peak_mib() -> f64 {
     kib.unwrap_or(f64::NAN) / 1024.0
 }
 
+/// The processor time of all this process's threads, which other work on the machine does not add to.
+fn cpu_seconds() -> f64 {
+    // The scheduler's count for a thread is brought up to date when it stops running.
+    std::thread::sleep(std::time::Duration::from_millis(1));
+    let nanoseconds = |thread: fs::DirEntry| {
+        fs::read_to_string(thread.path().join("schedstat")).ok()?.split(' ').next()?.parse::<f64>().ok()
+    };
+    fs::read_dir("/proc/self/task").map_or(f64::NAN, |threads| threads.flatten().filter_map(nanoseconds).sum()) / 1e9
+}
+
 /// The least seconds and MiB that reading the file took.
 fn measure(path: &Path) -> Result<[f64; 2], Box<dyn Error>> {
     let mut least = [f64::NAN; 2];
@@ -67,9 +77,9 @@ fn measure(path: &Path) -> Result<[f64; 2], Box<dyn Error>> {
 
 fn main() -> Result<(), Box<dyn Error>> {
     if let Some(path) = env::args_os().skip_while(|argument| argument != "--read").nth(1) {
-        let (began, idle_mib) = (Instant::now(), peak_mib());
+        let (began, idle_mib) = (cpu_seconds(), peak_mib());
         let _dataset = read_dataset(&[PathBuf::from(path)], None, &ReadOptions::default())?;
-        println!("{}", serde_json::json!([began.elapsed().as_secs_f64(), peak_mib() - idle_mib]));
+        println!("{}", serde_json::json!([cpu_seconds() - began, peak_mib() - idle_mib]));
         return Ok(());
     }
     let folder = tempfile::tempdir()?;
