@@ -98,8 +98,8 @@ function beyondPlan(view, name) {
 function room(view, kind, needed, more) {
   const used = each(beyondPlan(view, "net_load_mw"), (value) => Math.max(0, value));
   const drawn = chart(view, `${kind === "ramp" ? "Ramp" : "Reserve"} ${view.way}, MW`, [
-    steps(view, "Needed, 98% sure", "band", "area", needed),
-    steps(view, "Used", "used", "area", used),
+    steps(view, "Needed", "band", "area", needed),
+    { ...steps(view, "Used", "used", "area", used), isOutlined: true },
     ...more,
     steps(view, "Required", "faint", "dashed", `${kind}_${view.way}_required_mw`),
     steps(view, "Held", "held", "bold", `${kind}_${view.way}_mw`),
@@ -113,7 +113,13 @@ const errorNeeded = (view) => beyondPlan(view, view.way === "up" ? "net_load_hig
 /** @param {View} view */
 export function reserve(view) {
   const reach = steps(view, "Within reach", "plan", "line", `available_${view.way}_mw`);
-  return room(view, "reserve", errorNeeded(view), [reach]);
+  const drawn = room(view, "reserve", errorNeeded(view), [reach]);
+  // Ample reach would flatten the rest, so it may leave the top of the chart.
+  const highest = (/** @type {Series[]} */ all) =>
+    all.flatMap((it) => it.values.map(Number)).reduce((a, b) => Math.max(a, b), 1);
+  const mostTop = 2.5 * highest(drawn.series.filter((it) => it !== reach));
+  if (highest([reach]) > mostTop) reach.label += " ↑";
+  return { ...drawn, mostTop };
 }
 
 /** In a binding period the unforeseen ramp is the error. Later periods have columns of their own. @param {View} view */
@@ -135,9 +141,9 @@ export function chance(view) {
   const share = (name) => each(column(view, name), (value) => 100 * value);
   const short = share(`shortfall_chance_${way}`);
   const drawn = chart(view, "Chance, %", [
-    steps(view, way === "up" ? "Falling short" : "Spilling", "danger", "area", short),
-    steps(view, "Past the reserve", "held", "line", share(`reserve_chance_${way}`)),
-    steps(view, "Past the ramp", "plan", "line", share(`ramp_chance_${way}`)),
+    { ...steps(view, way === "up" ? "Falling short" : "Spilling", "danger", "area", short), isOutlined: true },
+    steps(view, "Reserve", "held", "line", share(`reserve_chance_${way}`)),
+    steps(view, "Ramp", "plan", "line", share(`ramp_chance_${way}`)),
   ]);
   if (riskLimit !== undefined && way === "up") {
     const limit = each(short, () => 100 * riskLimit);
@@ -161,6 +167,7 @@ export function stack(view) {
   for (const [name, [label, colour]] of Object.entries(TECHNOLOGIES).reverse()) {
     parts.unshift([`units.${name}`, label, colour]);
   }
+  if (!view.frame.time.length) return chart(view, "Power, MW", []);
   const load = column(view, "load_mw");
   /** @type {Series[]} */
   const series = [];
@@ -175,7 +182,11 @@ export function stack(view) {
       series.unshift({ ...steps(view, isNamed ? "" : label, colour, mark, edge), told });
     }
   }
-  return { ...chart(view, "Power, MW", [...series, steps(view, "Load", "ink", "bold", load)]), leastTop: 1 };
+  series.push(steps(view, "Load", "ink", "bold", load));
+  // Over a long run a shortage is narrower than a pixel, so each is marked too.
+  const shortages = each(column(view, "unserved_mw"), (unserved, i) => (unserved >= 0.05 ? load[i] : null));
+  series.push({ label: "", colour: "danger", mark: "points", values: shortages.with(-1, null) });
+  return { ...chart(view, "Power, MW", series), leastTop: 1 };
 }
 
 /** @param {View} view @returns {Chart} */

@@ -128,11 +128,7 @@ function breakdown(runs, clock) {
       "Quick units start with under an hour's notice.",
       bars(label, causes.map(causeName), byCause, format),
     ),
-    card(
-      base ? "When it arose" : "When it was spent",
-      "The running total. A jump is a start or trouble.",
-      plot.element,
-    ),
+    card(base ? "When it arose" : "When it was spent", "The running total.", plot.element),
   ];
 }
 

@@ -6,6 +6,9 @@ import { ahead, peak } from "./verdict.js";
 
 /** @typedef {import("./format.js").Clock} Clock */
 
+/** A chance that was rounded to nothing is still not none. @param {number} share */
+const chance = (share) => percent(Math.max(share, Number.MIN_VALUE));
+
 /** @param {Live} run @param {Clock} clock */
 export function tiles(run, clock) {
   /**
@@ -20,7 +23,7 @@ export function tiles(run, clock) {
     return tile(label, figure(name, point ? format(point.value) : ABSENT), note);
   };
   return [
-    one("Chance short, at most", "shortfall_chance_up", percent, 1),
+    one("Chance short, at most", "shortfall_chance_up", chance, 1),
     one("Room up, at least", "available_up_mw", mw, -1),
     one("Load", "load_mw", mw),
     one("Wind taken", "wind_mw", mw),
@@ -40,7 +43,8 @@ export function switches({ picture: { switches }, now }, clock) {
     figure("unit", unit),
     number(max_mw),
   ]);
-  const shown = switches.count > rows.length ? `The first ${rows.length} of ${switches.count}` : `${rows.length}`;
+  const shown =
+    switches.count > rows.length ? `The first ${rows.length} of ${switches.count}` : counted(rows.length, "change");
   return [
     table(["Time", "", "Unit", "MW"], rows, [0, 1, 2]),
     el("p", { class: "caption" }, `${shown} before ${until}`),
@@ -50,10 +54,10 @@ export function switches({ picture: { switches }, now }, clock) {
 /** @param {Live} run @param {Clock} clock */
 export function lines({ picture: { lines, frame }, risk_limit }, clock) {
   if (!lines.length) return [empty(frame.time.length ? "No line has a limit." : "There is no dispatch yet.")];
-  const rows = lines.map(({ name, time, flow_mw, limit_mw, chance }) => [
+  const rows = lines.map(({ name, time, flow_mw, limit_mw, chance: risk }) => [
     figure("line", name),
     el("span", { title: `${mw(flow_mw)} of ${mw(limit_mw)}` }, `${number((100 * flow_mw) / limit_mw)}%`),
-    chance === null ? ABSENT : el("span", { class: chance > risk_limit ? "alarm" : "" }, percent(chance)),
+    risk === null ? ABSENT : el("span", { class: risk > risk_limit ? "alarm" : "" }, chance(risk)),
     clock.time(time),
   ]);
   return [table(["Line", "Loading", "Overload chance", "At"], rows)];
@@ -65,6 +69,8 @@ export function calibration({ picture: { uncertainty } }) {
   const levels = [0.02, 0.2, 0.8, 0.98];
   /** @param {number} level @param {number} under */
   const tail = (level, under) => percent(level < 0.5 ? under : 1 - under);
+  /** @type {number[]} */
+  const trials = [];
   const rows = ["net load", "wind"].flatMap((sum) => {
     const scored = (uncertainty?.coverage ?? []).filter((it) => it.sum === sum);
     const leads = scored.map((it) => it.lead_s).sort((a, b) => a - b);
@@ -72,12 +78,17 @@ export function calibration({ picture: { uncertainty } }) {
     return [...new Set([...leads.slice(0, 1), ...nearAnHour.slice(0, 1)])].map((lead) => {
       const cells = levels.map((level) => scored.find((it) => it.lead_s === lead && it.level === level));
       const shares = cells.map((it) => (it ? tail(it.level, it.observed) : ABSENT));
-      return [`${sum}, ${duration(lead)}`, ...shares, number(cells[0]?.outcomes ?? 0)];
+      trials.push(cells[0]?.outcomes ?? 0);
+      return [`${sum}, ${duration(lead)}`, ...shares];
     });
   });
   if (!rows.length) return [empty("No outcome has been scored yet: the model needs some days of history.")];
-  const promised = [el("b", {}, "promised"), ...levels.map((level) => el("b", {}, tail(level, level))), ""];
-  return [table(["Lead", "Far under", "Under", "Over", "Far over", "Trials"], [promised, ...rows])];
+  const promised = [el("b", {}, "promised"), ...levels.map((level) => el("b", {}, tail(level, level)))];
+  const counts = [...new Set([Math.min(...trials), Math.max(...trials)])].map((count) => number(count)).join(" to ");
+  return [
+    table(["Lead", "Far low", "Low", "High", "Far high"], [promised, ...rows]),
+    el("p", { class: "caption" }, `Shares of ${counts} outcomes`),
+  ];
 }
 
 /** @param {Live} run @param {Clock} clock */

@@ -12,6 +12,7 @@ import { plain } from "./format.js";
  * @property {Values} [low] A band's lower edge.
  * @property {Values} [told] What the read-out says, if not `values`.
  * @property {boolean} [isStepped] Each value holds until the next.
+ * @property {boolean} [isOutlined] An area has an edge, so that a spike narrower than a pixel still shows.
  * @property {boolean} [isDotted] A line shows its points.
  *
  * @typedef {object} Chart
@@ -24,6 +25,7 @@ import { plain } from "./format.js";
  * @property {string} [xLabel]
  * @property {number} [now]
  * @property {number} [leastTop] The y axis then takes in zero and this.
+ * @property {number} [mostTop] The y axis then ends here at the latest.
  * @property {boolean} [joinsGaps]
  * @property {(options: uPlot.Options) => void} [amend]
  */
@@ -175,7 +177,7 @@ function layers(chart) {
   const thickness = (remPixels() / 14) * (chart.x.length > 1500 ? 0.6 : 1);
   /** @type {{data: [number[], ...Values[]], series: uPlot.Series[], bands: uPlot.Band[]}} */
   const all = { data: [chart.x], series: [{}], bands: [] };
-  for (const { mark, colour, values, low, isStepped, isDotted } of chart.series) {
+  for (const { mark, colour, values, low, isStepped, isDotted, isOutlined } of chart.series) {
     const ink = resolve(colour);
     const paths = mark === "points" ? () => null : isStepped ? uPlot.paths.stepped?.({ align: 1 }) : undefined;
     /** @type {uPlot.Series} */
@@ -183,9 +185,9 @@ function layers(chart) {
     if (paths) series.paths = paths;
     if (mark === "area") series.fill = ink;
     else if (mark === "hatched") series.fill = hatching(ink);
-    else if (mark === "points")
-      series.points = { show: true, size: (chart.x.length > 200 ? 3 : 7) * thickness, fill: ink };
+    else if (mark === "points") series.points = { show: true, size: remPixels() / 2, fill: ink };
     else if (mark !== "band") series.width = (mark === "bold" ? 2 : 1.5) * thickness;
+    if (isOutlined) series.width = 1;
     if (isDotted) series.points = { show: true, size: 5 * thickness, fill: ink };
     if (mark === "dashed") series.dash = [5, 4].map((length) => length * thickness * devicePixelRatio);
     all.data.push(values);
@@ -214,16 +216,25 @@ function hatching(ink) {
 }
 
 /** The scales and axes. @param {Chart} chart @param {number[] | null} [span] @returns {Partial<uPlot.Options>} */
-function frameOf({ x, clock, xLabel, yLabel, leastTop }, span) {
+function frameOf({ x, clock, xLabel, yLabel, leastTop, mostTop = Infinity }, span) {
   const rem = remPixels();
   const font = `${Math.round(0.85 * rem)}px ${getComputedStyle(document.body).fontFamily}`;
-  const grid = { stroke: resolve("rule"), width: 1 };
-  const axis = { stroke: resolve("faint"), font, labelFont: font, labelSize: 1.3 * rem, grid, ticks: { show: false } };
+  const grid = { stroke: resolve("rule"), width: Math.max(1, rem / 16) };
+  const axis = {
+    stroke: resolve("faint"),
+    font,
+    labelFont: font,
+    labelSize: 1.3 * rem,
+    gap: 0.35 * rem,
+    grid,
+    ticks: { show: false },
+  };
   const [first, last] = span ?? [x[0], x[x.length - 1]];
   const pad = clock ? 0 : 0.03 * (last - first) || 1;
   /** @type {uPlot.Range.Function} */
   const yRange = (_, least, most) => {
-    const [low, high] = leastTop === undefined ? [least, most] : [Math.min(least, 0), Math.max(most, leastTop)];
+    const [low, high] =
+      leastTop === undefined ? [least, most] : [Math.min(least, 0), Math.max(Math.min(most, mostTop), leastTop)];
     const room = 0.06 * (high - low) || 1;
     return [low === 0 ? 0 : low - room, high + room];
   };
@@ -245,7 +256,7 @@ function frameOf({ x, clock, xLabel, yLabel, leastTop }, span) {
         ...axis,
         label: yLabel,
         size: (_, labels) => widthOf(labels),
-        space: 1.9 * rem,
+        space: 1.6 * rem,
         values: (_, ticks) => ticks.map(plain),
       },
     ],

@@ -18,7 +18,7 @@ const CHARTS = [
     charts.netLoadFan,
   ],
   ["Wind", "The power available, whether taken or not.", charts.windFan],
-  ["Reserve", "Room held against the error in net load, and all that running plant could reach.", charts.reserve],
+  ["Reserve", "Held against the error in net load. Needed covers 98% of errors.", charts.reserve],
   ["Ramp", "The part of that room which one interval's ramp reaches.", charts.ramp],
   ["Chance that room runs out", "As each dispatch stated it for its binding interval.", charts.chance],
   ["Prices", "The band is congestion.", charts.prices],

@@ -85,6 +85,9 @@ export function judge(run, clock) {
   const reachesAnHour = dispatch.end - dispatch.start >= HOUR_S && left >= HOUR_S - run.step_s;
   const headline = `Covered for the next ${reachesAnHour ? "hour" : duration(Math.max(0, left))}`;
   const until = clock.time(Math.min(dispatch.end, run.now + HOUR_S));
-  const detail = `Until ${until} the chance of falling short stays within ${percent(run.risk_limit)} in every interval.`;
-  return { level: "covered", headline, detail };
+  const detail = `Until ${until} the chance of falling short stays within ${percent(run.risk_limit)}.`;
+  const line = run.picture.lines.find(({ chance }) => (chance ?? 0) > run.risk_limit);
+  const strain =
+    line && ` Line ${line.name} has a ${percent(line.chance ?? 0)} chance of overload at ${clock.time(line.time)}.`;
+  return { level: "covered", headline, detail: detail + (strain ?? "") };
 }
