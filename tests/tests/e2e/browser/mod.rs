@@ -1,1 +1,8 @@
 //! The dashboard and the report, in a real browser.
+
+mod chromium;
+mod dashboard;
+mod report;
+
+/// A unit's name that would run, or break the page, if it were ever taken for markup.
+const MARKUP: &str = "=</script><img src=x onerror=console.error(1)> & <b>G1</b>";

@@ -7,4 +7,4 @@ mod events;
 mod public_data;
 mod results;
 mod solve;
-mod synthetic;
+pub(crate) mod synthetic;

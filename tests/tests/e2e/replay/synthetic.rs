@@ -13,28 +13,28 @@ use tempfile::TempDir;
 const SYSTEM: &str = include_str!("fixtures/system.toml");
 
 /// One row of the data. A value that is not a number leaves its cell empty.
-pub(super) struct Sample {
-    pub(super) time: Timestamp,
-    pub(super) wind_mw: f64,
-    pub(super) wind_forecast_mw: f64,
-    pub(super) load_mw: f64,
-    pub(super) load_forecast_mw: f64,
+pub(crate) struct Sample {
+    pub(crate) time: Timestamp,
+    pub(crate) wind_mw: f64,
+    pub(crate) wind_forecast_mw: f64,
+    pub(crate) load_mw: f64,
+    pub(crate) load_forecast_mw: f64,
 }
 
 /// A time in June 2031, such as `09T15:00`.
-pub(super) fn june(day_and_time: &str) -> Timestamp {
+pub(crate) fn june(day_and_time: &str) -> Timestamp {
     format!("2031-06-{day_and_time}Z").parse().unwrap()
 }
 
-pub(super) struct Inputs(TempDir);
+pub(crate) struct Inputs(TempDir);
 
 impl Inputs {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self::changed("", |_| {})
     }
 
     /// With `more` at the end of the system file, and each row of data passed through `change`.
-    pub(super) fn changed(more: &str, change: impl Fn(&mut Sample)) -> Self {
+    pub(crate) fn changed(more: &str, change: impl Fn(&mut Sample)) -> Self {
         let mut rng = StdRng::seed_from_u64(5);
         let (mut wind_error_mw, mut load_error_mw) = (0.0, 0.0);
         let mut data = String::from("time,wind actual,wind forecast,load actual,load forecast\n");
@@ -63,12 +63,12 @@ impl Inputs {
     }
 
     /// Adds a file to the folder that commands run in.
-    pub(super) fn write(&self, name: &str, text: &str) {
+    pub(crate) fn write(&self, name: &str, text: &str) {
         std::fs::write(self.0.path().join(name), text).unwrap();
     }
 
     /// `replay` or `compare` on these files, with flags apart by spaces.
-    pub(super) fn command(&self, name: &str, flags: &str) -> Command {
+    pub(crate) fn command(&self, name: &str, flags: &str) -> Command {
         let mut command = headroom();
         command.current_dir(self.0.path()).args([name, "data.csv", "--system", "system.toml"]).args(flags.split(' '));
         command

@@ -7,4 +7,4 @@ mod orders;
 mod refusals;
 pub(crate) mod rig;
 mod streams;
-mod valley;
+pub(crate) mod valley;
