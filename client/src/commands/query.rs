@@ -203,8 +203,10 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     Ok(writeln!(std::io::stdout(), "{text}")?)
 }
 
+type Weights<'a> = Vec<(&'a v1::SiteInfo, f64)>;
+
 /// A name for the sum that is asked for, and its sites with their weights.
-fn weigh<'a>(args: &Args, sites: &'a [v1::SiteInfo]) -> Result<(String, Vec<(&'a v1::SiteInfo, f64)>), BadInput> {
+fn weigh<'a>(args: &Args, sites: &'a [v1::SiteInfo]) -> Result<(String, Weights<'a>), BadInput> {
     if sites.is_empty() {
         return Err(BadInput("the service has no sites yet; send data with `headroom feed`".into()));
     }
