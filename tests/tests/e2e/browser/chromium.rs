@@ -158,11 +158,12 @@ impl Page {
         assert_rounds_to(&self.text(&format!("[data-key='{key}']")), expected);
     }
 
-    /// How many charts have something in colour on them. Axes and rules are grey.
+    /// How many charts have something in colour or black on them. Axes and rules are grey.
     pub(super) fn charts_drawn(&mut self) -> u64 {
         let count = "[...document.querySelectorAll('canvas')].filter((canvas) => {
             const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
-            return data.some((red, i) => i % 4 === 0 && data[i + 3] > 200 && Math.abs(red - data[i + 2]) > 30);
+            const isSeries = (red, blue) => red < 40 || Math.abs(red - blue) > 30;
+            return data.some((red, i) => i % 4 === 0 && data[i + 3] > 200 && isSeries(red, data[i + 2]));
         }).length";
         self.eval(count).as_u64().unwrap()
     }
