@@ -85,7 +85,7 @@ export const netLoadFan = (view) => fan(view, "Net load, MW", "net_load", "net_l
 /** @param {View} view */
 export function windFan(view) {
   const drawn = fan(view, "Wind available, MW", "wind", "wind_available_mw");
-  return column(view, "expected_wind_mw").some(Boolean) ? drawn : { ...drawn, series: [] };
+  return view.frame.columns.expected_wind_mw ? drawn : { ...drawn, series: [] };
 }
 
 /** How far a figure of net load lies from the plan, towards the side shown. @param {View} view @param {string} name */
