@@ -143,11 +143,13 @@ impl<'a> Sum<'a> {
     pub(crate) fn corrected(&self, capped: &Capped, caps_mw: &[f64], levels: &[f64]) -> Result<Vec<Corrected>, Status> {
         let slacks: Vec<f64> = self.farms.each.iter().zip(caps_mw).map(|(farm, &cap)| farm.slack(cap)).collect();
         let (mean_mw, spread_mw) = self.rough_mw(&self.farms.moments_at(caps_mw));
+        // With no cap there is nothing to approximate.
+        let is_uncapped = caps_mw.iter().all(|cap_mw| cap_mw.is_infinite());
         let correct = |(values, &level): (&Vec<f64>, &f64)| {
             let compensation = self.farms.plan.design.fit(values).map_err(untrainable)?.at(&slacks);
             let predicted_mw = mean_mw + normal::quantile(level) * spread_mw + compensation.mean;
             let missed = (capped.exceedance(predicted_mw) - (1.0 - level)).abs();
-            let is_from_draws = missed > RISK_TOLERANCE * level.min(1.0 - level);
+            let is_from_draws = is_uncapped || missed > RISK_TOLERANCE * level.min(1.0 - level);
             let quantile_mw = if is_from_draws { capped.image(self.uncapped.quantile(level)) } else { predicted_mw };
             Ok(Corrected { quantile_mw, compensation, is_from_draws })
         };
