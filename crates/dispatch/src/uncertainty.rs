@@ -22,13 +22,13 @@ pub trait Uncertainty {
 
     /// For each period, the covariance of the sites in MW², row by row.
     fn covariances(&mut self, _horizon: &Horizon) -> Result<Vec<Vec<f64>>, Unavailable> {
-        Err(Unavailable("it offers no covariances".into()))
+        Err(Unavailable("the uncertainty model offers no covariances".into()))
     }
 
     /// For each target, outcomes made from past errors. All targets' outcomes come from the same past times, in the
     /// same order. There may be none.
     fn history(&mut self, _targets: &[Target]) -> Result<Vec<Vec<f64>>, Unavailable> {
-        Err(Unavailable("it offers no history".into()))
+        Err(Unavailable("the uncertainty model offers no history".into()))
     }
 
     /// The surrogates with which caps are chosen or, if the query has caps, the margins that they leave.

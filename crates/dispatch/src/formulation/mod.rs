@@ -37,7 +37,7 @@ use crate::{Schedule, SolveError, Unavailable};
 /// Why a solve under a policy gave no schedule.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Failure {
-    #[error("the uncertainty service gave no answer: {0}")]
+    #[error(transparent)]
     Uncertainty(#[from] Unavailable),
     #[error(transparent)]
     Solve(#[from] SolveError),
