@@ -82,8 +82,9 @@ pub(crate) fn pose_blind(problem: &mut Problem, stage: Stage, expected_mw: Vec<V
 }
 
 impl Posed {
-    /// `None` if the policy holds no line margin in this stage. At a set risk every period has them. At a priced
-    /// one only the period that no later solve can redispatch does, and sites that are `held_down` move no flow.
+    /// `None` if the policy holds no line margin in this stage. Under `mixture` every period has them, and under
+    /// Fang's policies the first. Under `priced` only the period that no later solve can redispatch does, and sites
+    /// that are `held_down` move no flow.
     pub(crate) fn line_margins<'a>(
         &self,
         problem: &'a Problem<'a>,
@@ -93,7 +94,7 @@ impl Posed {
     ) -> Option<Box<dyn LineMargins + 'a>> {
         let (periods, held_down) = match (problem.settings.policy, &self.covariances) {
             _ if !problem.settings.line_margins || problem.system.lines.is_empty() => return None,
-            (_, Some(covariances)) => return Some(Box::new(LineCones::new(problem, stage, covariances, uncertainty))),
+            (_, Some(covariances)) => return Some(Box::new(LineCones::new(problem, covariances, uncertainty))),
             (Policy::Mixture, _) => (problem.horizon.periods, vec![false; held_down.len()]),
             (Policy::Priced, _) if stage == Stage::Dispatch => (1, held_down),
             _ => return None,

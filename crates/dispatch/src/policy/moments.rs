@@ -127,7 +127,6 @@ impl Spread {
 /// Line margins as cones in the participation factors (14, 19 and 20).
 pub(super) struct LineCones<'a> {
     problem: &'a Problem<'a>,
-    stage: Stage,
     /// By period, then by line.
     spreads: Vec<Vec<Spread>>,
     /// Rising responses, each with its multiple.
@@ -138,7 +137,6 @@ pub(super) struct LineCones<'a> {
 impl<'a> LineCones<'a> {
     pub(super) fn new(
         problem: &'a Problem<'a>,
-        stage: Stage,
         covariances: &Covariances,
         uncertainty: &'a mut dyn Uncertainty,
     ) -> Self {
@@ -152,7 +150,7 @@ impl<'a> LineCones<'a> {
                 of_island: covariances.between(t, on_island, on_island),
             }
         });
-        Self { problem, stage, spreads, tuned: BTreeMap::new(), uncertainty }
+        Self { problem, spreads, tuned: BTreeMap::new(), uncertainty }
     }
 
     fn risk(&self, limit: Limit) -> f64 {
@@ -162,7 +160,7 @@ impl<'a> LineCones<'a> {
     /// The solve has yet to choose the response, and the shape of a line's error depends on it. So the multiple is
     /// tuned across all that the units can make.
     fn tune(&mut self, lines: &[(Limit, usize)]) -> Result<(), Unavailable> {
-        let (problem, t) = (self.problem, tuning_period(self.problem, self.stage));
+        let (problem, t) = (self.problem, 0);
         let (system, topology) = (problem.system, &problem.topologies[t]);
         let sums_of = |&(_, line): &(Limit, usize)| {
             let on_line = topology.site_flows(system).iter().map(|flows| flows[line]).collect();
@@ -194,6 +192,10 @@ impl<'a> LineCones<'a> {
 
 impl LineMargins for LineCones<'_> {
     fn widest_mw(&self, line: usize, t: usize, response_mw: Option<f64>) -> f64 {
+        // Later periods are dispatched again, and K deviations of their far larger errors would fill every line.
+        if t > 0 {
+            return 0.0;
+        }
         let (settings, spread) = (self.problem.settings, self.spreads[t][line]);
         let risk = settings.risk.line_forward.min(settings.risk.line_reverse);
         let multiple = settings.policy.multiple(risk).or(crate::Policy::Symmetric.multiple(risk)).unwrap_or_default();
