@@ -17,6 +17,11 @@ pub(crate) const MAX_NESTING: usize = 8;
 /// A value beyond this is a wrong unit or a stray code, not power.
 pub(crate) const MAX_POWER_MW: f64 = 1e9;
 
+/// Why a value beyond [`MAX_POWER_MW`] is refused.
+pub(crate) fn too_much_power(value_mw: f64) -> String {
+    format!("{value_mw:e} MW is past the limit of {MAX_POWER_MW:e}; check its unit")
+}
+
 /// The most intervals that a series of so many values may span. More means that a date is mistyped.
 pub(crate) fn max_span(values: usize) -> usize {
     1_000_000 + 100 * values

@@ -7,6 +7,7 @@ use headroom_grid::{Asset, EnergyBudget, Horizon, Quantity, Restriction, Restric
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp, ToSpan};
 
+use crate::limits::{MAX_POWER_MW, too_much_power};
 use crate::table::{Records, Table, number, simplified};
 use crate::{ReadError, ReadOptions, Series, SeriesKind, source};
 
@@ -67,8 +68,11 @@ impl Monthly {
         if let Some(path) = source::locate(folder, "Hydro/Hydro_nondispatchable.csv") {
             Records::open(&path, &["Generator", "Value", "Timeslice"], options)?.read_each(&mut faults, |record| {
                 if let Some(month) = month_index(record.text("Timeslice")) {
-                    let level_mw = Some(record.number("Value")?);
-                    monthly.levels_mw.entry(record.text("Generator").into()).or_default()[month] = level_mw;
+                    let level_mw = record.number("Value")?;
+                    if level_mw.abs() > MAX_POWER_MW {
+                        return Err(record.fault("Value", too_much_power(level_mw)));
+                    }
+                    monthly.levels_mw.entry(record.text("Generator").into()).or_default()[month] = Some(level_mw);
                 }
                 Ok(())
             });

@@ -8,6 +8,7 @@ use super::edit::{Editor, set};
 use super::schema;
 use crate::assets::{USUAL_RESPONSE, at_bus, listed, requirement_profile, shares};
 use crate::error::quoted;
+use crate::limits::{MAX_POWER_MW, too_much_power};
 use crate::timeseries::Meaning;
 use crate::{Series, SeriesKind};
 
@@ -68,6 +69,11 @@ impl Editor<'_> {
             let scale = entry.scale.unwrap_or(1.0);
             if !(scale > 0.0 && scale <= 1e6) {
                 self.refuse("scale", "it must be above zero, and at most a million");
+                continue;
+            }
+            let peak_mw = followed.iter().flat_map(|one| one.capacity_mw.into_iter().chain([one.peak_mw()]));
+            if let Some(scaled_mw) = peak_mw.map(|mw| mw * scale).find(|mw| mw.abs() > MAX_POWER_MW) {
+                self.refuse("scale", &too_much_power(scaled_mw));
                 continue;
             }
             site.capacity_mw = entry.capacity_mw.or(site.capacity_mw.map(|capacity_mw| capacity_mw * scale));

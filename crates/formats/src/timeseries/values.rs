@@ -7,7 +7,7 @@ use super::clock::{Instants, timestamp};
 use super::columns::{Columns, Identity};
 use super::rows::TimedRow;
 use super::stamp::civil;
-use crate::limits::{MAX_INTERVALS, MAX_POWER_MW, max_span};
+use crate::limits::{MAX_INTERVALS, MAX_POWER_MW, max_span, too_much_power};
 use crate::options::{Decimal, Kind, zone_name};
 use crate::table::{Row, number};
 use crate::{Fault, ReadError, Series, SeriesKind};
@@ -47,7 +47,7 @@ impl Job<'_> {
         let (first, periods) = self.extent(group, columns.values.len())?;
         let mut grid = vec![vec![f64::NAN; periods]; columns.values.len()];
         let (mut lines, mut longer) = (vec![0_u32; periods], Vec::new());
-        let (mut faults, mut capacity) = (ReadError::default(), None::<f64>);
+        let (mut faults, mut capacity) = (ReadError::default(), None::<(f64, usize)>);
         for (timed, start) in group.rows.iter().zip(&group.instants.starts) {
             let row = self.table.row(timed.index as usize);
             if row.line < self.first_line {
@@ -73,7 +73,9 @@ impl Job<'_> {
             }
             longer.extend(timed.time.clock.lasts.map(|lasts| (slot, (i64::from(lasts) / group.step) as usize)));
             let rating = columns.capacity.and_then(|column| number::parse(row.cell(column), decimal));
-            capacity = rating.into_iter().chain(capacity).reduce(f64::max);
+            if rating.is_some_and(|rating| capacity.is_none_or(|(greatest, _)| rating > greatest)) {
+                capacity = rating.map(|rating| (rating, row.line));
+            }
         }
         faults.check()?;
         self.hold_longer_intervals(&mut grid, &lines, &longer);
@@ -87,8 +89,7 @@ impl Job<'_> {
                 values.iter_mut().for_each(|value| *value /= per_mw);
             }
             if let Some(slot) = values.iter().position(|value| value.abs() > MAX_POWER_MW) {
-                let cause = format!("{:e} MW is past the limit of {MAX_POWER_MW:e}; check its unit", values[slot]);
-                faults.push(self.fault(lines[slot] as usize, column, cause));
+                faults.push(self.fault(lines[slot] as usize, column, too_much_power(values[slot])));
             }
             let kind = match (identity.kind, group.issued) {
                 (Kind::Actual, _) => SeriesKind::Actual,
@@ -97,7 +98,12 @@ impl Job<'_> {
             };
             let mut one = Series::new(&identity.site, identity.quantity, kind, timestamp(first), step, values);
             one.file_unit = symbol;
-            one.capacity_mw = capacity.map(|rating| rating / identity.unit.symbol_and_per_mw(1.0).1);
+            one.capacity_mw = capacity.map(|(rating, _)| rating / identity.unit.symbol_and_per_mw(1.0).1);
+            if let (Some(capacity_mw), Some((_, line)), Some(column)) = (one.capacity_mw, capacity, columns.capacity)
+                && capacity_mw.abs() > MAX_POWER_MW
+            {
+                return Err(self.fault(line, column, too_much_power(capacity_mw)).into());
+            }
             series.extend(one.trimmed());
         }
         faults.check()?;

@@ -127,3 +127,25 @@ fn mutated_system_files_never_panic() {
     let files = [("base.toml", system_files::EVERYTHING), ("top.toml", changes), ("meter.csv", system_files::METER)];
     fuzz(&files, |folder, _, flags| check(folder.read(&["top.toml"], flags)?));
 }
+
+#[test]
+fn an_absurd_capacity_is_refused_where_it_stands() {
+    let table = "time,wind,capacity\n2024-07-01 01:00,20,40\n2024-07-01 02:00,30,99999999999999999999\n";
+    assert_refused(try_read(table, ""), &["line 3", "capacity", "1e20 MW is past the limit"]);
+}
+
+#[test]
+fn a_scale_that_makes_a_series_absurd_is_refused() {
+    let system = "data = [{ files = ['a.csv'] }]\nbus = [{ name = 'b' }]\n\
+                  site = [{ name = 'wind', bus = 'b', scale = 1e6 }]\n";
+    let folder =
+        Folder::with(&[("s.toml", system), ("a.csv", "time,wind\n2024-07-01 01:00,9e8\n2024-07-01 02:00,8e8\n")]);
+    assert_refused(folder.read(&["s.toml"], ""), &["line 3", "scale", "9e14 MW is past the limit"]);
+}
+
+#[test]
+fn an_absurd_monthly_hydro_level_is_refused_where_it_stands() {
+    let folder = Folder::with(&folders::NREL);
+    folder.edit("Hydro/Hydro_nondispatchable.csv", "0.5", "1e307");
+    assert_refused(folder.read(&[""], ""), &["Hydro_nondispatchable.csv", "line 2", "1e307 MW is past the limit"]);
+}
