@@ -1,7 +1,10 @@
 //! Works out the answers to checked queries.
 
+use std::sync::Arc;
+
 use headroom_proto::v1;
 use headroom_stats::Distribution;
+use rayon::prelude::*;
 use tonic::Status;
 
 use super::fields::to_timestamp;
@@ -9,6 +12,11 @@ use super::questions::{LossQuery, Scope, Target};
 use crate::history::{History, SiteHistory};
 use crate::time::Span;
 use crate::view::{Caveats, Forecaster, Joint, Kind, View};
+
+/// The windows of this many queries are held at a time.
+const QUERIES_HELD: usize = 256;
+/// Fewer queries than this are not worth waking another thread for.
+const QUERIES_A_TASK: usize = 16;
 
 /// The part of an outlook that needs no model.
 pub(super) fn forecasts(history: &History, scope: &Scope, periods: &[Span]) -> Vec<v1::SiteOutlook> {
@@ -35,6 +43,7 @@ fn latest(site: &SiteHistory, as_of: i64) -> Option<v1::LatestActual> {
 
 pub(super) fn outlook(view: &mut View, scope: &Scope, periods: &[Span]) -> Result<v1::GetOutlookResponse, Status> {
     let mut sites = forecasts(&view.history, scope, periods);
+    scope.model.prepare(view, periods.iter().map(|&period| (Kind::Output, period)));
     for period in periods {
         let joint = scope.model.joint(view, Kind::Output, *period)?;
         for (outlook, &site) in sites.iter_mut().zip(&scope.sites) {
@@ -52,13 +61,30 @@ fn caveats(joint: &dyn Joint, sites: impl Iterator<Item = usize>) -> Option<v1::
     Some(v1::Caveats { history_only: all.is_history_only, prior: all.is_prior, stale: all.is_stale })
 }
 
-fn distribution(
+/// Answers each query from its target's distribution, on all cores.
+fn each<Q: Sync, A: Send>(
     view: &mut View,
     scope: &Scope,
-    target: &Target,
-) -> Result<(Box<dyn Distribution>, Option<v1::Caveats>), Status> {
-    let joint = scope.model.joint(view, target.kind, target.window)?;
-    Ok((joint.sum(&target.weights)?, caveats(joint.as_ref(), target.weights.iter().map(|(site, _)| *site))))
+    queries: &[Q],
+    target: impl Fn(&Q) -> &Target + Sync,
+    answer: impl Fn(&Q, &dyn Distribution, Option<v1::Caveats>) -> A + Sync,
+) -> Result<Vec<A>, Status> {
+    let mut answers = Vec::with_capacity(queries.len());
+    for batch in queries.chunks(QUERIES_HELD) {
+        let windows = || batch.iter().map(&target).map(|target| (target.kind, target.window));
+        scope.model.prepare(view, windows());
+        let joints: Vec<_> =
+            windows().map(|(kind, span)| scope.model.joint(view, kind, span)).collect::<Result<_, _>>()?;
+        let one = |(query, joint): (&Q, &Arc<dyn Joint>)| {
+            let weights = &target(query).weights;
+            let caveats = caveats(joint.as_ref(), weights.iter().map(|(site, _)| *site));
+            Ok(answer(query, joint.sum(weights)?.as_ref(), caveats))
+        };
+        let answered: Result<Vec<A>, Status> =
+            batch.par_iter().zip(&joints).with_min_len(QUERIES_A_TASK).map(one).collect();
+        answers.extend(answered?);
+    }
+    Ok(answers)
 }
 
 pub(super) fn quantiles(
@@ -66,13 +92,12 @@ pub(super) fn quantiles(
     scope: &Scope,
     queries: &[(Target, Vec<f64>)],
 ) -> Result<v1::GetQuantilesResponse, Status> {
-    let model_version = view.version.number;
-    let answer = |(target, levels): &(Target, Vec<f64>)| {
-        let (sum, caveats) = distribution(view, scope, target)?;
+    let answer = |(_, levels): &(Target, Vec<f64>), sum: &dyn Distribution, caveats| {
         let (mean_mw, deviation_mw) = (sum.mean(), sum.variance().sqrt());
-        Ok(v1::QuantileAnswer { quantiles_mw: sum.quantiles(levels), mean_mw, deviation_mw, caveats })
+        v1::QuantileAnswer { quantiles_mw: sum.quantiles(levels), mean_mw, deviation_mw, caveats }
     };
-    Ok(v1::GetQuantilesResponse { model_version, answers: queries.iter().map(answer).collect::<Result<_, Status>>()? })
+    let answers = each(view, scope, queries, |(target, _)| target, answer)?;
+    Ok(v1::GetQuantilesResponse { model_version: view.version.number, answers })
 }
 
 pub(super) fn losses(
@@ -80,9 +105,7 @@ pub(super) fn losses(
     scope: &Scope,
     queries: &[LossQuery],
 ) -> Result<v1::GetExpectedLossesResponse, Status> {
-    let model_version = view.version.number;
-    let answer = |query: &LossQuery| {
-        let (sum, caveats) = distribution(view, scope, &query.target)?;
+    let answer = |query: &LossQuery, sum: &dyn Distribution, caveats| {
         let point = |threshold_mw: f64| {
             let (expected_mw, probability) = match query.is_above {
                 true => (sum.expected_excess(threshold_mw), sum.exceedance(threshold_mw)),
@@ -96,12 +119,10 @@ pub(super) fn losses(
             }
         };
         let points = query.thresholds_mw.iter().copied().chain(sum.quantiles(&query.levels)).map(point).collect();
-        Ok(v1::LossAnswer { points, mean_mw: sum.mean(), deviation_mw: sum.variance().sqrt(), caveats })
+        v1::LossAnswer { points, mean_mw: sum.mean(), deviation_mw: sum.variance().sqrt(), caveats }
     };
-    Ok(v1::GetExpectedLossesResponse {
-        model_version,
-        answers: queries.iter().map(answer).collect::<Result<_, Status>>()?,
-    })
+    let answers = each(view, scope, queries, |query| &query.target, answer)?;
+    Ok(v1::GetExpectedLossesResponse { model_version: view.version.number, answers })
 }
 
 pub(super) fn moments(

@@ -76,6 +76,13 @@ impl Model {
         Ok(model)
     }
 
+    /// Says which windows are about to be asked for, so that they can be worked out together.
+    pub(crate) fn prepare(self, view: &mut View, windows: impl Iterator<Item = (Kind, Span)>) {
+        if let Self::Default = self {
+            view.prepare(windows);
+        }
+    }
+
     pub(crate) fn joint(self, view: &mut View, kind: Kind, window: Span) -> Result<Arc<dyn Joint>, Status> {
         match self {
             Self::Default => Ok(view.joint(kind, window)),

@@ -12,12 +12,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use headroom_stats::Distribution;
+use rayon::prelude::*;
 use tonic::Status;
 
 pub(crate) use self::forecast::Forecaster;
 use self::noise::Noise;
 pub(crate) use self::pieces::{Pieces, course};
-use self::slice::GroupView;
+use self::slice::{GroupView, Piece};
 use self::window::{Place, Window};
 use crate::history::History;
 use crate::model::{Group, GroupKey, PRIOR_CORRELATION, Version};
@@ -104,14 +105,30 @@ impl View {
         if let Some(window) = self.windows.get(&(kind, span)) {
             return window.clone();
         }
-        if self.groups.is_empty()
-            || self.cached_pieces + self.groups.iter().map(GroupView::cached).sum::<usize>() > MOST_CACHED
-        {
-            self.start_afresh();
-        }
+        self.make_room();
         let window = Arc::new(self.window(kind, span));
         self.windows.insert((kind, span), window.clone());
         window
+    }
+
+    /// Works out the intervals of these windows on all cores, a group of sites on each, as far as the cache holds.
+    pub(crate) fn prepare(&mut self, windows: impl Iterator<Item = (Kind, Span)>) {
+        self.make_room();
+        let wanted = windows.filter(|window| !self.windows.contains_key(window));
+        let pieces = wanted.flat_map(|(kind, span)| self.pieces_of(span).into_iter().map(move |piece| (kind, piece)));
+        let pieces: Vec<_> = pieces.take(MOST_CACHED / 4 / self.places.len().max(1)).collect();
+        if !pieces.is_empty() {
+            self.groups.par_iter_mut().with_max_len(1).for_each(|view| {
+                pieces.iter().for_each(|&(kind, piece)| drop(view.piece(kind, piece.start)));
+            });
+        }
+    }
+
+    fn make_room(&mut self) {
+        let cached = self.cached_pieces + self.groups.iter().map(GroupView::cached).sum::<usize>();
+        if self.groups.is_empty() || cached > MOST_CACHED {
+            self.start_afresh();
+        }
     }
 
     /// The pieces of a window that [`View::joint`] was asked for.
@@ -200,14 +217,7 @@ impl View {
 
 /// Writes one group's part of the piece that starts at `time`, and gives its noise.
 fn fill(window: &mut Window, view: &mut GroupView, kind: Kind, piece: usize, time: i64) -> Arc<Noise> {
-    let grid = view.group.key.grid;
-    let slice = view.values(grid.index(time));
-    let (earlier, noise) = match kind {
-        Kind::Ramp(span) => {
-            (Some(view.values(grid.index(time - span))), view.ramp(grid.index(time - span), grid.index(time)))
-        }
-        _ => (None, slice.noise.clone()),
-    };
+    let Piece { earlier, slice, noise } = view.piece(kind, time);
     for (member, (place, site)) in view.group.members.iter().zip(&slice.sites).enumerate() {
         let (mean, low, high) = match &earlier {
             Some(earlier) => (earlier.sites[member].mean, earlier.sites[member].low, earlier.sites[member].high),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use headroom_stats::{Calibrator, Distribution};
 
+use super::Kind;
 use super::noise::Noise;
 use crate::history::History;
 use crate::model::{Group, Prediction, Recent, Subject};
@@ -17,6 +18,14 @@ const CAP_MEMORY: i64 = 4 * HOUR;
 pub(super) struct Slice {
     /// Their means add up to that of the calibrated total.
     pub(super) sites: Vec<Prediction>,
+    pub(super) noise: Arc<Noise>,
+}
+
+/// What a window needs of one of its pieces.
+pub(super) struct Piece {
+    pub(super) slice: Arc<Slice>,
+    /// Where a ramp begins.
+    pub(super) earlier: Option<Arc<Slice>>,
     pub(super) noise: Arc<Noise>,
 }
 
@@ -92,7 +101,16 @@ impl GroupView {
         Arc::new(Noise::new(error, predictions.iter().map(|prediction| prediction.deviation).collect()))
     }
 
-    pub(super) fn values(&mut self, target: i64) -> Arc<Slice> {
+    /// The piece of a window that starts at `time`.
+    pub(super) fn piece(&mut self, kind: Kind, time: i64) -> Piece {
+        let grid = self.group.key.grid;
+        let slice = self.values(grid.index(time));
+        let Kind::Ramp(span) = kind else { return Piece { noise: slice.noise.clone(), earlier: None, slice } };
+        let from = grid.index(time - span);
+        Piece { slice, earlier: Some(self.values(from)), noise: self.ramp(from, grid.index(time)) }
+    }
+
+    fn values(&mut self, target: i64) -> Arc<Slice> {
         if let Some(slice) = self.values.get(&target) {
             return slice.clone();
         }
@@ -103,7 +121,7 @@ impl GroupView {
     }
 
     /// The error of the members' change from interval `from` to interval `to`.
-    pub(super) fn ramp(&mut self, from: i64, to: i64) -> Arc<Noise> {
+    fn ramp(&mut self, from: i64, to: i64) -> Arc<Noise> {
         let (earlier, later) = (self.values(from), self.values(to));
         if from != to && earlier.sites.iter().all(|site| site.deviation == 0.0) {
             return later.noise.clone();

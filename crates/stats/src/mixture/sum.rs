@@ -7,6 +7,10 @@ const MINOR_SHARE: f64 = 0.1;
 /// Under this share, the minor terms together are taken as Gaussian.
 const SLIGHT_SHARE: f64 = 0.01;
 const MOST_COMPONENTS: usize = 256;
+/// A sum of more parts than this is thinned, since every query then costs less.
+const THINNED_FROM: usize = 48;
+/// Parts are merged while their means lie within this many deviations of the narrowest of them.
+const MERGED_WITHIN: f64 = 0.75;
 /// Products of two far tails are left out below this weight.
 const NEGLIGIBLE: f64 = 2e-7;
 
@@ -36,7 +40,7 @@ impl Mixture {
         } else {
             sum.iter_mut().for_each(|part| part.variance += minor.second);
         }
-        with_moments(&sum, mean, whole)
+        with_moments(&thinned(sum), mean, whole)
     }
 }
 
@@ -63,6 +67,28 @@ fn convolve(left: &[Part], right: &[Part]) -> Vec<Part> {
         }
     }
     sum
+}
+
+/// Merges parts that overlap almost wholly, keeping the mean and the variance of each merger.
+fn thinned(mut parts: Vec<Part>) -> Vec<Part> {
+    if parts.len() <= THINNED_FROM {
+        return parts;
+    }
+    parts.sort_unstable_by(|a, b| a.mean.total_cmp(&b.mean));
+    let (mut first_mean, mut least_variance) = (parts[0].mean, parts[0].variance);
+    parts.dedup_by(|next, kept| {
+        least_variance = least_variance.min(next.variance);
+        if (next.mean - first_mean).powi(2) > MERGED_WITHIN.powi(2) * least_variance {
+            (first_mean, least_variance) = (next.mean, next.variance);
+            return false;
+        }
+        let (weight, apart) = (kept.weight + next.weight, next.mean - kept.mean);
+        let share = next.weight / weight;
+        let variance = kept.variance + share * (next.variance - kept.variance + (1.0 - share) * apart * apart);
+        *kept = Part { weight, mean: kept.mean + share * apart, variance };
+        true
+    });
+    parts
 }
 
 /// Restores the moments that leaving out negligible parts has disturbed.
