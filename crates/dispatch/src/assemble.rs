@@ -51,10 +51,9 @@ pub(crate) fn flows(
         overload_mw: vec![0.0; periods],
     };
     for (l, line) in problem.system.lines.iter().enumerate() {
-        let is_shifter = line.min_shift_rad != 0.0 || line.max_shift_rad != 0.0;
         schedule.lines.push(LineSchedule {
             intact: flow(&|flows| flows[l]),
-            shift_rad: (0..periods).filter(|_| is_shifter).map(|t| shift_rad(l, t)).collect(),
+            shift_rad: (0..periods).filter(|_| line.is_shifter()).map(|t| shift_rad(l, t)).collect(),
             contingency_overload_mw: if problem.settings.n_minus_1 { vec![0.0; periods] } else { Vec::new() },
         });
     }

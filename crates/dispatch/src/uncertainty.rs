@@ -33,7 +33,7 @@ pub trait Uncertainty {
 
     /// The surrogates with which caps are chosen or, if the query has caps, the margins that they leave.
     fn cap_surrogates(&mut self, _query: &CapQuery) -> Result<CapSurrogates, Unavailable> {
-        Err(Unavailable("it offers no surrogates of capped farms".into()))
+        Err(Unavailable("the uncertainty model offers no surrogates of capped farms".into()))
     }
 
     /// The model version that has answered, once one has.

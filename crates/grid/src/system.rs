@@ -64,6 +64,13 @@ pub struct Line {
     pub max_shift_rad: f64,
 }
 
+impl Line {
+    /// Whether it shifts phase, by a fixed or a chosen angle.
+    pub fn is_shifter(&self) -> bool {
+        self.min_shift_rad != 0.0 || self.max_shift_rad != 0.0
+    }
+}
+
 /// A lossless HVDC link, whose flow the scheduler chooses.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Link {
@@ -214,6 +221,11 @@ impl ReserveKind {
     /// Which way the product moves supply.
     pub fn direction(self) -> Direction {
         if self == Self::RegulationDown { Direction::Down } else { Direction::Up }
+    }
+
+    /// Whether it is upward room on running plant, which an operator spends before shedding load.
+    pub fn is_spinning(self) -> bool {
+        matches!(self, Self::Spinning | Self::RegulationUp)
     }
 }
 

@@ -41,6 +41,30 @@ struct Offerer<'a> {
     range_mw: f64,
 }
 
+/// Room that running plant could hold through one period.
+pub(super) struct Offer {
+    pub(super) direction: Direction,
+    /// The reserve product, or `None` for the policy's margins.
+    pub(super) product: Option<usize>,
+    /// The cost of one MW.
+    pub(super) cost: f64,
+    pub(super) most_mw: f64,
+}
+
+/// All that unit `g` would offer in period `t`, were it running.
+pub(super) fn offers(problem: &Problem, g: usize, t: usize) -> Vec<Offer> {
+    let unit = &problem.system.units[g];
+    let range_mw = problem.units[g].max_mw[t].map_or(0.0, |max_mw| max_mw - unit.min_mw);
+    let offerer = Offerer { bus: unit.bus, unit: Some((g, unit)), range_mw };
+    let for_policy = [Direction::Up, Direction::Down].map(|direction| Offer {
+        direction,
+        product: None,
+        cost: offerer.terms(problem, direction).0,
+        most_mw: offerer.most_for_policy_mw(problem, direction, t),
+    });
+    for_policy.into_iter().chain(offerer.product_offers(problem, t)).collect()
+}
+
 impl Offerer<'_> {
     fn reach_mw(&self, direction: Direction, span: SignedDuration) -> f64 {
         let ramp = |(_, unit): (usize, &Unit)| {
@@ -60,6 +84,23 @@ impl Offerer<'_> {
             offer.unwrap_or(problem.settings.prices.reserve_offer_per_mwh) * problem.hours(),
             limit.unwrap_or(f64::INFINITY),
         )
+    }
+
+    /// The most that it can hold for the policy in period `t`.
+    fn most_for_policy_mw(&self, problem: &Problem, direction: Direction, t: usize) -> f64 {
+        let lead = problem.horizon.time(t + 1).duration_since(problem.horizon.start);
+        let delivery = lead.clamp(QUICKEST_DELIVERY, SLOWEST_DELIVERY).max(problem.horizon.step);
+        self.reach_mw(direction, delivery).min(self.terms(problem, direction).1)
+    }
+
+    /// Its offer for each reserve product that it may provide in period `t`.
+    fn product_offers(&self, problem: &Problem, t: usize) -> impl Iterator<Item = Offer> {
+        let products = problem.system.reserves.iter().enumerate();
+        products.filter(move |(_, product)| self.may_provide(problem, product, t)).map(|(r, product)| {
+            let direction = product.kind.direction();
+            let most_mw = product.response_time.map_or(self.range_mw, |span| self.reach_mw(direction, span));
+            Offer { direction, product: Some(r), cost: self.terms(problem, direction).0, most_mw }
+        })
     }
 
     fn may_provide(&self, problem: &Problem, product: &ReserveProduct, t: usize) -> bool {
@@ -106,18 +147,15 @@ impl Awards {
         }
         this.up = Side::for_policy(model, problem, offerer, Direction::Up, t);
         this.down = Side::for_policy(model, problem, offerer, Direction::Down, t);
-        for (r, product) in problem.system.reserves.iter().enumerate() {
-            if offerer.may_provide(problem, product, t) {
-                let direction = product.kind.direction();
-                let most = product.response_time.map_or(offerer.range_mw, |span| offerer.reach_mw(direction, span));
-                let award = model.continuous(0.0, most, offerer.terms(problem, direction).0);
-                let side = if direction == Direction::Up { &mut this.up } else { &mut this.down };
-                side.products += &award;
-                if product.response_time.is_none() {
-                    side.within_ramp += &award;
-                }
-                this.products[r] = award;
+        for Offer { direction, product, cost, most_mw } in offerer.product_offers(problem, t) {
+            let Some(r) = product else { continue };
+            let award = model.continuous(0.0, most_mw, cost);
+            let side = if direction == Direction::Up { &mut this.up } else { &mut this.down };
+            side.products += &award;
+            if problem.system.reserves[r].response_time.is_none() {
+                side.within_ramp += &award;
             }
+            this.products[r] = award;
         }
         this
     }
@@ -187,9 +225,7 @@ impl Side {
         kinds.dedup();
 
         let (step, (cost, limit_mw)) = (problem.horizon.step, offerer.terms(problem, direction));
-        let lead = problem.horizon.time(t + 1).duration_since(problem.horizon.start);
-        let delivery = lead.clamp(QUICKEST_DELIVERY, SLOWEST_DELIVERY).max(step);
-        let most = offerer.reach_mw(direction, delivery).min(limit_mw);
+        let most = offerer.most_for_policy_mw(problem, direction, t);
         let mut side = Self::default();
         if kinds.contains(&MarginKind::Ramp(1)) {
             side.within_ramp = model.continuous(0.0, offerer.reach_mw(direction, step).min(limit_mw), cost);

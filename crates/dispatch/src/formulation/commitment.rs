@@ -13,7 +13,11 @@ pub(super) struct Commitment {
 }
 
 impl Commitment {
-    pub(super) fn new(model: &mut Model, problem: &Problem, g: usize) -> Self {
+    pub(super) fn new(model: &mut Model, problem: &Problem, g: usize, is_left_out: bool) -> Self {
+        if is_left_out {
+            let never = || vec![Expr::default(); problem.horizon.periods];
+            return Self { on: never(), start: never(), stop: never() };
+        }
         let (unit, window) = (&problem.system.units[g], &problem.units[g]);
         let mut this = Self { on: Vec::new(), start: Vec::new(), stop: Vec::new() };
         for t in 0..problem.horizon.periods {

@@ -61,7 +61,7 @@ impl Reader<'_> {
     }
 
     fn price(&self, demand: &Demand) -> f64 {
-        (self.point.dual(demand.row) / demand.row_mw / self.problem.hours()).max(0.0)
+        demand.dual(self.point) / self.problem.hours()
     }
 
     fn unit(&self, g: usize) -> UnitSchedule {
@@ -104,17 +104,9 @@ impl Reader<'_> {
         SiteSchedule { output_mw: self.each_period(output), expected_mw, cap_mw }
     }
 
-    /// A bus's price is its island's balance dual, plus each limit's dual times the bus's shift factor.
     fn buses(&self) -> Vec<BusSchedule> {
         let (problem, count) = (self.problem, self.problem.system.buses.len());
-        let island_dual = |t: usize, bus| {
-            self.point.dual(self.formulation.balances[t].rows[problem.topologies[t].network.island_of(bus)])
-        };
-        let mut duals = self.each_period(|t| (0..count).map(|bus| island_dual(t, bus)).collect::<Vec<f64>>());
-        for (&(_, t), limit) in &self.formulation.flows.rows {
-            let dual = self.point.dual(limit.row);
-            duals[t].iter_mut().zip(limit.shift_factors.iter()).for_each(|(total, factor)| *total += dual * factor);
-        }
+        let duals = self.each_period(|t| self.formulation.bus_duals(problem, self.point, t));
         let mut buses = vec![BusSchedule::default(); count];
         for (t, duals) in duals.iter().enumerate() {
             let network = &problem.topologies[t].network;

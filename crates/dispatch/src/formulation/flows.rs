@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use headroom_grid::Line;
+
 use super::caps::CapVars;
 use super::injections::Balance;
 use super::line_margins::Guarded;
@@ -37,9 +39,9 @@ pub(super) struct Flows {
 impl Flows {
     pub(super) fn new(model: &mut Model, problem: &Problem, caps: CapVars) -> Self {
         let (system, horizon) = (problem.system, problem.horizon);
-        let has_shifter = system.lines.iter().any(|line| line.min_shift_rad != 0.0 || line.max_shift_rad != 0.0);
+        let has_shifter = system.lines.iter().any(Line::is_shifter);
         let shifts = (0..horizon.periods).map(|t| {
-            let shift = |(l, line): (usize, &headroom_grid::Line)| {
+            let shift = |(l, line): (usize, &Line)| {
                 model.scope(("shift", l), horizon.time(t));
                 model.continuous(line.min_shift_rad, line.max_shift_rad, 0.0)
             };

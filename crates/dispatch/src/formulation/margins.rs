@@ -1,12 +1,14 @@
 //! The rows that ask for room: the system's reserve products, and the policy's margins.
 
-use headroom_grid::{Direction, ReserveKind};
+use headroom_grid::Direction;
+use jiff::SignedDuration;
 
-use super::Plant;
 use super::awards::Awards;
+use super::output::UnitVars;
 use super::problem::{Cover, Need, Problem, Shortage};
 use super::response::{Response, usual_factors};
-use crate::solver::{Expr, Model, RowId};
+use super::{Formulation, Plant};
+use crate::solver::{Expr, Model, Point, RowId};
 
 /// A row that asks for an amount, and the part of it left unmet.
 #[derive(Clone)]
@@ -15,6 +17,13 @@ pub(super) struct Demand {
     /// How many MW one unit of the row stands for.
     pub(super) row_mw: f64,
     pub(super) shortfall: Expr,
+}
+
+impl Demand {
+    /// The worth of one more MW through the period, in $.
+    pub(super) fn dual(&self, point: &Point) -> f64 {
+        (point.dual(self.row) / self.row_mw).max(0.0)
+    }
 }
 
 /// One margin in one period.
@@ -117,18 +126,59 @@ pub(super) fn shortage(model: &mut Model, problem: &Problem, shortage: &Shortage
 
 /// The upward products that running plant holds. An operator spends them before shedding load.
 fn spinning(problem: &Problem, awards: &Awards) -> Expr {
-    let is_spinning = |kind| matches!(kind, ReserveKind::Spinning | ReserveKind::RegulationUp);
     let products = problem.system.reserves.iter().zip(&awards.products);
-    crate::solver::sum(products.filter(|(product, _)| is_spinning(product.kind)).map(|(_, award)| award))
+    crate::solver::sum(products.filter(|(product, _)| product.kind.is_spinning()).map(|(_, award)| award))
 }
 
 /// The capacity of the area's stopped units that need no more than `notice`.
-fn startable(problem: &Problem, plant: &Plant, need: &Need, t: usize, notice: jiff::SignedDuration) -> Expr {
-    let mut capacity = Expr::default();
-    for ((unit, window), vars) in problem.system.units.iter().zip(&problem.units).zip(&plant.units) {
-        if need.area.has_bus[unit.bus] && problem.settings.notice.of(unit) <= notice && t >= window.resting {
-            capacity += (Expr::from(1.0) - &vars.commitment.on[t]) * window.max_mw[t].unwrap_or(0.0).max(0.0);
+fn startable(problem: &Problem, plant: &Plant, need: &Need, t: usize, notice: SignedDuration) -> Expr {
+    let of_unit = |(g, vars): (usize, &UnitVars)| {
+        (Expr::from(1.0) - &vars.commitment.on[t]) * startable_mw(problem, need, g, t, notice)
+    };
+    plant.units.iter().enumerate().map(of_unit).sum()
+}
+
+/// What unit `g` adds to that capacity while it is off.
+fn startable_mw(problem: &Problem, need: &Need, g: usize, t: usize, notice: SignedDuration) -> f64 {
+    let (unit, window) = (&problem.system.units[g], &problem.units[g]);
+    let counts = need.area.has_bus[unit.bus] && problem.settings.notice.of(unit) <= notice && t >= window.resting;
+    window.max_mw[t].filter(|_| counts).unwrap_or(0.0).max(0.0)
+}
+
+/// What these rows would pay one unit through one period, at a solution's duals, in $.
+pub(super) struct Worth {
+    /// For one MW of the policy's margins, upward and downward.
+    margins: [f64; 2],
+    /// For one MW of each reserve product.
+    products: Vec<f64>,
+    /// For being ready to start.
+    pub(super) of_staying_off: f64,
+}
+
+impl Worth {
+    pub(super) fn to_unit(problem: &Problem, formulation: &Formulation, point: &Point, g: usize, t: usize) -> Self {
+        let (mut margins, mut of_spinning, mut of_staying_off) = ([0.0; 2], 0.0, 0.0);
+        let needs = problem.needs.iter().zip(&formulation.margins);
+        for (need, periods) in needs.filter(|(need, _)| need.area.has_bus[problem.system.units[g].bus]) {
+            for (tier, demand) in need.tiers[t].iter().zip(&periods[t].demands) {
+                let dual = demand.dual(point);
+                margins[usize::from(need.direction == Direction::Down)] += dual;
+                if matches!(tier.cover, Cover::Running | Cover::Startable(_)) {
+                    of_spinning += dual;
+                }
+                if let Cover::Startable(notice) = tier.cover {
+                    of_staying_off += dual * startable_mw(problem, need, g, t, notice);
+                }
+            }
         }
+        let products = problem.system.reserves.iter().zip(&formulation.products).map(|(product, demands)| {
+            demands[t].dual(point) + if product.kind.is_spinning() { of_spinning } else { 0.0 }
+        });
+        Self { margins, products: products.collect(), of_staying_off }
     }
-    capacity
+
+    /// For one MW of a product, or with none of the policy's margins.
+    pub(super) fn of_award(&self, direction: Direction, product: Option<usize>) -> f64 {
+        product.map_or(self.margins[usize::from(direction == Direction::Down)], |r| self.products[r])
+    }
 }

@@ -5,100 +5,35 @@ mod caps;
 mod commitment;
 mod extract;
 mod flows;
+mod idle;
 mod injections;
 mod line_margins;
 mod margins;
+mod optimiser;
 mod output;
 pub(crate) mod problem;
 mod response;
 mod storage;
-
-use std::collections::BTreeSet;
 
 use awards::Awards;
 pub(crate) use awards::QUICKEST_DELIVERY;
 use caps::CapVars;
 pub(crate) use caps::{CapChoice, Relief, spread_mw};
 use flows::Flows;
+use idle::IdleUnits;
 pub(crate) use injections::link_range_mw;
 use injections::{Balance, SitePeriod};
 use line_margins::Guarded;
 pub(crate) use line_margins::{LineMargin, LineMargins};
 use margins::{Demand, MarginPeriod};
+pub(crate) use optimiser::{Failure, Optimiser};
 use output::UnitVars;
 use problem::Problem;
 use response::Response;
 use storage::StorePeriod;
 
-use crate::solver::{Engine, Expr, Limits, Model};
-use crate::topology::{Gate, Limit};
-use crate::{Schedule, SolveError, Unavailable};
-
-/// Why a solve under a policy gave no schedule.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Failure {
-    #[error(transparent)]
-    Uncertainty(#[from] Unavailable),
-    #[error(transparent)]
-    Solve(#[from] SolveError),
-}
-
-/// Solves one problem after another, starting each from the last one's basis and binding limits.
-#[derive(Default)]
-pub(crate) struct Optimiser {
-    engine: Engine,
-    binding: BTreeSet<Limit>,
-}
-
-impl Optimiser {
-    /// Fills in a blank schedule, with margins on lines. `None` if the problem is infeasible.
-    pub(crate) fn solve_with_margins(
-        &mut self,
-        problem: &Problem,
-        margins: &mut dyn LineMargins,
-        limits: Limits,
-        blank: Schedule,
-    ) -> Result<Option<Schedule>, Failure> {
-        let mut guarded = Guarded { margins, failure: None };
-        let solved = self.run(problem, Some(&mut guarded), limits, blank);
-        guarded.failure.map_or(Ok(solved?), |failure| Err(failure.into()))
-    }
-
-    /// Fills in a blank schedule. `None` if the problem is infeasible.
-    pub(crate) fn solve(
-        &mut self,
-        problem: &Problem,
-        limits: Limits,
-        blank: Schedule,
-    ) -> Result<Option<Schedule>, SolveError> {
-        self.run(problem, None, limits, blank)
-    }
-
-    fn run(
-        &mut self,
-        problem: &Problem,
-        mut margins: Option<&mut Guarded>,
-        limits: Limits,
-        blank: Schedule,
-    ) -> Result<Option<Schedule>, SolveError> {
-        let mut model = Model::default();
-        let mut formulation = Formulation::new(&mut model, problem);
-        let Formulation { flows, balances, responses, .. } = &mut formulation;
-
-        let still_applies =
-            |limit: &&Limit| problem.settings.n_minus_1 || !matches!(limit.gate, Gate::Contingency { .. });
-        let each_period = |&limit: &Limit| (0..problem.horizon.periods).map(move |t| (limit, t));
-        let carried: Vec<_> = self.binding.iter().filter(still_applies).flat_map(each_period).collect();
-        flows.add(&mut model, problem, (balances, responses), margins.as_deref_mut(), &carried);
-        let mut lazy_rows = |model: &mut Model, values: &[f64]| {
-            let broken = flows.broken(problem, (balances, responses), margins.as_deref(), values);
-            flows.add(model, problem, (balances, responses), margins.as_deref_mut(), &broken);
-        };
-        let Some(solution) = self.engine.solve(&mut model, &mut lazy_rows, limits)? else { return Ok(None) };
-        self.binding = formulation.flows.binding(&solution.point);
-        Ok(Some(extract::schedule(problem, &formulation, &solution, blank)))
-    }
-}
+use crate::solver::{Expr, Model, Point};
+use crate::topology::Limit;
 
 /// The decisions of everything that injects power. Inner lists are by period.
 struct Plant {
@@ -121,11 +56,11 @@ struct Formulation {
 }
 
 impl Formulation {
-    fn new(model: &mut Model, problem: &Problem) -> Self {
+    fn new(model: &mut Model, problem: &Problem, idle: &IdleUnits) -> Self {
         let (system, periods) = (problem.system, problem.horizon.periods);
         let caps = CapVars::new(model, problem);
         let plant = Plant {
-            units: (0..system.units.len()).map(|g| UnitVars::new(model, problem, g)).collect(),
+            units: (0..system.units.len()).map(|g| UnitVars::new(model, problem, g, idle.contains(g))).collect(),
             stores: (0..system.storage.len()).map(|s| storage::store(model, problem, s)).collect(),
             sites: table(system.sites.len(), periods, |s, t| injections::site(model, problem, s, t, caps.lost(s, t))),
             caps,
@@ -145,6 +80,37 @@ impl Formulation {
             responses,
             plant,
         }
+    }
+
+    /// Adds rows for limits on flows, given in order with their periods.
+    fn limit_flows(
+        &mut self,
+        model: &mut Model,
+        problem: &Problem,
+        margins: Option<&mut Guarded>,
+        limits: &[(Limit, usize)],
+    ) {
+        self.flows.add(model, problem, (&self.balances, &self.responses), margins, limits);
+    }
+
+    /// What adds the rows of the limits that a point breaks.
+    fn lazy_rows(&mut self, problem: &Problem, mut margins: Option<&mut Guarded>) -> impl FnMut(&mut Model, &[f64]) {
+        move |model, values| {
+            let broken = self.flows.broken(problem, (&self.balances, &self.responses), margins.as_deref(), values);
+            self.limit_flows(model, problem, margins.as_deref_mut(), &broken);
+        }
+    }
+
+    /// The worth of one MW at each bus through period `t`: its island's balance dual, plus each limit's dual times
+    /// the bus's shift factor.
+    fn bus_duals(&self, problem: &Problem, point: &Point, t: usize) -> Vec<f64> {
+        let of_island = |bus| point.dual(self.balances[t].rows[problem.topologies[t].network.island_of(bus)]);
+        let mut duals: Vec<f64> = (0..problem.system.buses.len()).map(of_island).collect();
+        for (_, limit) in self.flows.rows.iter().filter(|((_, period), _)| *period == t) {
+            let dual = point.dual(limit.row);
+            duals.iter_mut().zip(limit.shift_factors.iter()).for_each(|(total, factor)| *total += dual * factor);
+        }
+        duals
     }
 }
 

@@ -51,11 +51,12 @@ impl Context<'_> {
 }
 
 impl UnitVars {
-    pub(super) fn new(model: &mut Model, problem: &Problem, g: usize) -> Self {
+    /// A unit that is left out stays off.
+    pub(super) fn new(model: &mut Model, problem: &Problem, g: usize, is_left_out: bool) -> Self {
         let (unit, window, horizon) = (&problem.system.units[g], &problem.units[g], problem.horizon);
         let ramps = Ramps::new(unit, horizon.step, problem.interval());
         let context = Context { unit, window, ramps, min_up: horizon.periods_covering(unit.min_up).max(1) };
-        let commitment = Commitment::new(model, problem, g);
+        let commitment = Commitment::new(model, problem, g, is_left_out);
         let mut this = Self { commitment, above_min: Vec::new(), output: Vec::new(), awards: Vec::new() };
         for t in 0..horizon.periods {
             model.scope(("unit", g), horizon.time(t));

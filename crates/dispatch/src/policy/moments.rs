@@ -98,6 +98,8 @@ pub(super) fn needs(
         let is_shared = need.kind == MarginKind::Reserve && need.area.is_whole_island;
         for t in first..problem.horizon.periods {
             need.tiers[t] = required(problem, need, multiple * covariances.deviation_mw(lead.unwrap_or(t), weights));
+            // A commitment needs only the total for later periods: dispatch will share it out.
+            let is_shared = is_shared && (t == 0 || stage == Stage::Dispatch);
             need.tiers[t].iter_mut().filter(|_| is_shared).for_each(|tier| tier.cover = Cover::Participation);
         }
     }
@@ -127,8 +129,8 @@ impl Spread {
 /// Line margins as cones in the participation factors (14, 19 and 20).
 pub(super) struct LineCones<'a> {
     problem: &'a Problem<'a>,
-    /// By period, then by line.
-    spreads: Vec<Vec<Spread>>,
+    /// Each line's, in the first period.
+    spreads: Vec<Spread>,
     /// Rising responses, each with its multiple.
     tuned: BTreeMap<Limit, Vec<(f64, f64)>>,
     uncertainty: &'a mut dyn Uncertainty,
@@ -140,8 +142,8 @@ impl<'a> LineCones<'a> {
         covariances: &Covariances,
         uncertainty: &'a mut dyn Uncertainty,
     ) -> Self {
-        let spreads = crate::formulation::table(problem.horizon.periods, problem.system.lines.len(), |t, line| {
-            let topology = &problem.topologies[t];
+        let (t, topology) = (0, &problem.topologies[0]);
+        let spreads = (0..problem.system.lines.len()).map(|line| {
             let on_line = |s: usize| topology.site_flows(problem.system)[s][line];
             let on_island = |s: usize| topology.injection_beside(problem.system, s, line);
             Spread {
@@ -150,7 +152,7 @@ impl<'a> LineCones<'a> {
                 of_island: covariances.between(t, on_island, on_island),
             }
         });
-        Self { problem, spreads, tuned: BTreeMap::new(), uncertainty }
+        Self { problem, spreads: spreads.collect(), tuned: BTreeMap::new(), uncertainty }
     }
 
     fn risk(&self, limit: Limit) -> f64 {
@@ -172,7 +174,7 @@ impl<'a> LineCones<'a> {
             let responses = || system.units.iter().map(|unit| shift_factors[unit.bus]);
             let (least, most) =
                 (responses().reduce(f64::min).unwrap_or(0.0), responses().reduce(f64::max).unwrap_or(0.0));
-            let spread = self.spreads[t][line];
+            let spread = self.spreads[line];
             let steps = (0..RESPONSES_TRIED).map(|step| step as f64 / (RESPONSES_TRIED - 1) as f64);
             let mut tried: Vec<f64> = steps.map(|part| least + (most - least) * part).collect();
             tried.push(spread.best_response().max(least).min(most));
@@ -196,7 +198,7 @@ impl LineMargins for LineCones<'_> {
         if t > 0 {
             return 0.0;
         }
-        let (settings, spread) = (self.problem.settings, self.spreads[t][line]);
+        let (settings, spread) = (self.problem.settings, self.spreads[line]);
         let risk = settings.risk.line_forward.min(settings.risk.line_reverse);
         let multiple = settings.policy.multiple(risk).or(crate::Policy::Symmetric.multiple(risk)).unwrap_or_default();
         multiple
@@ -213,9 +215,9 @@ impl LineMargins for LineCones<'_> {
             limits.iter().map(|&(limit, _)| limit).filter(is_untuned).filter_map(line_of).collect();
         untuned.dedup();
         self.tune(&untuned)?;
-        let cone = |&(limit, t): &(Limit, usize)| {
+        let cone = |&(limit, _): &(Limit, usize)| {
             let Some((_, line)) = line_of(limit) else { return LineMargin::default() };
-            let spread = self.spreads[t][line];
+            let spread = self.spreads[line];
             let Some(multiple) = policy.multiple(self.risk(limit)) else {
                 let margin = |&(r, multiple): &(f64, f64)| (r, multiple * spread.deviation_mw(r));
                 let chords = hull_chords(self.tuned[&limit].iter().map(margin));

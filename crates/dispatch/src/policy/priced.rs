@@ -3,7 +3,7 @@
 //! A shortfall is priced at what would really meet it. The first MW past the room held come from a later start, or
 //! from the spinning reserve; only what passes all of those is lost load.
 
-use headroom_grid::{Direction, ReserveKind};
+use headroom_grid::Direction;
 
 use super::exposure::{Answers, Batch, Exposure, Ticket, covered_by, net_load, risk_grid};
 use super::{Occasion, empty_needs, extra_mw};
@@ -117,8 +117,7 @@ fn ask_downward(problem: &Problem, need: &Need, t: usize, batch: &mut Batch) -> 
 /// The room that the last commitment before period `t` will hold, beyond the spinning reserve. It will start units
 /// to get it, so an earlier plan must expect that cost too.
 fn later_margin_mw(problem: &Problem, answers: &Answers, tier: &Asked, t: usize) -> f64 {
-    let is_spinning = |kind| matches!(kind, ReserveKind::Spinning | ReserveKind::RegulationUp);
-    let spinning = problem.system.reserves.iter().filter(|product| is_spinning(product.kind));
+    let spinning = problem.system.reserves.iter().filter(|product| product.kind.is_spinning());
     let spinning_mw: f64 = spinning.map(|product| product.required_mw(problem.horizon.time(t))).sum();
     tier.later_margin.map_or(0.0, |ticket| (answers.point(ticket).threshold_mw - spinning_mw).max(0.0))
 }

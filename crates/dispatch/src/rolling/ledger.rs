@@ -203,6 +203,11 @@ impl Ledger {
         next_day_if_due(settings, now).filter(|&midnight| !is_planned(midnight))
     }
 
+    /// The greatest output of any one unit, as last measured or dispatched.
+    pub fn largest_output_mw(&self) -> f64 {
+        self.units.iter().filter_map(|record| record.output_mw).fold(0.0, f64::max)
+    }
+
     /// A unit's state at `now`. Absent if nothing is known of it yet.
     pub(super) fn state(&self, system: &System, g: usize, now: Timestamp) -> Option<UnitState> {
         let record = &self.units[g];

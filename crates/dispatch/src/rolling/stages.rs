@@ -14,6 +14,8 @@ use crate::window::{LONG_AGO, Outset};
 /// A store that strays from the longer plan pays this share of its energy's worth, and this much, on top.
 const STRAYING_SHARE: f64 = 0.1;
 const STRAYING_PER_MWH: f64 = 1.0;
+/// A slow unit's start can be put off until only this share of its notice is left.
+const FIRM_SHARE: f64 = 0.25;
 /// Dispatch looks no further than this past its horizon for a stop to ramp down to.
 const LONGEST_RAMP_DOWN: SignedDuration = SignedDuration::from_hours(12);
 
@@ -118,22 +120,32 @@ impl Task<'_> {
         UnitWindow { planned: standing, ..window }
     }
 
-    /// A unit that could be called back within the horizon is decided afresh. A slower one keeps its day-ahead
-    /// runs, and may stay on longer so long as that does not delay its next start.
+    /// A unit that could be called back within the horizon is decided afresh. A slower one must be on at the
+    /// horizon's end if the day-ahead plan has it so, since what comes after is out of sight. Short of that, it may
+    /// start later, stop sooner, or stay on longer so long as that does not delay its next start.
     fn intraday_window(&self, outset: &Outset) -> UnitWindow {
         let (horizon, unit) = (outset.horizon, outset.unit());
         let standing = self.standing_plan(outset, horizon.periods);
         let is_slow = self.settings.notice.of(unit).max(unit.min_down) >= horizon.end().duration_since(horizon.start);
         let day_ahead = |t: usize| self.ledger.day_ahead().find_map(|plan| plan.on(outset.g, horizon.time(t)));
-        let floor = self.floor(outset, &standing, |t| is_slow && day_ahead(t).unwrap_or(standing[t]));
+        let last = horizon.periods - 1;
+        let runs_on = |from: usize| is_slow && (from..=last).all(|t| day_ahead(t).unwrap_or(standing[t]));
+        let is_stopped = outset.initial.is_some_and(|state| !state.on);
+        let ordered = standing.iter().position(|&on| on).filter(|_| is_slow && is_stopped);
+        let firm_for = self.settings.notice.of(unit).mul_f64(FIRM_SHARE);
+        let movable = ordered.filter(|&start| horizon.time(start).duration_since(self.now) >= firm_for);
+        let floor = match movable {
+            Some(_) => self.floor(outset, &vec![false; horizon.periods], |t| t == last && runs_on(t)),
+            None => self.floor(outset, &standing, |t| t >= ordered.unwrap_or(0) && runs_on(t)),
+        };
 
         let rest = horizon.periods_covering(unit.min_down);
-        let looks_for_restart =
-            is_slow && !floor[horizon.periods - 1] && self.is_within_notice(outset, self.now, horizon.periods - 1);
+        let looks_for_restart = is_slow && !floor[last] && self.is_within_notice(outset, self.now, last);
         let beyond = horizon.periods..horizon.periods + if looks_for_restart { rest.min(1000) } else { 0 };
         let restart = beyond.into_iter().find(|&t| day_ahead(t) == Some(true));
         let may_run = |t: usize| restart.is_none_or(|restart| t + rest < restart);
-        let window = outset.open_window(&floor, |t| !self.is_within_notice(outset, self.now, t), may_run);
+        let may_start = |t| !self.is_within_notice(outset, self.now, t) || movable.is_some_and(|start| t >= start);
+        let window = outset.open_window(&floor, may_start, may_run);
         UnitWindow { planned: standing, ..window }
     }
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
-use super::model::Model;
+use super::model::{Column, Model};
 use super::{Point, SolveError, seconds_until};
 
 /// `AlmostSolved` is accepted only if no row is broken by more than this, well inside the checker's 0.01 MW.
@@ -113,7 +113,7 @@ pub(super) fn solve(
 
 /// Each column's place, and the columns that stay free.
 fn places(model: &Model, fixed: &[(usize, f64)]) -> (Vec<Place>, Vec<usize>) {
-    let is_settled = |column: &super::model::Column| column.is_stand_in || column.lower == column.upper;
+    let is_settled = |column: &Column| column.is_stand_in || column.lower == column.upper;
     let mut values: Vec<_> = model.columns.iter().map(|column| is_settled(column).then_some(column.lower)).collect();
     for &(column, value) in fixed {
         values[column] = Some(value);
@@ -154,7 +154,7 @@ fn sides<'a>(model: &'a Model, places: &[Place]) -> (usize, Vec<Side<'a>>) {
 }
 
 fn point(model: &Model, places: &[Place], sides: &[Side], primal: &[f64], dual: &[f64]) -> Point {
-    let value = |(place, column): (&Place, &super::model::Column)| match *place {
+    let value = |(place, column): (&Place, &Column)| match *place {
         Place::Free(j) => primal[j].max(column.lower).min(column.upper),
         Place::Fixed(value) => value,
     };
@@ -165,9 +165,7 @@ fn point(model: &Model, places: &[Place], sides: &[Side], primal: &[f64], dual: 
             duals[row] -= side.sign * multiplier;
         }
     }
-    let linear: f64 = model.columns.iter().zip(&values).map(|(column, value)| column.cost * value).sum();
-    let curved: f64 = model.squares.iter().map(|&(column, coefficient)| coefficient * values[column].powi(2)).sum();
-    Point { values, duals, objective: model.constant_cost + linear + curved }
+    Point { objective: model.exact_objective(&values), values, duals }
 }
 
 fn worst_breach(sides: &[Side], equalities: usize, values: &[f64]) -> f64 {

@@ -24,6 +24,11 @@ const INTEGRAL: f64 = 1e-5;
 /// From this many rows, a commitment's relaxation goes to Clarabel. Units meet only in a few rows a period, so its
 /// direct factor stays sparse, while the simplex method's time grows with the square of the fleet.
 const INTERIOR_POINT_ROWS: usize = 100_000;
+/// From this many square costs, a rolling solve keeps the answer of their tangents if it is close enough. Clarabel
+/// starts from nothing each time, and would take ten times as long as the warm simplex method.
+const MANY_SQUARES: usize = 500;
+/// Close enough is within this share of the gap allowed.
+const TANGENT_SHARE: f64 = 0.1;
 /// Once the relaxation is solved, a commitment is worth finishing even if the time limit passes.
 const TIME_TO_FINISH: Duration = Duration::from_secs(30);
 
@@ -60,6 +65,20 @@ impl Point {
     }
 }
 
+/// The optimum with no binary held to a whole number.
+pub(crate) struct Relaxed {
+    pub(crate) point: Point,
+    /// If the model leaves choices out, the most that they could save at this point's prices.
+    pub(crate) forgone: Option<f64>,
+    method: Method,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    Simplex,
+    InteriorPoint,
+}
+
 pub(crate) struct Solution {
     /// The optimum with the commitment fixed, from which prices come.
     pub(crate) point: Point,
@@ -78,31 +97,49 @@ pub(crate) struct Engine {
 }
 
 impl Engine {
-    /// `None` if the model is infeasible.
-    pub(crate) fn solve(
+    /// Solves the model with its binaries free to be fractions. `None` if that is infeasible.
+    pub(crate) fn relax(
         &mut self,
         model: &mut Model,
         lazy_rows: LazyRows,
         limits: Limits,
+    ) -> Result<Option<Relaxed>, SolveError> {
+        let has_binaries = !model.binaries().is_empty();
+        let found = |method| move |point: Point| Relaxed { point, forgone: None, method };
+        let mut session = Session { simplex: &mut self.simplex, model, lazy_rows, limits, finish_by: limits.deadline };
+        if !has_binaries && !session.model.squares.is_empty() && !session.may_keep_tangents() {
+            return Ok(session.solve_conic(&[], Accuracy::Exact)?.map(found(Method::InteriorPoint)));
+        }
+        let is_large = has_binaries && session.model.rows.len() >= INTERIOR_POINT_ROWS && !session.model.is_curved();
+        if is_large && let Some(point) = session.relax_by_interior_point()? {
+            return Ok(Some(found(Method::InteriorPoint)(point)));
+        }
+        // Even with cones the linear program goes first: it finds the rows that matter far more cheaply.
+        Ok(session.relax(&mut self.warm_start)?.map(found(Method::Simplex)))
+    }
+
+    /// Goes on from [`Engine::relax`] to a commitment and its exact dispatch. `None` if no commitment is feasible.
+    pub(crate) fn finish(
+        &mut self,
+        model: &mut Model,
+        lazy_rows: LazyRows,
+        limits: Limits,
+        relaxed: Relaxed,
     ) -> Result<Option<Solution>, SolveError> {
         let binaries = model.binaries();
-        let exact = |point: Point| Solution { bound: point.objective, point, status: SolveStatus::Optimal };
         let mut session = Session { simplex: &mut self.simplex, model, lazy_rows, limits, finish_by: limits.deadline };
-        if binaries.is_empty() && !session.model.squares.is_empty() {
-            return Ok(session.solve_conic(&[], Accuracy::Exact)?.map(exact));
-        }
-        let is_large =
-            !binaries.is_empty() && session.model.rows.len() >= INTERIOR_POINT_ROWS && !session.model.is_curved();
-        let interior = if is_large { session.relax_by_interior_point()? } else { None };
-        let is_vertex = interior.is_none();
-        // Even with cones the linear program goes first: it finds the rows that matter far more cheaply.
-        let relaxed = if is_vertex { session.relax(&mut self.warm_start)? } else { interior };
-        let Some(relaxed) = relaxed else { return Ok(None) };
         if binaries.is_empty() {
-            return Ok(Some(exact(session.refine(relaxed, &[])?)));
+            let bound = relaxed.point.objective - relaxed.forgone.unwrap_or(0.0);
+            let point = match relaxed.method {
+                Method::Simplex => session.refine(relaxed.point, &[])?,
+                Method::InteriorPoint => relaxed.point,
+            };
+            let is_exact = relaxed.forgone.is_none() && !session.may_keep_tangents();
+            let bound = if is_exact { point.objective } else { bound.min(point.objective) };
+            return Ok(Some(Solution { bound, point, status: SolveStatus::Optimal }));
         }
         session.finish_by = limits.deadline + TIME_TO_FINISH;
-        let Some(found) = search::commit(&mut session, &binaries, relaxed, is_vertex)? else { return Ok(None) };
+        let Some(found) = search::commit(&mut session, &binaries, relaxed)? else { return Ok(None) };
 
         session.allow_time_to_finish();
         let commitment = rounded(&binaries, &found.point.values);
@@ -176,6 +213,11 @@ impl Session<'_> {
         if !self.model.is_curved() {
             return Ok(linear);
         }
+        let objective = self.model.exact_objective(&linear.values);
+        if self.may_keep_tangents() && objective - linear.objective <= TANGENT_SHARE * self.limits.gap * objective.abs()
+        {
+            return Ok(Point { objective, ..linear });
+        }
         match self.solve_conic(commitment, Accuracy::Exact) {
             Ok(Some(exact)) => Ok(exact),
             failed => {
@@ -196,6 +238,10 @@ impl Session<'_> {
                 return Ok(Some(point));
             }
         }
+    }
+
+    fn may_keep_tangents(&self) -> bool {
+        self.limits.effort != Effort::Prove && self.model.cones.is_empty() && self.model.squares.len() >= MANY_SQUARES
     }
 
     fn is_late(&self) -> bool {

@@ -9,7 +9,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::expr::{Constraint, Expr};
 
-/// Tangents under a square cost. With them it is understated by at most `coefficient · (range / 16)²`.
+/// Tangents under a square cost, besides that at zero. They understate it by at most `coefficient · (range / 16)²`.
 const TANGENTS: usize = 8;
 /// Planes are added under a cone until its norm passes its bound by no more than this share, or this much.
 const CONE_SHARE: f64 = 0.005;
@@ -128,12 +128,27 @@ impl Model {
             }
         };
         self.squares.push((column, coefficient));
-        let square = self.continuous(0.0, f64::INFINITY, coefficient);
-        self.columns[square.terms[0].0].is_stand_in = true;
-        for k in 1..=TANGENTS {
-            let touch = most * k as f64 / TANGENTS as f64;
-            self.add_stand_in(square.clone().at_least(amount * (2.0 * touch) - on * (touch * touch)));
+        let spacing = most / TANGENTS as f64;
+        let touches = (0..=TANGENTS).map(|k| spacing * k as f64);
+        if on.fixed().is_some() {
+            // The same tangents as segments need one row, and the simplex method crosses them with no pivot.
+            let width = |touch: f64| if touch == 0.0 { spacing / 2.0 } else { spacing };
+            let segments = touches.map(|touch| self.stand_in(width(touch), 2.0 * coefficient * touch)).sum::<Expr>();
+            self.add_stand_in(segments.at_least(Expr::column(column)));
+        } else {
+            let square = self.stand_in(f64::INFINITY, coefficient);
+            for touch in touches.skip(1) {
+                self.add_stand_in(square.clone().at_least(amount * (2.0 * touch) - on * (touch * touch)));
+            }
         }
+    }
+
+    /// The objective with every square as it is, not as its stand-in has it.
+    pub(super) fn exact_objective(&self, values: &[f64]) -> f64 {
+        let real = self.columns.iter().zip(values).filter(|(column, _)| !column.is_stand_in);
+        let linear: f64 = real.map(|(column, value)| column.cost * value).sum();
+        let curved: f64 = self.squares.iter().map(|&(column, coefficient)| coefficient * values[column].powi(2)).sum();
+        self.constant_cost + linear + curved
     }
 
     /// Requires `‖terms‖ ≤ bound`. For the linear solver, planes that touch the cone stand in for it.
@@ -157,6 +172,13 @@ impl Model {
                 self.add_stand_in(plane);
             }
         }
+    }
+
+    #[track_caller]
+    fn stand_in(&mut self, upper: f64, cost: f64) -> Expr {
+        let label = self.next_label();
+        self.columns.push(Column { lower: 0.0, upper, cost, is_binary: false, is_stand_in: true, label });
+        Expr::column(self.columns.len() - 1)
     }
 
     #[track_caller]

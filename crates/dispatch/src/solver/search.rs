@@ -3,7 +3,7 @@
 use super::branch_and_cut::{self, Request};
 use super::dive::dive;
 use super::model::Binary;
-use super::{Effort, INTEGRAL, Point, Session, SolveError, SolveStatus};
+use super::{Effort, INTEGRAL, Method, Point, Relaxed, Session, SolveError, SolveStatus};
 
 const REMAINDER_NODES: i32 = 50;
 
@@ -20,17 +20,19 @@ struct Search<'s, 'a> {
     relaxed: Point,
     best: Option<Point>,
     bound: f64,
+    /// Whether the model has every choice, so that a bound on it is a bound on the problem.
+    is_whole: bool,
 }
 
-/// `None` if no commitment is feasible. `is_vertex` says whether the simplex method found the relaxed point.
+/// `None` if no commitment is feasible.
 pub(super) fn commit(
     session: &mut Session,
     binaries: &[Binary],
-    relaxed: Point,
-    is_vertex: bool,
+    relaxed: Relaxed,
 ) -> Result<Option<Found>, SolveError> {
-    let mut search = Search { session, binaries, bound: relaxed.objective, relaxed, best: None };
-    let status = match search.run(is_vertex) {
+    let (bound, is_whole) = (relaxed.point.objective - relaxed.forgone.unwrap_or(0.0), relaxed.forgone.is_none());
+    let mut search = Search { session, binaries, bound, is_whole, relaxed: relaxed.point, best: None };
+    let status = match search.run(relaxed.method == Method::Simplex) {
         Ok(()) if search.is_proven() => SolveStatus::Optimal,
         Ok(()) => SolveStatus::Feasible,
         Err(SolveError::OutOfTime) if search.best.is_some() => SolveStatus::TimeLimit,
@@ -99,7 +101,7 @@ impl Search<'_, '_> {
                 deadline: limits.deadline,
             },
         )?;
-        if fixed.is_empty() {
+        if fixed.is_empty() && self.is_whole {
             self.bound = self.bound.max(answer.bound);
         }
         self.session.allow_time_to_finish();

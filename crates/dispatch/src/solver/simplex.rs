@@ -37,6 +37,8 @@ impl Default for Simplex {
         highs.set_option("threads", 1);
         // Exact steepest-edge weights cost one solve a row whenever a basis is set, more than a warm start saves.
         highs.set_option("simplex_dual_edge_weight_strategy", 1);
+        // A fresh factor of these sparse bases costs less than a long chain of updates.
+        highs.set_option("simplex_update_limit", 200);
         Self { highs }
     }
 }

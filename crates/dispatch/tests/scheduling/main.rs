@@ -7,4 +7,5 @@ mod plant;
 mod policies;
 mod properties;
 mod rolling;
+mod slow_units;
 mod support;

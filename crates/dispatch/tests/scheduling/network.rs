@@ -1,7 +1,7 @@
 //! Flows and prices on networks small enough to work by hand. All lines have the same reactance.
 
-use headroom_dispatch::{CaseOptions, Schedule};
-use headroom_grid::{Asset, Interface, InterfaceLine, Link, RestrictionKind, System};
+use headroom_dispatch::{CaseOptions, Schedule, Stage};
+use headroom_grid::{Asset, CostCurve, Interface, InterfaceLine, Link, RestrictionKind, System, Unit};
 
 use crate::support::*;
 
@@ -76,4 +76,29 @@ fn n_minus_1_holds_emergency_limits_and_passes_over_radial_lines() {
     assert_near(&first_outputs(&solve_with(&case, exactly())), &[300.0, 0.0]);
     // Without the direct line, all of bus 0's power crosses line 0–1.
     assert_near(&first_outputs(&solve_with(&case, CaseOptions { n_minus_1: true, ..exactly() })), &[150.0, 150.0]);
+}
+
+/// Sixty units with costs `a·p²` share a load in inverse proportion to `a`, at the price `2·load / Σ(1/a)`.
+#[test]
+fn a_dispatch_with_many_square_costs_brackets_the_exact_cost_and_meets_it_with_no_gap_allowed() {
+    let curvature = |g: i32| 0.05 + 0.001 * f64::from(g);
+    let curved = |g: i32| Unit {
+        name: g.to_string(),
+        cost: CostCurve::Quadratic { no_load_per_h: 0.0, linear_per_mwh: 20.0, quadratic_per_mw2h: curvature(g) },
+        ..source(0, 100.0, 0.0)
+    };
+    let dispatched = |gap| {
+        let mut run = Run::certain(one_bus((0..60).map(curved).collect()), |_| 3000.0);
+        run.settings.dispatch.gap = gap;
+        run.until(5).last(Stage::Dispatch).clone()
+    };
+    let softness: f64 = (0..60).map(|g| 1.0 / curvature(g)).sum();
+    let (cost, price) = (20.0 * 3000.0 + 3000.0_f64.powi(2) / softness, 20.0 + 2.0 * 3000.0 / softness);
+
+    let near = dispatched(0.05);
+    let (bound, objective) = (near.costs.bound.unwrap(), near.costs.objective);
+    assert!(bound < cost && cost + 0.1 < objective && objective - bound < 0.005 * cost, "{bound} {cost} {objective}");
+    assert!((first_prices(&near)[0] / price - 1.0).abs() < 0.01);
+    let exact = dispatched(0.0);
+    assert_near(&[exact.costs.objective, first_prices(&exact)[0]], &[cost, price]);
 }

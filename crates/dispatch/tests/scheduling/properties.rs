@@ -1,6 +1,6 @@
 //! Random systems: the commitment matches brute force, and the loop never breaks a rule.
 
-use headroom_dispatch::{Policy, Settings, SolveStatus, Stage, check, solve_case};
+use headroom_dispatch::{Policy, Settings, SolveStatus, Solver, Stage, check, solve_case};
 use headroom_grid::{
     Asset, CostCurve, CostPoint, Quantity, ReserveKind, ReserveProduct, RestrictionKind, StartCost, Storage,
     Technology, Unit, UnitState,
@@ -42,6 +42,12 @@ prop_compose! {
 fn named(mut units: Vec<Unit>) -> Vec<Unit> {
     units.iter_mut().enumerate().for_each(|(g, unit)| unit.name = format!("unit {g}"));
     units
+}
+
+/// A load that is known, hour by hour.
+fn hourly(loads_mw: &[f64]) -> Gaussian {
+    let loads_mw = loads_mw.to_vec();
+    Gaussian::new(&[0.0], move |_, minute| loads_mw[minute as usize / 60])
 }
 
 /// The cheapest way for these units to make `load_mw`, filling half-ranges in order of price.
@@ -102,6 +108,32 @@ proptest! {
                 prop_assert!((schedule.costs.objective - best).abs() < 1e-3, "{} against {best}", schedule.costs.objective);
                 prop_assert_eq!(check::case(&case, &exactly(), &schedule), []);
             }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    /// The day-ahead plan leaves most units off, so the intraday stage leaves them out until the load jumps.
+    #[test]
+    fn leaving_idle_units_out_never_lifts_the_bound_above_brute_force(
+        units in prop::collection::vec(any_unit(), 4),
+        loads in prop::collection::vec(90.0..260.0, 3),
+    ) {
+        let stopped = |unit| Unit { initial: off_for(hours(4)), notice: Some(hours(0)), ..unit };
+        let base = Unit { initial: on_for(hours(9), 50.0), min_up: hours(99), ..unit("", 0.0, 150.0, 30.0) };
+        let units = named(units.into_iter().map(stopped).chain([base]).collect());
+        let states: Vec<UnitState> = units.iter().filter_map(|unit| unit.initial).collect();
+        let mut run = Run::certain(one_bus(units.clone()), |_| 1.0);
+        run.settings.slow_to(hours(1));
+        (run.settings.intraday.periods, run.settings.intraday.gap) = (3, 0.5);
+        let quiet = Solver::default().solve(run.task(Stage::DayAhead), &mut hourly(&[1.0; 36]));
+        run.ledger.accept(&run.system, &quiet);
+        let schedule = Solver::default().solve(run.task(Stage::Intraday), &mut hourly(&loads));
+        if let Some(best) = brute_force(&units, &states, &loads) {
+            prop_assert!(schedule.costs.bound.unwrap() <= best + 1e-3, "{:?} against {best}", schedule.costs);
+            prop_assert!(schedule.buses[0].imbalance_mw.iter().all(|mw| mw.abs() < 0.01));
         }
     }
 }

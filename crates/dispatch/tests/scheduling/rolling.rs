@@ -31,8 +31,8 @@ fn a_stop_waits_until_dispatch_can_ramp_down_to_it() {
     let mut run = Run::certain(with_cheap_base(steam(ramping(2.0, dear))), |_| 300.0);
     let falling: Vec<f64> = (1..=15).map(|i| 200.0 - 10.0 * f64::from(i)).collect();
     assert_near(&run.until(150).outputs(0)[..15], &falling);
-    // At its minimum from minute 70, it stops at the first hour that the day-ahead plan can offer.
-    assert_eq!(run.first_minute(0, false), Some(120));
+    // It reaches its minimum in the interval from minute 70.
+    assert_eq!(run.first_minute(0, false), Some(75));
 }
 
 #[test]

@@ -74,7 +74,7 @@ impl<'a> Capped<'a> {
 
     fn capped_losses(&mut self, queries: &[&LossQuery]) -> Result<Vec<Losses>, Unavailable> {
         if queries.iter().any(|query| query.tail != Tail::Above) {
-            return Err(Unavailable("it offers only the upper tail of a capped sum".into()));
+            return Err(Unavailable("only the upper tail of a capped sum can be asked for".into()));
         }
         let sum = |query: &&LossQuery| CappedSum {
             weights: query.target.weights.clone(),
