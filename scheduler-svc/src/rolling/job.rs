@@ -56,6 +56,11 @@ impl Job {
             Stage::Dispatch => &mut settings.dispatch,
         };
         limits.time_limit = SignedDuration::try_from(allowed.solve).unwrap_or(limits.time_limit);
+        let stale_since = run.measured.filter(|_| run.has_stale_measurements(now));
+        if stale_since.is_some() && stage != Stage::DayAhead {
+            // With no word from the plant, a trip would go unseen.
+            settings.extra_up_mw += run.ledger.largest_output_mw();
+        }
         Ok(Self {
             load_number: run.orders.load_number,
             revision: state.revision,
@@ -64,7 +69,7 @@ impl Job {
             ledger: run.ledger.clone(),
             stage,
             now,
-            stale_since: run.measured.filter(|_| run.has_stale_measurements(now)),
+            stale_since,
             query_patience: allowed.queries,
             runtime: Handle::current(),
             span: Span::current(),

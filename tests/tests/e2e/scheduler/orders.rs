@@ -93,6 +93,24 @@ async fn a_solve_starts_from_the_measurement_and_says_when_measurements_stop() {
 }
 
 #[tokio::test]
+async fn overdue_measurements_add_reserve_for_an_unseen_trip_of_the_largest_unit() {
+    let overrides = scheduler_svc::Overrides { policy: "fixed".parse().ok(), ..Default::default() };
+    let mut rig = InProcess::replaying(scheduler_svc::Settings { overrides, ..Default::default() }).await;
+    let required_mw = |schedule: &v1::Schedule, direction| {
+        let is_wanted = |it: &&v1::Margin| (it.kind(), it.direction()) == (v1::MarginKind::Reserve, direction);
+        schedule.margins.iter().find(is_wanted).unwrap().required_mw[0]
+    };
+    // The fixed rule asks the same each way.
+    let extra_mw = |it: &v1::Schedule| required_mw(it, v1::Direction::Up) - required_mw(it, v1::Direction::Down);
+    rig.dispatch(0).await;
+    measure(&mut rig, 1, "gas", 77.5).await;
+    let fresh = rig.dispatch(3).await;
+    let largest_mw = fresh.units.iter().map(|unit| unit.output_mw[0]).fold(0.0, f64::max);
+    assert!(extra_mw(&fresh).abs() < 1e-6 && largest_mw > 50.0);
+    assert!((extra_mw(&rig.dispatch(4).await) - largest_mw).abs() < 1e-6);
+}
+
+#[tokio::test]
 async fn overdue_actuals_are_flagged_and_widen_the_margins() {
     let mut schedules = Vec::new();
     for measured_until in [morning(), morning() - STEP * 12] {
