@@ -3,9 +3,10 @@ CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
 BUILD = --release --locked --workspace
 BIN = $(CARGO_TARGET_DIR)/release
+PEERS = $(CARGO_TARGET_DIR)/peers
 BUF = npx --yes @bufbuild/buf@1.75.0
 
-.PHONY: build demo test lint web-check proto-check proto-baseline dist tools
+.PHONY: build demo test bench bench-speed bench-cost bench-parts lint web-check proto-check proto-baseline dist tools
 
 build: tools
 	$(CARGO) build $(BUILD)
@@ -15,6 +16,27 @@ demo: build
 
 test: tools
 	$(CARGO) test $(BUILD) --no-fail-fast
+
+# Every figure of docs/performance.md and docs/results.md. It needs HEADROOM_DATA, and takes some hours on two cores.
+bench:
+	$(MAKE) bench-speed
+	$(MAKE) bench-parts
+	$(MAKE) bench-cost
+
+bench-speed: build $(PEERS)/installed
+	$(PEERS)/bin/python bench/speed.py --headroom $(BIN)/headroom
+
+bench-cost: build
+	python3 bench/cost.py --headroom $(BIN)/headroom
+
+# The readers, the statistics, and the services under load.
+bench-parts: build $(PEERS)/installed
+	PYTHON=$(abspath $(PEERS))/bin/python $(CARGO) bench --locked --workspace --bench '*'
+
+$(PEERS)/installed: bench/requirements.txt
+	python3 -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet -r $<
+	touch $@
 
 lint: tools
 	$(CARGO) fmt --all --check
