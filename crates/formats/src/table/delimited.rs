@@ -62,7 +62,10 @@ fn detect(content: &str) -> Option<(u8, &'static str)> {
         rows_by_width.range(2..).map(|(_, &rows)| rows).max().unwrap_or(0)
     });
     let best = scores.into_iter().max().filter(|&best| 8 * best >= sample.lines().take(SAMPLE_ROWS).count())?;
-    SEPARATORS.into_iter().zip(scores).find(|&(_, score)| 3 * score >= 2 * best).map(|(separator, _)| separator)
+    // Bars also stand in names, such as ENTSO-E's `BZN|BE`, but then do not split the header.
+    let is_enough = |separator: u8, score: usize| if separator == b'|' { score == best } else { 3 * score >= 2 * best };
+    let found = SEPARATORS.into_iter().zip(scores).find(|&((separator, _), score)| is_enough(separator, score));
+    found.map(|(separator, _)| separator)
 }
 
 /// Recovers text that no separator splits: rows that a spreadsheet quoted whole, or columns aligned with spaces.

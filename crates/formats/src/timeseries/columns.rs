@@ -28,7 +28,7 @@ const SAMPLE_ROWS: usize = 2000;
 pub(super) struct Columns {
     pub(super) values: Vec<usize>,
     pub(super) labels: Vec<usize>,
-    pub(super) capacity: Option<usize>,
+    pub(super) capacities: Vec<usize>,
 }
 
 /// The series that one column holds under one set of labels.
@@ -82,7 +82,7 @@ impl Job<'_> {
             } else if is_not_power(heading) {
                 left_out.push(format!("{} (not a series of power)", quoted(heading)));
             } else if is_numeric && mentions(heading, &["capacity"]) && meaning.kind.is_none() {
-                columns.capacity = Some(column);
+                columns.capacities.push(column);
             } else if is_numeric || promises_power {
                 columns.values.push(column);
             } else {
@@ -101,6 +101,16 @@ impl Job<'_> {
             }
         }
         columns.values.sort_unstable();
+        let mut horizons = HashSet::new();
+        columns.values.retain(|&column| {
+            let said = self.conventions.meaning(&layout.headings[column]);
+            let has_horizon =
+                said.kind == Some(Kind::Forecast) && said.lead.is_some() && self.mapping(column).is_none();
+            let is_new = !has_horizon || horizons.insert((said.site.to_lowercase(), said.quantity, said.lead));
+            left_out
+                .extend((!is_new).then(|| format!("{} (its horizon comes twice)", quoted(&layout.headings[column]))));
+            is_new
+        });
         if columns.values.is_empty() {
             let cause = format!("no column holds power; pass --column to name one. Left out: {}", left_out.join(", "));
             return Err(table.fault(cause.trim_end_matches(". Left out: ")));
@@ -122,7 +132,10 @@ impl Job<'_> {
     /// One identity for each column of values, in the rows that carry these labels.
     pub(super) fn identities(&mut self, columns: &Columns, labels: &[&str]) -> Result<Vec<Identity>, Fault> {
         let (options, layout) = (self.options, self.layout);
-        let labelled: Vec<_> = labels.iter().map(|label| Meaning::of(label)).collect();
+        let is_unit = |column: usize| mentions(&layout.headings[column], &["unit", "units", "uom"]);
+        let labelled: Vec<_> = (labels.iter().zip(&columns.labels))
+            .map(|(label, &column)| if is_unit(column) { Meaning::of(label) } else { Meaning::of_name(label) })
+            .collect();
         let prefix: Vec<_> = labelled.iter().map(|label| label.site.as_str()).filter(|site| !site.is_empty()).collect();
         let prefix = prefix.join(" ");
         let file = if self.conventions.is_part_of_system { Meaning::default() } else { self.file_meaning() };

@@ -35,9 +35,9 @@ const ACTUAL: &[&str] = &[
 ];
 /// Forecasts named for their horizon, and the hours ahead that each is taken to be known.
 #[rustfmt::skip]
-const HORIZONS: [(&str, i64); 9] = [
+const HORIZONS: [(&str, i64); 11] = [
     ("day ahead", 48), ("dayahead", 48), ("da", 48), ("week ahead", 168), ("hour ahead", 1), ("intraday", 1),
-    ("most recent", 1), ("latest", 1), ("current", 1),
+    ("most recent", 1), ("latest", 1), ("current", 1), ("stwpf", 1), ("stppf", 1),
 ];
 #[rustfmt::skip]
 const FILLERS: &[&str] = &[
@@ -48,7 +48,8 @@ const FILLERS: &[&str] = &[
 const NOT_POWER: &[&str] = &[
     "price", "lmp", "cost", "eur", "usd", "gbp", "speed", "direction", "temperature", "temp", "humidity", "pressure",
     "irradiance", "factor", "percent", "pct", "pu", "frequency", "hz", "voltage", "kv", "mvar", "error", "flag", "status",
-    "quality", "latitude", "longitude", "lead", "horizon", "rrp", "ptid",
+    "quality", "latitude", "longitude", "lead", "horizon", "rrp", "ptid", "density", "percentage", "intensity",
+    "emissions", "offset", "snsp", "wgrpp", "pvgrpp", "cop hsl",
 ];
 
 /// One word of a text, in lower case, and where it stands.
@@ -132,10 +133,15 @@ impl Meaning {
         meaning
     }
 
+    /// What a label or a file's name says. There a lone W is west, not watts.
+    pub(super) fn of_name(text: &str) -> Self {
+        if text.eq_ignore_ascii_case("w") { Self { site: text.into(), ..Self::default() } } else { Self::of(text) }
+    }
+
     /// What a file's name says, and failing that the folders that it lies in, such as `Wind/DA`.
     pub(super) fn of_file(path: &Path) -> Self {
         let stem = without_dates(&source::stem(path));
-        let mut meaning = Self::of(&stem);
+        let mut meaning = Self::of_name(&stem);
         if quantities(&stem).count() > 1 {
             meaning.quantity = None;
         }
@@ -147,6 +153,7 @@ impl Meaning {
             if said.site.is_empty() || split(&folder).len() == 1 {
                 meaning.quantity = meaning.quantity.or(said.quantity);
                 meaning.kind = meaning.kind.or(said.kind);
+                meaning.lead = meaning.lead.or(said.lead);
             }
         }
         meaning
@@ -154,6 +161,10 @@ impl Meaning {
 
     /// Takes note of a kind or unit at the head of `words`, and says how many words it took.
     fn absorb(&mut self, text: &str, words: &[Word]) -> Option<usize> {
+        if let Some(lead) = stated_lead(words) {
+            (self.kind, self.lead) = (Some(Kind::Forecast), Some(lead));
+            return Some(3);
+        }
         let starts = |phrases: &[&str]| phrases.iter().find_map(|phrase| phrase_length(words, phrase));
         let horizon = HORIZONS.iter().find_map(|&(phrase, hours)| Some((phrase_length(words, phrase)?, hours)));
         // "Current" and "latest" are horizons only beside a word that says forecast.
@@ -161,6 +172,11 @@ impl Meaning {
         if let Some((length, hours)) = horizon.filter(|_| !is_vague) {
             (self.kind, self.lead) = (Some(Kind::Forecast), Some(SignedDuration::from_hours(hours)));
             return Some(length + usize::from(words.get(length).is_some_and(|word| is_hour(&word.text))));
+        }
+        // CAISO labels its actuals with the name of the report that holds them.
+        if let Some(length) = starts(&["forecast actual generation"]) {
+            self.kind = Some(Kind::Actual);
+            return Some(length);
         }
         if let Some(length) = starts(FORECAST) {
             self.kind = Some(Kind::Forecast);
@@ -178,6 +194,25 @@ impl Meaning {
             1
         })
     }
+}
+
+/// The lead that three words such as "15 min ahead" give.
+fn stated_lead(words: &[Word]) -> Option<SignedDuration> {
+    let [count, unit, ahead, ..] = words else { return None };
+    let minutes = match unit.text.as_str() {
+        "min" | "mins" | "minute" | "minutes" => 1,
+        "h" | "hr" | "hour" | "hours" => 60,
+        _ => return None,
+    };
+    let count = count.text.parse::<u8>().ok().filter(|_| ahead.text == "ahead")?;
+    Some(SignedDuration::from_mins(minutes * i64::from(count)))
+}
+
+/// "Monitored capacity" rates every column, and "Wind capacity" only those of wind.
+pub(super) fn rates(capacity: &str, heading: &str) -> bool {
+    let general = ["capacity", "installed", "monitored", "available", "rated", "nameplate", "unit", "site", "plant"];
+    let fits = |word: &str| general.contains(&word) || FILLERS.contains(&word) || mentions(heading, &[word]);
+    split(&Meaning::of(capacity).site).iter().all(|word| fits(&word.text))
 }
 
 fn quantities(text: &str) -> impl Iterator<Item = Quantity> {

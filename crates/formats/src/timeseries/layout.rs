@@ -17,8 +17,10 @@ const TIME_WORDS: &[&str] = &[
 #[rustfmt::skip]
 const ISSUE_WORDS: &[&str] = &[
     "issue", "issued", "issuetime", "publish", "published", "publication", "created", "creation", "run", "origin",
-    "reference", "vintage", "as of", "asof", "init", "made",
+    "reference", "vintage", "as of", "asof", "init", "made", "evaluated",
 ];
+/// Such a stamp is neither a row's time nor a sign that the row is a forecast.
+const UPDATE_WORDS: &[&str] = &["update", "updated", "modified"];
 const END_WORDS: &[&str] = &["end", "ending", "he", "to", "until", "bis"];
 #[rustfmt::skip]
 const HOUR_HEADINGS: &[&str] = &[
@@ -106,7 +108,9 @@ impl Layout {
         dated.retain(|&column| Some(column) != issue);
         let has_time = |column: usize| stamps(column).any(|stamp| stamp.clock.is_some_and(|clock| clock.second != 0));
         let ends = |column: usize| mentions(&headings[column], END_WORDS);
-        dated.sort_by_key(|&column| (!has_time(column), ends(column), !mentions(&headings[column], &["utc", "gmt"])));
+        let is_aside =
+            |column: usize| [ISSUE_WORDS, UPDATE_WORDS].iter().any(|words| mentions(&headings[column], words));
+        dated.sort_by_key(|&at| (is_aside(at), !has_time(at), ends(at), !mentions(&headings[at], &["utc", "gmt"])));
         clocks.sort_by_key(|&column| ends(column));
 
         let by_heading = |names: &[&str]| headings.iter().position(|heading| names.contains(&&*simplified(heading)));
@@ -121,7 +125,13 @@ impl Layout {
             .filter(|_| !matches!(date, DateColumns::Stamp(column) if has_time(column)));
         time_columns.extend([given_time, issue, hour, minute, period].into_iter().flatten());
         time_columns.extend(parts.into_iter().flatten());
-        Ok(Self { headings, has_header: header.is_some(), first_row, date, clock, issue, time_columns })
+        let layout = Self { headings, has_header: header.is_some(), first_row, date, clock, issue, time_columns };
+        if matches!(clock, Some(ClockColumns::Hour { minute: Some(_), .. })) && layout.heading_says_end() {
+            let cause = "minutes beside an hour-ending column could count from either end of the hour; \
+                         give the time of day in one column";
+            return Err(table.fault(cause));
+        }
+        Ok(layout)
     }
 
     /// The column that a fault in a row's date is reported in.

@@ -48,6 +48,7 @@ impl Conventions {
         let is_seven_day = has("load") && has("hydro") && (has("wind") && has("thermal") || has("fossilbiomass"));
         let is_bpa_hourly = has("datetimes") && has("forecasts") && has("actuals");
         let is_bpa_farms = has("arw") && has("psw") && has("wfw");
+        let is_eirgrid_export = has("region") && (title.contains('&') || has("forecastwindmw"));
         let is_bpa_named = mentions(&stem, &["bpa"]);
         let has_bpa_title =
             mentions(&title, &["bpa"]) && mentions(&title, &["scada", "control area", "balancing authority"]);
@@ -57,8 +58,10 @@ impl Conventions {
             Self { zone_yields: true, quantity: Some(Quantity::Wind), ..bpa("BPA hourly wind") }
         } else if is_bpa_hourly {
             Self { pads_spring: true, ..Self::default() }
-        } else if has("datetime") && has("region") && (title.contains('&') || has("forecastwindmw")) {
+        } else if has("datetime") && (has("gmtoffset") || is_eirgrid_export) {
             of("EirGrid", Some("Europe/Dublin"), Some(DateOrder::Dmy))
+        } else if has("resolutioncode") && has("areacode") {
+            of(ENTSO_E, Some("UTC"), None)
         } else if has("resolutioncode") {
             let solar = has("measuredupscaled").then_some(Quantity::Solar);
             let quantity = has("offshoreonshore").then_some(Quantity::Wind).or(solar);
@@ -108,14 +111,24 @@ fn bpa_meaning(heading: &str, meaning: Meaning) -> Meaning {
 
 /// The zone that a heading such as `Time (CET/CEST)` or `utc_timestamp` names.
 pub(super) fn stated_zone(heading: &str) -> Option<String> {
-    let zones = [("cet cest", "CET"), ("eet eest", "EET"), ("wet west", "WET"), ("pacific", PACIFIC)];
+    let zones = [
+        ("cet cest", "CET"),
+        ("eet eest", "EET"),
+        ("wet west", "WET"),
+        ("gmt bst", "Europe/London"),
+        ("pacific", PACIFIC),
+    ];
     if let Some((_, zone)) = zones.iter().find(|(phrase, _)| mentions(heading, &[phrase])) {
         return Some((*zone).into());
     }
-    let upper = heading.to_uppercase().replace("GMT", "UTC");
+    let upper = heading.to_uppercase().replace("GMT", "UTC").replace('−', "-").replace(' ', "");
     let (_, after) = upper.split_once("UTC").filter(|_| mentions(heading, &["utc", "gmt"]))?;
     let offset = after.split(|c: char| !(c.is_ascii_digit() || "+-:".contains(c))).next().unwrap_or_default();
-    Some(format!("UTC{}", if offset.len() > 1 { offset } else { "" }))
+    Some(match offset.len() {
+        length if length < 2 || !offset.starts_with(['+', '-']) => "UTC".into(),
+        5 if !offset.contains(':') => format!("UTC{}:{}", &offset[..3], &offset[3..]),
+        _ => format!("UTC{offset}"),
+    })
 }
 
 /// The zone that an abbreviation in a heading usually stands for. `--zone` overrides it.
@@ -123,7 +136,8 @@ pub(super) fn likely_zone(heading: &str) -> Option<&'static str> {
     #[rustfmt::skip]
     let zones = [
         ("cet", "CET"), ("eet", "EET"), ("wet", "WET"), ("ept", "America/New_York"), ("cpt", "America/Chicago"),
-        ("ppt", PACIFIC), ("est", "-05:00"), ("cst", "-06:00"), ("mst", "-07:00"), ("pst", "-08:00"),
+        ("ppt", PACIFIC), ("est", "-05:00"), ("cst", "-06:00"), ("mst", "-07:00"), ("pst", "-08:00"), ("cest", "CET"),
+        ("edt", "America/New_York"), ("cdt", "America/Chicago"), ("pdt", PACIFIC), ("aest", "+10:00"),
     ];
     zones.into_iter().find(|(word, _)| mentions(heading, &[word])).map(|(_, zone)| zone)
 }

@@ -1,10 +1,13 @@
 //! Lays a group of rows on an even grid of intervals, and reads their values.
 
+use std::collections::HashMap;
+
 use jiff::SignedDuration;
 
 use super::Job;
 use super::clock::{Instants, timestamp};
 use super::columns::{Columns, Identity};
+use super::heading::rates;
 use super::rows::TimedRow;
 use super::stamp::civil;
 use crate::limits::{MAX_INTERVALS, MAX_POWER_MW, max_span, too_much_power};
@@ -47,7 +50,7 @@ impl Job<'_> {
         let (first, periods) = self.extent(group, columns.values.len())?;
         let mut grid = vec![vec![f64::NAN; periods]; columns.values.len()];
         let (mut lines, mut longer) = (vec![0_u32; periods], Vec::new());
-        let (mut faults, mut capacity) = (ReadError::default(), None::<(f64, usize)>);
+        let mut faults = ReadError::default();
         for (timed, start) in group.rows.iter().zip(&group.instants.starts) {
             let row = self.table.row(timed.index as usize);
             if row.line < self.first_line {
@@ -72,16 +75,12 @@ impl Job<'_> {
                 }
             }
             longer.extend(timed.time.clock.lasts.map(|lasts| (slot, (i64::from(lasts) / group.step) as usize)));
-            let rating = columns.capacity.and_then(|column| number::parse(row.cell(column), decimal));
-            if rating.is_some_and(|rating| capacity.is_none_or(|(greatest, _)| rating > greatest)) {
-                capacity = rating.map(|rating| (rating, row.line));
-            }
         }
         faults.check()?;
         self.hold_longer_intervals(&mut grid, &lines, &longer);
 
         let step = SignedDuration::from_secs(group.step);
-        let mut series = Vec::new();
+        let (mut series, headings, mut greatest_ratings) = (Vec::new(), &self.layout.headings, HashMap::new());
         for ((identity, mut values), &column) in identities.iter().zip(grid).zip(&columns.values) {
             self.tally.sentinels += clear_sentinels(&mut values);
             let (symbol, per_mw) = identity.unit.symbol_and_per_mw(headroom_grid::hours(step));
@@ -98,16 +97,27 @@ impl Job<'_> {
             };
             let mut one = Series::new(&identity.site, identity.quantity, kind, timestamp(first), step, values);
             one.file_unit = symbol;
-            one.capacity_mw = capacity.map(|(rating, _)| rating / identity.unit.symbol_and_per_mw(1.0).1);
-            if let (Some(capacity_mw), Some((_, line)), Some(column)) = (one.capacity_mw, capacity, columns.capacity)
-                && capacity_mw.abs() > MAX_POWER_MW
-            {
-                return Err(self.fault(line, column, too_much_power(capacity_mw)).into());
+            let rating = columns.capacities.iter().find(|&&at| rates(&headings[at], &headings[column]));
+            if let Some(&at) = rating {
+                let greatest = *greatest_ratings.entry(at).or_insert_with(|| self.greatest(group, at, decimal));
+                let per_mw = identity.unit.symbol_and_per_mw(1.0).1;
+                one.capacity_mw = greatest.map(|(rating, _)| rating / per_mw);
+                if let Some((rating, line)) = greatest.filter(|(rating, _)| rating.abs() / per_mw > MAX_POWER_MW) {
+                    return Err(self.fault(line, at, too_much_power(rating / per_mw)).into());
+                }
             }
             series.extend(one.trimmed());
         }
         faults.check()?;
         Ok(series)
+    }
+
+    /// The greatest number in a column, with its line.
+    fn greatest(&self, group: &Group<'_>, column: usize, decimal: Decimal) -> Option<(f64, usize)> {
+        let rows = group.rows.iter().map(|timed| self.table.row(timed.index as usize));
+        let read = rows.filter(|row| row.line >= self.first_line);
+        let numbers = read.filter_map(|row| Some((number::parse(row.cell(column), decimal)?, row.line)));
+        numbers.max_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     /// The first interval's start and the number of intervals, once every row is known to lie on the grid.

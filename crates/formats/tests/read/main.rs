@@ -6,6 +6,7 @@ mod clocks;
 mod folders;
 mod fuzz;
 mod public_data;
+mod publishers;
 mod resaving;
 mod system_files;
 mod tables;
