@@ -125,7 +125,7 @@ fn batch<Q, T>(
 }
 
 /// The work of a batch grows with the length of its distinct windows.
-fn limit_work(windows: impl Iterator<Item = (Kind, Span)>) -> Result<(), Status> {
+pub(super) fn limit_work(windows: impl Iterator<Item = (Kind, Span)>) -> Result<(), Status> {
     let seconds: i64 = windows.collect::<HashSet<_>>().iter().map(|(_, window)| window.length()).sum();
     at_most("hours in all distinct windows", (seconds / HOUR) as usize, MOST_HOURS)
 }

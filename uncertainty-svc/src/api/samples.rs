@@ -39,7 +39,8 @@ impl Query {
             target => Ok(target),
         };
         let checked = |(index, target)| check(target).map_err(|status| within("targets", index, status));
-        let targets = request.targets.into_iter().enumerate().map(checked).collect::<Result<_, _>>()?;
+        let targets: Vec<Target> = request.targets.into_iter().enumerate().map(checked).collect::<Result<_, _>>()?;
+        super::questions::limit_work(targets.iter().map(|target| (target.kind, target.window)))?;
         Ok(Self { targets, is_historical, count, seed: sampling.seed })
     }
 

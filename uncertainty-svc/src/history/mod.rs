@@ -90,7 +90,7 @@ impl History {
         self.sites().filter_map(|site| site.age(as_of)).min().map(|age| as_of - age)
     }
 
-    pub(crate) fn register(&mut self, site: Site) -> Result<Changes, Status> {
+    pub(crate) fn register(&mut self, mut site: Site) -> Result<Changes, Status> {
         let Some(&number) = self.numbers.get(&site.name) else {
             if self.sites.len() == MOST_SITES {
                 return Err(Status::resource_exhausted(format!("a service holds at most {MOST_SITES} sites")));
@@ -100,6 +100,11 @@ impl History {
             return Ok(Changes { added: 1, any: true });
         };
         let held = &self.sites[number].site;
+        // A feeder may not know what an operator has said of the site.
+        site.capacity_mw = site.capacity_mw.or(held.capacity_mw);
+        if site.zone.is_empty() {
+            site.zone.clone_from(&held.zone);
+        }
         if held.quantity != site.quantity || (held.resolution != site.resolution && self.sites[number].was_measured()) {
             return Err(Status::already_exists(format!(
                 "{:?} is registered as {} measured every {} s, which cannot change; use another name",

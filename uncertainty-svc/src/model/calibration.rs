@@ -92,8 +92,13 @@ impl Timeline {
         Self(kept.map(|(time, state)| (*time, Arc::new(state.carried(earlier, groups)))).collect())
     }
 
-    fn end(&self) -> i64 {
+    pub(super) fn end(&self) -> i64 {
         self.0[self.0.len() - 1].0
+    }
+
+    /// Forgets the states after `time`, but for the oldest one kept.
+    pub(super) fn rewind(&mut self, time: i64) {
+        self.0.truncate(self.0.partition_point(|(from, _)| *from <= time).max(1));
     }
 
     pub(super) fn reaches_back_to(&self, time: i64) -> bool {

@@ -38,9 +38,9 @@ pub(crate) struct Version {
     evidence: Vec<Evidence>,
     /// The calibration up to the window's end.
     inherited: Timeline,
-    /// The same, carried on as far as queries have asked.
+    /// The same, carried on as far as queries have asked, with how far each site was measured by then.
     #[serde(skip)]
-    running: Mutex<Option<Timeline>>,
+    running: Mutex<Option<(Timeline, Vec<i64>)>>,
     #[serde(skip)]
     pub(crate) shelf: Shelf,
     #[serde(skip)]
@@ -111,10 +111,27 @@ impl Version {
         let measured = history.measured_until(as_of).filter(|_| !self.groups.is_empty()).unwrap_or(self.window.end);
         let until = floor(measured.min(as_of - GRACE), HOUR).max(self.window.end);
         let mut running = lock(&self.running);
-        let timeline = running.take().filter(|timeline| timeline.reaches_back_to(until));
-        let timeline = running.insert(timeline.unwrap_or_else(|| self.inherited.clone()));
+        let kept = running.take().map(|(mut timeline, then)| {
+            // Hours that were scored while a site was behind are scored again once it has caught up.
+            let now = self.measured_until(history, timeline.end());
+            let caught_up = then.into_iter().zip(now).filter(|(then, now)| then != now);
+            if let Some((behind, _)) = caught_up.min() {
+                timeline.rewind(behind.max(self.window.end));
+            }
+            timeline
+        });
+        let kept = kept.filter(|timeline| timeline.reaches_back_to(until));
+        let mut timeline = kept.unwrap_or_else(|| self.inherited.clone());
         timeline.advance(until, history, &self.groups, &self.links);
-        timeline.at(until).clone()
+        let (calibration, measured) = (timeline.at(until).clone(), self.measured_until(history, timeline.end()));
+        *running = Some((timeline, measured));
+        calibration
+    }
+
+    /// How far each fitted site is measured, up to `time`.
+    fn measured_until(&self, history: &History, time: i64) -> Vec<i64> {
+        let members = self.groups.iter().flat_map(|group| &group.members);
+        members.map(|member| history.site(member.number).age(time).map_or(i64::MIN, |age| time - age)).collect()
     }
 }
 

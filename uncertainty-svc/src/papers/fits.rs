@@ -1,6 +1,6 @@
 //! Fits the papers' models.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use headroom_stats::{
     Distribution, EmSettings, Empirical, JointMixture, Mixture, Nataf, Rows, ScaledBeta, StatsError, StudentT,
@@ -8,6 +8,7 @@ use headroom_stats::{
 use nalgebra::{DMatrix, DVector};
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use tonic::Status;
 
 use super::shelf::Remembering;
@@ -122,7 +123,10 @@ fn em(rows: &Rows, settings: EmSettings) -> Result<JointMixture, Status> {
             rows.width()
         )));
     }
-    Ok(JointMixture::fit(rows, settings).map_err(unfit)?.mixture)
+    // A worker that waited inside rayon could take up a query for this very fit, and so wait for itself.
+    static POOL: LazyLock<ThreadPool> = LazyLock::new(|| ThreadPoolBuilder::new().build().expect("threads can start"));
+    let fit = std::thread::scope(|scope| scope.spawn(|| POOL.install(|| JointMixture::fit(rows, settings))).join());
+    Ok(fit.map_err(|_| unfit("the fit panicked"))?.map_err(unfit)?.mixture)
 }
 
 /// Samples with the errors' marginal histograms and correlations, and nothing else of their dependence.

@@ -41,8 +41,14 @@ impl Layout {
         let mut row = vec![0.0; self.half_width()];
         for (sites, sums) in self.series.iter().zip(row.chunks_exact_mut(self.lags.len())) {
             for &site in sites {
-                let forecaster = Forecaster::new(history.site(site), as_of);
-                sums.iter_mut().zip(&self.lags).for_each(|(sum, lag)| *sum += forecaster.at(target - lag).0);
+                // A ramp's stand-ins are made at the lead that was trained on; later ones hold measured changes.
+                let trained_at = as_of.min(self.grid.span(target - self.lead).end);
+                let [now, then] = [as_of, trained_at].map(|time| Forecaster::new(history.site(site), time));
+                let forecast = |index: i64| match now.at(index) {
+                    (_, true) if self.lags.len() > 1 => then.at(index).0,
+                    (mw, _) => mw,
+                };
+                sums.iter_mut().zip(&self.lags).for_each(|(sum, lag)| *sum += forecast(target - lag));
             }
         }
         row

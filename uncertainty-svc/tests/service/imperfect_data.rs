@@ -125,3 +125,27 @@ async fn constant_duplicated_and_zero_series_fit_without_a_nan() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_query_made_before_some_sites_catch_up_leaves_no_trace() {
+    let (whole, mut lagging) = (data_until(NOON), data_until(NOON));
+    lagging.actuals[..3].clone_from_slice(&data_until(NOON - 10 * HOUR).actuals[..3]);
+    let (mut expected, mut service) = (Service::with(&whole).await, Service::with(&lagging).await);
+    service.output(lagging.scope(NOON), &FIRST_FARM, NOON).await;
+    whole.send(&mut service.client).await.unwrap();
+    assert_eq!(service.fingerprint(whole.scope(NOON)).await, expected.fingerprint(whole.scope(NOON)).await);
+}
+
+/// The synthetic wind has next to no drift, so no ramp's mean should stand out from its spread.
+#[tokio::test]
+async fn wangs_ramp_of_a_farm_with_no_forecast_stays_in_range_at_short_leads() {
+    let blind = Data { forecasts: Vec::new(), ..data() };
+    let mut service = Service::with(&blind).await;
+    for as_of in (0..10).map(|hours| NOON + hours * HOUR) {
+        let scope = QueryScope { model: "wang".into(), ..blind.scope(as_of) };
+        let ramp =
+            Target { ramp_span: length(3 * STEP), ..target(TargetKind::Ramp, &FIRST_FARM, as_of + 2 * STEP, STEP) };
+        let answer = service.ask(scope, ramp, &[0.5]).await.unwrap().answers.remove(0);
+        assert!(answer.mean_mw.abs() < answer.deviation_mw, "{answer:?}");
+    }
+}

@@ -125,14 +125,6 @@ impl Mixture {
         Self::from_valid(&self.components().map(map).collect::<Vec<_>>())
     }
 
-    /// The density at `x`, leaving out point masses.
-    pub fn density(&self, x: f64) -> f64 {
-        vectorised(
-            #[inline(always)]
-            || self.local(x, Side::Below).density,
-        )
-    }
-
     /// The mean and the standard deviation of `min(X, cap)`.
     pub fn capped_moments(&self, cap: f64) -> (f64, f64) {
         let mean = self.mean - self.expected_excess(cap);
