@@ -147,7 +147,10 @@ impl Prices<'_> {
             let mut earned = 0.0;
             for t in (start..periods).take_while(|_| window.may_start[start]) {
                 let (Some(earnings), Some(max_mw)) = (&earnings[t], window.max_mw[t]) else { break };
-                earned += earnings.with_range(ramps.after_start_mw(t - start).min(max_mw - unit.min_mw));
+                // Later on the ramp holds back only the output, and reserve may lie above it.
+                let is_starting = t - start < min_up.saturating_sub(1).max(1);
+                let reach_mw = if is_starting { ramps.after_start_mw(t - start) } else { f64::INFINITY };
+                earned += earnings.with_range(reach_mw.min(max_mw - unit.min_mw));
                 let is_cut_short = window.max_mw.get(t + 1).is_none_or(Option::is_none);
                 if t + 1 - start >= min_up || is_cut_short {
                     later[start] = later[start].max(earned - start_cost + later[t + 1]);

@@ -133,7 +133,9 @@ impl Task<'_> {
         let is_stopped = outset.initial.is_some_and(|state| !state.on);
         let ordered = standing.iter().position(|&on| on).filter(|_| is_slow && is_stopped);
         let firm_for = self.settings.notice.of(unit).mul_f64(FIRM_SHARE);
-        let movable = ordered.filter(|&start| horizon.time(start).duration_since(self.now) >= firm_for);
+        // One order must not become two starts.
+        let starts_once = unit.min_up + unit.min_down >= horizon.end().duration_since(horizon.start);
+        let movable = ordered.filter(|&start| starts_once && horizon.time(start).duration_since(self.now) >= firm_for);
         let floor = match movable {
             Some(_) => self.floor(outset, &vec![false; horizon.periods], |t| t == last && runs_on(t)),
             None => self.floor(outset, &standing, |t| t >= ordered.unwrap_or(0) && runs_on(t)),

@@ -1,7 +1,7 @@
 //! What must carry from one window to the next, and what happens when something fails.
 
 use headroom_dispatch::{Measurement, Policy, SolveStatus, Stage, UnitReading, check};
-use headroom_grid::{Asset, CostCurve, RestrictionKind, StartCost, System, Technology, Unit};
+use headroom_grid::{Asset, CostCurve, ReserveProduct, RestrictionKind, StartCost, System, Technology, Unit};
 
 use crate::support::*;
 
@@ -102,6 +102,21 @@ fn a_trip_is_covered_once_a_turbines_notice_has_run() {
     run.until(30).system.restrictions.push(restriction(Asset::Unit(1), RestrictionKind::Outage, 30, 600));
     assert_near(&run.until(55).outputs(0)[6..], &[0.0, 0.0, 0.0, 300.0, 300.0]);
     assert_near(&run.of_stage(Stage::Dispatch).nth(6).unwrap().buses[0].imbalance_mw[..1], &[300.0]);
+}
+
+/// From the period after its start the turbine can hold 10 MW of spinning reserve on top of any output.
+#[test]
+fn a_unit_that_no_plan_called_for_is_started_for_reserve_alone() {
+    let cost = CostCurve::Quadratic { no_load_per_h: 3000.0, linear_per_mwh: 90.0, quadratic_per_mw2h: 0.0 };
+    let turbine = ramping(1.0, Unit { cost, initial: off_for(hours(9)), ..unit("turbine", 0.0, 100.0, 0.0) });
+    let mut system = with_cheap_base(turbine);
+    let spinning = ReserveProduct { response_time: Some(mins(10)), requirement_mw: 10.0, ..ReserveProduct::default() };
+    system.reserves.push(ReserveProduct { name: "spinning".into(), ..spinning });
+    let mut run = Run::certain(system, |_| 300.0);
+    run.until(30).world.mean_mw = Box::new(|_, _| 500.0);
+    // A shortfall costs $500/MWh, so 10 MW are worth $5,000 an hour against $3,000 of no-load cost.
+    assert_eq!(run.until(90).first_minute(0, true), Some(45));
+    assert_near(&run.last(Stage::Dispatch).reserves[0].shortfall_mw[..1], &[0.0]);
 }
 
 #[test]

@@ -9,6 +9,7 @@ fn planned_for_a_peak() -> Run {
     let slow = Unit {
         technology: Technology::CombinedCycle,
         start_costs: vec![StartCost { after: hours(0), cost: 1000.0 }],
+        min_down: hours(4),
         initial: off_for(hours(9)),
         ..unit("slow", 100.0, 200.0, 30.0)
     };
