@@ -20,7 +20,7 @@ groups:
         labels: {severity: page}
         annotations: {summary: "The {{ $labels.service }} service cannot write to its database."}
       - alert: HeadroomShortfallLikely
-        expr: max(headroom_shortfall_chance{direction="up"}) > 0.1
+        expr: max(headroom_shortfall_chance{direction="up"} and on (instance) headroom_leader == 1) > 0.1
         for: 10m
         labels: {severity: page}
         annotations: {summary: The chance of falling short of load is over 10%.}

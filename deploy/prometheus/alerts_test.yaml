@@ -24,3 +24,10 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations: {summary: No scheduler holds the lease.}
+  - name: a former leader's last risk is no cause for alarm
+    interval: 1m
+    input_series:
+      - {series: 'headroom_shortfall_chance{instance="a",direction="up"}', values: "0.5x20"}
+      - {series: 'headroom_leader{instance="a"}', values: "0x20"}
+    alert_rule_test:
+      - {eval_time: 15m, alertname: HeadroomShortfallLikely, exp_alerts: []}

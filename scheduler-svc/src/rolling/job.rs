@@ -93,9 +93,9 @@ impl Job {
         Ok(self.finish(schedule, &violations, remote.into_stale_sites()))
     }
 
-    pub(super) fn fall_back(&self, reason: &str) -> Outcome {
+    pub(super) fn fall_back(&self, reason: &str, spent: Duration) -> Outcome {
         let _entered = self.span.enter();
-        let schedule = self.task().fallback(reason);
+        let schedule = Schedule { solve_time: spent.try_into().unwrap_or_default(), ..self.task().fallback(reason) };
         let violations = check::schedule(&self.system, &self.settings, &schedule);
         self.finish(schedule, &violations, Vec::new())
     }

@@ -66,7 +66,7 @@ impl Runner {
         now: Timestamp,
         allowed: Allowance,
     ) -> Result<Outcome, Status> {
-        let job = Arc::new(Job::new(&self.keeper.state(), stage, now, allowed)?);
+        let (job, began) = (Arc::new(Job::new(&self.keeper.state(), stage, now, allowed)?), Instant::now());
         let solving = lane.solve(job.clone(), self.uncertainty.clone(), self.solve);
         let solved = match allowed.deadline {
             None => solving.await,
@@ -77,7 +77,7 @@ impl Runner {
         };
         match solved {
             Ok(outcome) => Ok(outcome),
-            Err(reason) => (tokio::task::spawn_blocking(move || job.fall_back(&reason)).await)
+            Err(reason) => (tokio::task::spawn_blocking(move || job.fall_back(&reason, began.elapsed())).await)
                 .map_err(|error| Status::internal(format!("not even a fallback could be made: {error}"))),
         }
     }

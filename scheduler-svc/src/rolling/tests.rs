@@ -97,6 +97,8 @@ async fn a_late_dispatch_is_replaced_in_time_and_hung_threads_do_not_pile_up() {
     let late = "the solve missed its deadline";
     assert_eq!(reasons(&dispatches), [late, late, "earlier solves are still running"]);
     assert!(dispatches.iter().all(|dispatch| dispatch.status() == v1::SolveStatus::Fallback));
+    let spent = headroom_proto::time::duration("solve_time", dispatches[1].solve_time).unwrap();
+    assert!(spent.is_positive(), "the time spent on the solve that was given up is not recorded");
 }
 
 #[tokio::test]

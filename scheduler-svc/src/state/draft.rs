@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use headroom_dispatch::Ledger;
+use headroom_dispatch::{Ledger, Stage};
 use headroom_grid::{Asset, MAX_UNITS, Restriction, RestrictionKind};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::audit_entry::Change;
@@ -92,7 +92,12 @@ impl Draft {
             Some(run) if load.continues(&run.orders.load) => Run { orders, ..run },
             Some(run) => {
                 let ledger = run.ledger.carried_over(&run.orders.load.system, &load.system);
-                Run { orders, ledger, measured: run.measured, latest: PerStage::default() }
+                // The ledger has the plant at the end of the interval last dispatched, so that dispatch stands.
+                let mut latest = PerStage::default();
+                if run.orders.settings.dispatch.step == load.settings.dispatch.step {
+                    latest.set(Stage::Dispatch, run.latest.of(Stage::Dispatch).clone());
+                }
+                Run { orders, ledger, measured: run.measured, latest }
             }
             None => Run { orders, ledger: Ledger::new(&load.system), measured: None, latest: PerStage::default() },
         });
@@ -117,7 +122,7 @@ impl Draft {
             let start = if begins_now { start.min(restriction.start) } else { restriction.start };
             standing.restriction == Restriction { start, ..restriction }
         };
-        if let Some(standing) = run.orders.standing(now).find(is_the_same) {
+        if let Some(standing) = run.orders.standing(now).filter(|standing| standing.is_declared).find(is_the_same) {
             return Ok(standing.to_proto(&load.system));
         }
         if run.orders.standing(now).count() >= MAX_UNITS {
@@ -167,7 +172,10 @@ impl Draft {
             let cause = format!("{} is more than a dispatch step ahead of the scheduler's clock", measurement.time);
             return Err(FieldError::new("measurement.time", cause).into());
         }
-        run.measured = run.measured.max(Some(measurement.time));
+        // The ledger passes over a reading from before the interval last dispatched, so that one is no sign of life.
+        let is_late = load.clock == Clock::Wall && !run.awaits(Stage::Dispatch, measurement.time);
+        let time = Some(measurement.time);
+        run.measured = if is_late { run.measured.or(time) } else { run.measured.max(time) };
         match load.clock {
             Clock::Wall => run.ledger.record_telemetry(&load.system, measurement),
             Clock::Replay => run.ledger.record(&measurement),

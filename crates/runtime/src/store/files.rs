@@ -18,7 +18,7 @@ pub(super) struct Files {
 
 impl Files {
     /// Claims the files of `service` in `dir`, and makes them if need be.
-    pub(super) fn claim(dir: &Path, service: &str) -> Result<Self, SettingsError> {
+    pub(super) fn claim(dir: &Path, service: &str) -> anyhow::Result<Self> {
         let claim = || {
             fs::create_dir_all(dir)?;
             let lock = File::create(dir.join(format!("{service}.lock")))?;
@@ -32,7 +32,12 @@ impl Files {
             let identity = identity(&File::options().create(true).append(true).open(&database)?.metadata()?);
             std::io::Result::Ok(Self { database, identity, is_lost: AtomicBool::new(false), _lock: lock })
         };
-        claim().map_err(|error| SettingsError(format!("--state {}: {error}", dir.display())))
+        claim().map_err(|error| {
+            let message = format!("--state {}: {error}", dir.display());
+            // A lock that is held, or a full disk, may pass.
+            let may_pass = matches!(error.kind(), std::io::ErrorKind::Other | std::io::ErrorKind::StorageFull);
+            if may_pass { anyhow::Error::msg(message) } else { SettingsError(message).into() }
+        })
     }
 
     pub(super) fn database(&self) -> &Path {

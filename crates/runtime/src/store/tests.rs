@@ -131,6 +131,10 @@ async fn sqlite_has_one_user_at_a_time_and_outlives_it() {
     let first = sqlite(&dir).await.unwrap();
     first.commit(record(Log::Points, 0, "kept")).await.unwrap();
     assert!(sqlite(&dir).await.err().unwrap().to_string().contains("another test service is using it"));
+    assert!(
+        !sqlite(&dir).await.err().unwrap().is::<crate::SettingsError>(),
+        "a lock may pass, so it is no bad setting"
+    );
     drop(first);
     assert_eq!(sqlite(&dir).await.unwrap().last(Log::Points).await.unwrap().unwrap().payload, b"kept");
 }

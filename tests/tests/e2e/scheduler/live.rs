@@ -149,8 +149,6 @@ async fn a_restart_and_a_reload_keep_unit_states_and_orders() {
     units.push(v1::Unit { name: "new".into(), ..units[2].clone() });
     units.swap(1, 2);
     client.load_system(larger).await.unwrap();
-    // The new system gets a dispatch of its own for the interval under way.
-    observer.last_interval = None;
     let reloaded = observer.until(Stage::Dispatch, |dispatch| dispatch.units.len() == 4).await;
     assert_eq!(time_on(&reloaded) - time_on(&before), issued(&reloaded).duration_since(issued(&before)));
     let system = client.get_system(v1::GetSystemRequest {}).await.unwrap().into_inner().system.unwrap();
@@ -233,4 +231,18 @@ async fn a_lost_database_stops_writes_and_the_loop_resumes_with_no_gap_in_its_nu
     observer.last_interval = None;
     assert_eq!(observer.next_interval().await.revision, 1);
     assert_eq!(status(&mut client).await.storage_fault, "");
+}
+
+#[tokio::test]
+async fn readings_that_always_come_too_late_are_flagged_stale() {
+    let deployment = Deployment::new(None);
+    let (_uncertainty, _scheduler, mut client) = start(&deployment).await;
+    let mut observer = Observer::new(&client).await;
+    for _ in 0..4 {
+        let time = observer.next_interval().await.issue_time;
+        let measurement = Some(v1::Measurement { time, ..Default::default() });
+        let requests = tokio_stream::iter([v1::SendMeasurementsRequest { batch_id: 1, measurement }]);
+        client.send_measurements(requests).await.unwrap().into_inner().message().await.unwrap();
+    }
+    assert!(observer.next_interval().await.stale_measurements);
 }

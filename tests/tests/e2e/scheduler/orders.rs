@@ -159,3 +159,16 @@ async fn a_case_is_solved_with_no_system_loaded_and_is_not_published() {
     assert!((schedule.costs.unwrap().objective - cost).abs() < 1e-3 && schedule.violations.is_empty(), "{schedule:?}");
     assert_eq!((schedule.sequence, status(&mut rig.client).await.last_sequence), (0, 0));
 }
+
+#[tokio::test]
+async fn a_declared_outage_outlives_the_same_one_in_the_system() {
+    let mut rig = InProcess::empty(Default::default()).await;
+    let outage = on_unit("gas", RestrictionKind::Outage);
+    let mut load = valley::live_load(STEP);
+    let listed = v1::Restriction { start: Some(to_timestamp(morning())), ..outage.clone() };
+    load.system.as_mut().unwrap().restrictions.push(listed);
+    rig.client.load_system(load).await.unwrap();
+    declare(&mut rig.client, outage).await.unwrap();
+    rig.client.load_system(valley::live_load(STEP)).await.unwrap();
+    assert_eq!(status(&mut rig.client).await.restrictions, 1);
+}
