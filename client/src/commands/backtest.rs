@@ -16,7 +16,7 @@ use uncertainty_svc::backtest::{self, Plan, Score};
 use super::BadInput;
 use super::query::Sum;
 use crate::replay::feed::{Feed, site_infos};
-use crate::replay::options::duration;
+use crate::replay::options::{clock_time, duration};
 use crate::replay::text::{columns, printable};
 use crate::replay::{prepare_folder, write_summary};
 use crate::report;
@@ -30,10 +30,10 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE")]
     system: Option<PathBuf>,
     /// Fit on the data before this date or time, in the data's zone, and score on the rest
-    #[arg(long, value_name = "DATE")]
+    #[arg(long, value_name = "DATE", value_parser = clock_time)]
     train_until: civil::DateTime,
     /// Stop scoring here [default: the end of the data]
-    #[arg(long, value_name = "DATE")]
+    #[arg(long, value_name = "DATE", value_parser = clock_time)]
     test_until: Option<civil::DateTime>,
     /// How far ahead to predict, up to 48h
     #[arg(long, value_name = "DURATION", default_value = "15m", value_parser = duration)]
@@ -86,9 +86,9 @@ fn by_name<S: serde::Serializer>(methods: &[(String, Score)], serializer: S) -> 
 
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let (as_json, out) = (args.json, args.out.clone());
-    out.as_deref().map(prepare_folder).transpose()?;
     let backtest = tokio::task::spawn_blocking(move || score(&args)).await??;
     if let Some(folder) = &out {
+        prepare_folder(folder)?;
         write_summary(folder, &backtest)?;
         report::write_document(folder, &report::backtest::document(&backtest))?;
         eprintln!("The results are in {}", folder.display());

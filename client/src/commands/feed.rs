@@ -6,14 +6,15 @@ use std::path::PathBuf;
 
 use headroom_formats::{ReadOptions, Series, SeriesKind, TableStream, read_dataset};
 use headroom_grid::System;
-use headroom_proto::v1::{self, ListSitesRequest, RegisterSitesRequest, SiteInfo};
+use headroom_proto::v1::{self, ListSitesRequest, SiteInfo};
 use jiff::Timestamp;
 use tokio::io::AsyncReadExt;
 use tonic::Code;
 
 use super::BadInput;
-use crate::connection::{Credentials, Feeder, UncertaintyAddress, UncertaintyClient};
+use crate::connection::{Credentials, Feeder, UncertaintyAddress};
 use crate::replay::feed::{Feed, site_infos};
+use crate::replay::text::printable;
 
 const MAX_LINE_BYTES: usize = 1 << 20;
 
@@ -60,7 +61,7 @@ async fn send_files(args: &Args) -> anyhow::Result<Sender> {
         files.push("-".into());
     }
     let mut dataset = tokio::task::spawn_blocking(move || read_dataset(&files, system.as_deref(), &options)).await??;
-    dataset.notes.iter().for_each(|note| eprintln!("note: {note}"));
+    dataset.notes.iter().for_each(|note| eprintln!("note: {}", printable(note)));
     if let Some(system) = &dataset.system {
         let sites: HashSet<_> = system.sites.iter().map(|site| &site.name).collect();
         let others = dataset.series.extract_if(.., |series| !sites.contains(&series.site));
@@ -103,7 +104,6 @@ async fn follow(args: &Args) -> anyhow::Result<Sender> {
 
 /// Registers sites as they turn up, and sends their values.
 struct Sender {
-    client: UncertaintyClient,
     feeder: Feeder,
     registered: HashMap<String, SiteInfo>,
     fed: HashSet<String>,
@@ -119,7 +119,7 @@ impl Sender {
             listed => listed?.into_inner().sites,
         };
         let registered = sites.into_iter().map(|site| (site.name.clone(), site)).collect();
-        Ok(Self { feeder: Feeder::new(client.clone()), client, registered, fed: HashSet::new(), added: 0 })
+        Ok(Self { feeder: Feeder::new(client), registered, fed: HashSet::new(), added: 0 })
     }
 
     async fn send(&mut self, series: &[Series], system: Option<&System>) -> anyhow::Result<()> {
@@ -133,8 +133,7 @@ impl Sender {
             site != known
         });
         if !sites.is_empty() {
-            let request = RegisterSitesRequest { sites: sites.clone() };
-            self.added += self.client.register_sites(request).await?.into_inner().added;
+            self.added += self.feeder.register(&sites).await?;
             self.registered.extend(sites.into_iter().map(|site| (site.name.clone(), site)));
         }
         let mut feed = Feed::new(series, Timestamp::MIN);

@@ -5,6 +5,7 @@ use std::fmt::Write as _;
 use std::io::{self, Write as _};
 use std::path::PathBuf;
 
+use crate::replay::text::printable;
 use comfy_table::{CellAlignment, Table, presets};
 use headroom_formats::{Dataset, FileReport, ReadOptions, Series, SeriesKind, quantity_word, read_dataset, zone_name};
 use headroom_grid::System;
@@ -229,9 +230,4 @@ impl<'a> Inspection<'a> {
         }
         Ok(text)
     }
-}
-
-/// Text from a file, with nothing that a terminal would act on.
-fn printable(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
 }

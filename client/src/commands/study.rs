@@ -61,7 +61,9 @@ fn inputs(args: &Args) -> anyhow::Result<Inputs> {
         if !args.study.takes_wind() {
             return Err(BadInput(format!("{}: this study takes only MATPOWER cases (.m)", first.display())).into());
         }
-        wind = read_dataset(&others, None, &args.read)?.series;
+        let dataset = read_dataset(&others, None, &args.read)?;
+        dataset.notes.iter().for_each(|note| eprintln!("note: {}", crate::replay::text::printable(note)));
+        wind = dataset.series;
         wind.retain(|series| series.quantity == Quantity::Wind);
         if wind.is_empty() {
             let cause = "the data has no wind; `headroom inspect` shows how it was read";

@@ -11,6 +11,7 @@ use serde::Serialize;
 
 use super::status::word;
 use crate::connection::{Credentials, SchedulerAddress, Subscription};
+use crate::replay::text::printable;
 
 /// Less than this is the solver's rounding.
 const NOTICEABLE_MW: f64 = 0.01;
@@ -209,7 +210,7 @@ impl Line {
             others => format!("STALE: the actuals of {site:?} and {others} more are overdue"),
         });
         let warnings = [
-            self.degraded_reason.as_ref().map(|reason| format!("DEGRADED: {}", reason.replace(char::is_control, " "))),
+            self.degraded_reason.as_ref().map(|reason| format!("DEGRADED: {}", printable(reason))),
             noticeable(self.unserved_mw).map(|mw| format!("SHORT: {mw:.1} MW of load is unserved")),
             noticeable(self.surplus_mw).map(|mw| format!("SURPLUS: {mw:.1} MW cannot be absorbed")),
             noticeable(self.overload_mw).map(|mw| format!("OVERLOAD: {mw:.1} MW past line limits")),

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use headroom_proto::v1::{IngestRequest, IngestResponse};
+use headroom_proto::v1::{IngestRequest, IngestResponse, RegisterSitesRequest, SiteInfo};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Status, Streaming};
@@ -40,6 +40,19 @@ impl Feeder {
     pub fn with_patience(mut self, patience: Option<Duration>) -> Self {
         self.backoff.patience = patience;
         self
+    }
+
+    /// Registers sites, with the same patience as for a batch, and says how many were new.
+    pub(crate) async fn register(&mut self, sites: &[SiteInfo]) -> Result<u32, Status> {
+        loop {
+            match self.client.register_sites(RegisterSitesRequest { sites: sites.into() }).await {
+                Ok(answer) => {
+                    self.backoff.succeeded();
+                    return Ok(answer.into_inner().added);
+                }
+                Err(status) => self.backoff.failed(status).await?,
+            }
+        }
     }
 
     /// Sends a batch, numbering it. It waits only while too many earlier ones are unacknowledged.

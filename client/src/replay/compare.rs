@@ -36,6 +36,8 @@ pub(crate) async fn compare(replay: &Replay, policies: &[Policy], jobs: usize) -
         }
         let mut run = replay.clone();
         run.settings.policy = policy;
+        // These two have no chance constraint for a cap to relieve.
+        run.settings.caps &= !matches!(policy, Policy::Fixed | Policy::Foresight);
         run.dashboard = run.dashboard.filter(|_| watched == Some(&policy));
         run.out = run.out.map(|folder| folder.join(policy.to_string()));
         runs.push((index, run, progress.clone()));

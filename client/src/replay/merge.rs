@@ -64,10 +64,10 @@ fn check_whole(shards: &[(Shard, &Path, Summary)]) -> Result<(), BadInput> {
             "it is the same shard as"
         } else if shard.count != next_shard.count {
             "it splits the days otherwise than"
-        } else if (&summary.system, &summary.settings, &summary.version)
-            != (&next.system, &next.settings, &next.version)
+        } else if (&summary.system, &summary.inputs, &summary.settings, &summary.version)
+            != (&next.system, &next.inputs, &next.settings, &next.version)
         {
-            "its system, settings or version differ from those of"
+            "its system, inputs, settings or version differ from those of"
         } else if shard.index + 1 == next_shard.index && summary.end != next.start {
             "it does not begin at the end of"
         } else {

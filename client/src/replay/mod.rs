@@ -71,6 +71,10 @@ impl Replay {
         output: &Output,
     ) -> Result<Self, BadInput> {
         let actuals = Actuals::new(&scenario.system, &scenario.series)?;
+        let step = settings.dispatch.step;
+        if let Some(resolution) = actuals.resolution().filter(|&it| settings.actuals_first && it > step) {
+            return Err(BadInput(format!("--latency 0 needs a dispatch.step of at least the data's {resolution:#}")));
+        }
         let mut gaps = actuals.gaps((window.warm_up, window.end), max_gap, &scenario.zone)?;
         gaps.retain(|gap| gap.end > window.start);
         let earliest = actuals.first_time().unwrap_or(window.warm_up);

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use headroom_dispatch::Settings;
-use headroom_formats::{ReadOptions, read_dataset};
+use headroom_formats::{Dataset, ReadOptions, read_dataset};
 use jiff::{SignedDuration, civil};
 use scheduler_svc::Overrides;
 use serde::Serialize;
@@ -94,7 +94,7 @@ fn loopback_address(text: &str) -> Result<SocketAddr, String> {
     if address.ip().is_loopback() { Ok(address) } else { Err(refusal.into()) }
 }
 
-fn clock_time(text: &str) -> Result<civil::DateTime, String> {
+pub(crate) fn clock_time(text: &str) -> Result<civil::DateTime, String> {
     // The parser would drop an offset without a word.
     let has_offset = text.get(10..).is_some_and(|time| time.contains(['+', '-', 'Z', 'z', '[']));
     let parsed = text.parse().ok().filter(|_| !has_offset);
@@ -123,6 +123,9 @@ impl Options {
 
     fn read(self, shard: Option<(Shard, SignedDuration)>) -> anyhow::Result<Replay> {
         let mut dataset = read_dataset(&self.data, self.system.as_deref(), &self.read)?;
+        if let Some(out) = &self.output.out {
+            refuse_to_overwrite(&dataset, out)?;
+        }
         let system = dataset.prepare_replay()?;
         let inputs = self.data.iter().chain(&self.system).chain(&self.settings_file);
         let inputs = inputs.map(|path| path.display().to_string()).collect();
@@ -139,6 +142,16 @@ impl Options {
         let window = Window::new(self.start, length, shard, &scenario.zone, settings.dispatch.step)?;
         let history = SignedDuration::from_hours(24 * i64::from(self.history_days));
         Ok(Replay::new(Arc::new(scenario), settings, window, history, self.max_gap, &self.output)?)
+    }
+}
+
+fn refuse_to_overwrite(dataset: &Dataset, out: &Path) -> Result<(), BadInput> {
+    let written: Vec<_> =
+        super::tables::FILES.iter().filter_map(|(name, _)| out.join(name).canonicalize().ok()).collect();
+    let is_written = |path: &&PathBuf| path.canonicalize().is_ok_and(|path| written.contains(&path));
+    match dataset.files.iter().map(|file| &file.path).find(is_written) {
+        Some(path) => Err(BadInput(format!("--out would overwrite {}, which is read as data", path.display()))),
+        None => Ok(()),
     }
 }
 

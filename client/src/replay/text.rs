@@ -29,7 +29,7 @@ pub(crate) fn dollars(value: f64) -> String {
     text.strip_prefix('-').map_or_else(|| format!("${text}"), |size| format!("-${size}"))
 }
 
-fn percent(share: f64) -> String {
+pub(crate) fn percent(share: f64) -> String {
     format!("{:.2}%", 100.0 * share)
 }
 

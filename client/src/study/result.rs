@@ -5,6 +5,7 @@ use std::fmt;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+pub(crate) use crate::replay::text::percent;
 use crate::replay::text::{columns, dollars, printable};
 
 /// A row of a [`Table`], from texts, numbers and options of them.
@@ -119,10 +120,6 @@ impl Figure {
         let (x, y) = points.into_iter().unzip();
         self.curves.push(Curve { name: name.into(), x, y });
     }
-}
-
-pub(crate) fn percent(fraction: f64) -> String {
-    format!("{:.2}%", 100.0 * fraction)
 }
 
 impl fmt::Display for Table {

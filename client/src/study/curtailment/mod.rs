@@ -46,7 +46,7 @@ pub(super) fn run(inputs: &Inputs) -> anyhow::Result<Study> {
         "M0 is the paper's method, and M1 takes the margins of a Gaussian.".into(),
         format!(
             "The service learns from {HISTORY_DAYS} days of synthetic hourly errors with the paper's moments, under \
-             its `gaussian` model, since the paper's errors are unbounded. Violations are counted on {} other draws.",
+             its gaussian model, since the paper's errors are unbounded. Violations are counted on {} other draws.",
             inputs.samples
         ),
         format!("On five buses, reserve at ${FIVE_BUS_RESERVE_PER_MWH}/MW each way is inferred from Table I."),

@@ -49,7 +49,8 @@ impl Wind {
             return Err(BadInput("the wind data has no output".into()));
         }
         let [actual, forecast] = [actual_mw, forecast_mw].map(|all| all.iter().map(|mw| mw / capacity_mw).collect());
-        let source = format!("the data's total wind ({capacity_mw:.0} MW, forecast {lead:#} ahead)");
+        let source =
+            format!("the total of the data's farms that have forecasts ({capacity_mw:.0} MW, forecast {lead:#} ahead)");
         Ok(Self { span, actual, forecast, source })
     }
 

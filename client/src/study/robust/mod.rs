@@ -172,8 +172,8 @@ fn report_five_bus(study: &mut Study, case: &Case, runs: &[Vec<Run>]) {
         format!("{least:+.2} to {most:+.2}")
     };
     study.findings.push(format!(
-        "On five buses, violations less the risk asked are {} points under `adjusted`, {} after the paper's one step, \
-         {} under `gaussian` and {} under `symmetric`.",
+        "On five buses, violations less the risk asked are {} points under adjusted, {} after the paper's one step, \
+         {} under gaussian and {} under symmetric.",
         misses(4),
         misses(3),
         misses(0),
@@ -220,7 +220,7 @@ fn larger(study: &mut Study, key: &str, system: System, inputs: &Inputs) -> anyh
     study.tables.push(table);
     study.set(key, METHODS.iter().zip(&runs).map(|((method, ..), run)| run.summary(method, risk)).collect::<Vec<_>>());
     study.findings.push(format!(
-        "{name}: at a risk of 5%, the worst constraint fails {} of the time under `adjusted`, and {} under `gaussian`.",
+        "{name}: at a risk of 5%, the worst constraint fails {} of the time under adjusted, and {} under gaussian.",
         percent(runs[4].violation()),
         percent(runs[0].violation())
     ));

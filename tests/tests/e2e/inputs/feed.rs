@@ -5,7 +5,7 @@ use std::io::Write;
 use std::process::{Command, Stdio};
 
 use headroom::connection::{Channel, Credentials, UncertaintyClient, uncertainty_client};
-use headroom_proto::v1::{GetModelStatusRequest, ListSitesRequest};
+use headroom_proto::v1::{GetModelStatusRequest, ListSitesRequest, RegisterSitesRequest, SiteInfo};
 use headroom_tests::{Process, binary, eventually, free_address, headroom, run};
 use serde_json::json;
 use tempfile::TempDir;
@@ -72,6 +72,12 @@ async fn a_sites_rating_and_resolution_outlast_a_later_file_of_hourly_forecasts(
     let sites: Vec<_> =
         sites.iter().map(|site| (&*site.name, site.capacity_mw, site.resolution.unwrap().seconds)).collect();
     assert_eq!(sites, [("wind", Some(90.0), 300)]);
+
+    // A token that may only feed cannot list the sites, and so registers them bare.
+    let listed = service.client.list_sites(ListSitesRequest {}).await.unwrap().into_inner().sites;
+    let sites = vec![SiteInfo { capacity_mw: None, ..listed[0].clone() }];
+    service.client.register_sites(RegisterSitesRequest { sites }).await.unwrap();
+    assert_eq!(service.client.list_sites(ListSitesRequest {}).await.unwrap().into_inner().sites, listed);
 }
 
 #[tokio::test]

@@ -59,7 +59,11 @@ fn the_summary_adds_up_from_the_files() {
 fn bad_input_is_refused_with_its_cause() {
     let inputs = Inputs::new();
     inputs.write("typo.toml", "[dispatch]\nperiod = 3");
+    inputs.write("sites.csv", "time,spare wind\n2031-06-01 00:00,1\n2031-06-01 00:15,2\n");
     for (command, flags, cause) in [
+        ("replay", "sites.csv --start 2031-06-09 --out .", "would overwrite"),
+        ("replay", "--start 2031-06-09 --latency 0 --setting dispatch.step=5m", "--latency 0"),
+        ("backtest", "--train-until 2031-06-09T00:00-08:00", "no offset"),
         ("replay", "--start 2031-07-01", "the actuals of \"wind\" run from 2031-06-01 00:00 UTC to 2031-06-15"),
         ("replay", "--start 2031-06-14 --days 2", "the replay runs from 2031-06-14 00:00 UTC to 2031-06-16"),
         ("replay", "--start 2031-02-30", "a date or a time of the calendar"),
@@ -110,4 +114,24 @@ fn shards_merge_into_the_whole_run() {
     assert!(refusal(&[&first, &first, &second], &merged).contains("the same shard"));
     assert!(refusal(&[&first, &whole], &merged).contains("not made with --shard"));
     assert!(refusal(&[&first, &second], &first).contains("would overwrite"));
+    inputs.write("other.toml", &coarse.join("\n"));
+    let other = Results::of(&mut inputs.command("replay", &format!("{} --shard 1/2", days.replace("coarse", "other"))));
+    assert!(refusal(&[&first, &other], &merged).contains("inputs"));
+}
+
+#[test]
+fn caps_can_be_compared_with_the_policies_that_take_none() {
+    let results = Results::of(&mut Inputs::new().command("compare", "--start 2031-06-09 --hours 1 --caps"));
+    let caps = ["fixed", "priced"].map(|policy| results.summary["policies"][policy]["settings"]["caps"].clone());
+    assert_eq!(caps, [false, true]);
+}
+
+#[test]
+fn a_backtest_that_cannot_read_its_data_leaves_earlier_results_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let summary = folder.path().join("summary.json");
+    std::fs::write(&summary, "{}").unwrap();
+    run(headroom().args(["backtest", "absent.csv", "--train-until", "2031-06-09", "--out"]).arg(folder.path()))
+        .bad_input();
+    assert!(summary.exists());
 }
