@@ -12,10 +12,15 @@ POLICY_WEEKS = [WEEKS[0], WEEKS[4]]
 OTHER_POLICIES = ["mixture", "gaussian", "adjusted", "symmetric", "robust", "caps"]
 WINTER = [date(2020, 1, 6) + timedelta(weeks=n) for n in range(12)]
 SCREENING_WEEKS = WINTER[1::3]
-FINALISTS = 3
+FINAL_WEEKS = sorted(SCREENING_WEEKS + WINTER[2::3])
+FINALISTS = 2
 # Each is --load-share and then --wind-share.
 SHARES = [
-    ("0.08,0.05", "0.25,0.05"),
+    ("0.04,0.05", "0.10,0.15"),
+    ("0.04,0.05", "0.15,0.10"),
+    ("0.04,0.03", "0.10,0.20"),
+    ("0.04,0.03", "0.15,0.12"),
+    ("0.04,0.01", "0.15,0.20"),
 ]
 CAUSES = {
     "Day-ahead commitment": ["slow_running", "slow_switching"],
@@ -78,7 +83,7 @@ def print_risks(title: str, by_policy: dict[str, Runs]) -> None:
 
 
 def tuning(bench: Bench) -> None:
-    """Screens every rule on four winter weeks, and plays the best few on all twelve."""
+    """Screens every rule on four winter weeks, and plays the best two on four more."""
 
     def played(rules: Sequence[tuple[str, str]], starts: Sequence[date]) -> list[tuple[tuple[str, str], Runs]]:
         # The rule uses no model, so more history would only cost time.
@@ -92,7 +97,7 @@ def tuning(bench: Bench) -> None:
         print_table(f"Fixed rules over {len(starts)} winter weeks", ["Load shares", "Wind shares", *TOTALS], rows)
         return results
 
-    played([rule for rule, _ in played(SHARES, SCREENING_WEEKS)[:FINALISTS]], WINTER)
+    played([rule for rule, _ in played(SHARES, SCREENING_WEEKS)[:FINALISTS]], FINAL_WEEKS)
 
 
 def weeks(bench: Bench) -> None:

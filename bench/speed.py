@@ -104,7 +104,7 @@ def grids(bench: Bench) -> None:
 
 def days(bench: Bench) -> None:
     rows = []
-    for count in [1, 3, 9]:
+    for count in [1, 2, 4]:
         used = fresh_replay(bench, f"days-{count}", bench.data / "rts-gmlc", "--start", DAY, "--days", count).usage
         rows.append([count, f"{used.wall_s:.0f} s", f"{used.cpu_s:.0f} s", f"{used.peak_mb:.0f} MB"])
     print_table("Longer replays", ["Days", "Time", "Processor time", "Peak memory"], rows)

@@ -271,8 +271,9 @@ impl Default for Settings {
             notice: Notices::default(),
             prices: Prices::default(),
             risk: RiskLevels::default(),
-            load_share: Shares { day_ahead: 0.08, later: 0.05 },
-            wind_share: Shares { day_ahead: 0.25, later: 0.05 },
+            // The cheapest of the rules that `bench/cost.py` tries on RTS-GMLC's winter.
+            load_share: Shares { day_ahead: 0.04, later: 0.03 },
+            wind_share: Shares { day_ahead: 0.10, later: 0.20 },
             extra_up_mw: 0.0,
             extra_down_mw: 0.0,
             ramp_spans: 1,
