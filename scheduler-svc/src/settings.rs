@@ -71,7 +71,7 @@ pub struct Overrides {
     /// Hold margins in each zone, besides the system's
     #[arg(long, help_heading = "Scheduling")]
     pub zonal: bool,
-    /// Any other setting, such as dispatch.step=1m or prices.spill_per_mwh=5; may be repeated
+    /// Any other setting, such as dispatch.periods=6 or prices.spill_per_mwh=5; may be repeated
     #[arg(long, value_name = "KEY=VALUE", help_heading = "Scheduling")]
     pub setting: Vec<String>,
 }

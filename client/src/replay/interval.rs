@@ -106,7 +106,7 @@ impl Played<'_> {
             ..CostsByCause::default()
         };
         for (unit, done) in system.units.iter().zip(&outcome.units) {
-            let (running, switching) = if settings.notice.of(unit) < QUICK_NOTICE {
+            let (running, switching) = if settings.notice.of(unit) <= QUICK_NOTICE {
                 (&mut costs.quick_running, &mut costs.quick_switching)
             } else {
                 (&mut costs.slow_running, &mut costs.slow_switching)
