@@ -109,7 +109,7 @@ def main(description: str | None, parts: Sequence[Callable[[Bench], None]]) -> N
         if name not in by_name:
             parser.error(f"{name!r} is not a part; choose from {', '.join(by_name)}")
     if not data or not Path(data).is_dir():
-        parser.error("HEADROOM_DATA must name the folder of public data that docs/performance.md describes")
+        parser.error("HEADROOM_DATA must name the folder of public data that docs/inputs.md describes")
     if not arguments.headroom.is_file():
         parser.error(f"{arguments.headroom} is not there; run make build")
     digest = hashlib.sha256(arguments.headroom.read_bytes()).hexdigest()[:12]

@@ -29,11 +29,14 @@ pub(crate) fn find_tables(folder: &Path) -> Option<PathBuf> {
 }
 
 /// Where one site's values come from.
+#[derive(Default)]
 struct Feed {
     /// The day-ahead pointer and the real-time one.
     pointers: [Option<usize>; 2],
     /// The most that the plant can make of its inflow.
     ceiling_mw: Option<f64>,
+    /// A pointer to the least that it must make.
+    floor: Option<usize>,
 }
 
 struct Reader<'a> {
@@ -79,6 +82,7 @@ pub(crate) fn read(folder: &Path, tables: &Path, options: &ReadOptions) -> Resul
     let mut reader = Reader { pointers, system, feeds: Vec::new(), notes, faults };
     reader.add_loads(&buses);
     let categories = reader.add_plant(&plant, reservoirs.as_ref(), &positions);
+    reservoirs.iter().for_each(|reservoirs| reader.add_lone_stores(reservoirs, &plant, &positions));
     reader.add_reserves(products.as_ref(), &categories);
     if let Some(path) = source::locate(tables, "initial_status.csv") {
         reader.faults.keep(plant::set_initial_states(&path, &mut reader.system.units, options));
@@ -104,9 +108,10 @@ impl Reader<'_> {
                 Parameter::BusLoad => ("Bus ID", "load_bus"),
                 _ => continue,
             };
-            let members = groups.get(&(heading, pointer.object)).into_iter().flatten();
+            let members = groups.get(&(heading, pointer.object)).map_or(&[][..], Vec::as_slice);
+            let only_bus = members.first().filter(|_| members.len() == 1).map(|&bus| at_bus(bus));
             let take_load = |&bus: &usize| (bus, std::mem::take(&mut self.system.buses[bus].fixed_load_mw));
-            let Some(buses) = shares(members.map(take_load)) else {
+            let Some(buses) = shares(members.iter().map(take_load)).or(only_bus) else {
                 let cause =
                     format!("no bus of {heading} {} has load in bus.csv to share it by", quoted(pointer.object));
                 self.faults.push(pointer.record.fault("Object", cause));
@@ -114,7 +119,8 @@ impl Reader<'_> {
             };
             let name = format!("{prefix}_{}", pointer.object);
             self.system.sites.push(Site { name, quantity: Quantity::Load, buses, ..Site::default() });
-            self.feeds.push(Feed { pointers: self.pointers.find(pointer.parameter, pointer.object), ceiling_mw: None });
+            self.feeds
+                .push(Feed { pointers: self.pointers.find(pointer.parameter, pointer.object), ..Feed::default() });
         }
         for (bus, record) in self.system.buses.iter_mut().zip(buses.iter()) {
             bus.fixed_load_mw += self.faults.keep(record.optional("MW Shunt G")).flatten().unwrap_or(0.0);
@@ -135,7 +141,7 @@ impl Reader<'_> {
         plant.read_each(&mut faults, |record| {
             let (name, bus) = (record.name("GEN UID")?, bus_of(record, "Bus ID", buses)?);
             let (kind, reservoir) = (simplified(record.text("Unit Type")), reservoirs.get(name).copied());
-            if kind == "storage" || simplified(record.text("Fuel")) == "storage" {
+            if is_store(record) {
                 let absent = || record.fault("GEN UID", format!("storage.csv gives no volume for {}", quoted(name)));
                 self.system.storage.push(plant::store(record, bus, reservoir.ok_or_else(absent)?)?);
             } else if kind == "synccond" {
@@ -166,6 +172,24 @@ impl Reader<'_> {
         categories
     }
 
+    /// Without a `position` column, a row of `storage.csv` may name a generator only to say which bus it is at.
+    fn add_lone_stores(&mut self, reservoirs: &Records, plant: &Records, buses: &HashMap<String, usize>) {
+        if reservoirs.headings().any(|heading| simplified(heading) == "position") {
+            return;
+        }
+        let hosts: HashMap<_, _> = plant.iter().map(|record| (record.text("GEN UID"), record)).collect();
+        let stores = reservoirs.read_each(&mut self.faults, |reservoir| {
+            let (name, store) = (reservoir.text("GEN UID"), reservoir.text("Storage"));
+            let absent = || reservoir.fault("GEN UID", format!("gen.csv has no generator {}", quoted(name)));
+            let host = *hosts.get(name).ok_or_else(absent)?;
+            if is_store(host) || [name, store].iter().any(|object| self.pointers.has(Parameter::Inflow, object)) {
+                return Ok(None);
+            }
+            plant::lone_store(reservoir, bus_of(host, "Bus ID", buses)?).map(Some)
+        });
+        self.system.storage.extend(stores.into_iter().flatten());
+    }
+
     /// Adds a generator that follows a series, and says whether this one does.
     fn add_site(&mut self, record: Record<'_>, bus: usize, reservoir: Option<Record<'_>>) -> Result<bool, Fault> {
         let (name, capacity_mw) = (record.name("GEN UID")?, record.number("PMax MW")?);
@@ -180,12 +204,16 @@ impl Reader<'_> {
         let collector = collector.into_iter().find(|object| self.pointers.has(Parameter::Inflow, object));
         let feed = match collector {
             _ if self.pointers.has(Parameter::Available, name) => {
-                Feed { pointers: self.pointers.find(Parameter::Available, name), ceiling_mw: None }
+                Feed { pointers: self.pointers.find(Parameter::Available, name), ..Feed::default() }
             }
             Some(object) if quantity != Quantity::Other => {
                 self.notes
                     .push(format!("{name} is a curtailable profile: its inflow, up to its rating, with no store."));
-                Feed { pointers: self.pointers.find(Parameter::Inflow, object), ceiling_mw: Some(capacity_mw) }
+                Feed {
+                    pointers: self.pointers.find(Parameter::Inflow, object),
+                    ceiling_mw: Some(capacity_mw),
+                    floor: None,
+                }
             }
             _ if matches!(quantity, Quantity::Wind | Quantity::Solar) => {
                 self.notes.push(format!("{name} has no series in timeseries_pointers.csv and is left out."));
@@ -198,11 +226,15 @@ impl Reader<'_> {
                 .push(format!("{name} burns fuel, so it is a unit with fixed limits and its series is left out."));
             return Ok(false);
         }
-        let curtailable = !self.pointers.has(Parameter::Minimum, name);
+        let floor = self.pointers.find(Parameter::Minimum, name).into_iter().flatten().next();
+        let curtailable = floor.is_none();
         let site =
             Site { name: name.into(), quantity, buses: at_bus(bus), capacity_mw: Some(capacity_mw), curtailable };
         self.system.sites.push(site);
-        self.feeds.push(feed);
+        // One file for both limits fixes the output, and need not be read twice.
+        let file = |at: usize| self.pointers.all[at].record.text("Data File");
+        let floor = floor.filter(|&floor| feed.pointers.iter().flatten().all(|&at| file(at) != file(floor)));
+        self.feeds.push(Feed { floor, ..feed });
         Ok(true)
     }
 
@@ -229,15 +261,17 @@ impl Reader<'_> {
     fn read_series(mut self, tables: &Path, options: &ReadOptions) -> Result<Part, ReadError> {
         let requirement = |name: &str| self.pointers.find(Parameter::Requirement, name).into_iter().flatten().next();
         let profiles: Vec<_> = self.system.reserves.iter().map(|product| requirement(&product.name)).collect();
-        let wanted = self.feeds.iter().flat_map(|feed| feed.pointers).chain(profiles.iter().copied()).flatten();
+        let wanted = self.feeds.iter().flat_map(|feed| feed.pointers.into_iter().chain([feed.floor]));
+        let wanted = wanted.chain(profiles.iter().copied()).flatten();
         let mut files = Files::read(tables, &self.pointers, wanted, options)?;
         let lead = options.forecast_lead.map_or(DAY_AHEAD_LEAD, |lead| lead.0);
         let (mut series, mut unmeasured) = (Vec::new(), Vec::new());
-        for (site, feed) in self.system.sites.iter().zip(&self.feeds) {
-            let take = |pointer: Option<usize>| self.faults.keep(files.take(&self.pointers, pointer?, &site.name));
-            let [forecast, mut actual] = feed.pointers.map(take);
+        for (site, feed) in self.system.sites.iter_mut().zip(&self.feeds) {
+            let mut take = |pointer: Option<usize>| self.faults.keep(files.take(&self.pointers, pointer?, &site.name));
+            let [forecast, mut actual] = feed.pointers.map(&mut take);
+            site.curtailable |= take(feed.floor).is_some_and(|floor| floor.peak_mw() <= 0.0);
             if actual.is_none() {
-                unmeasured.push(&site.name);
+                unmeasured.push(site.name.clone());
                 actual.clone_from(&forecast);
             }
             for (one, kind) in [(forecast, SeriesKind::Forecast { lead }), (actual, SeriesKind::Actual)] {
@@ -262,6 +296,10 @@ impl Reader<'_> {
         let report = FileReport { notes: self.notes, ..FileReport::new(tables, "RTS-GMLC folder") };
         Ok(Part::of_system(self.system, series, report, files.readings))
     }
+}
+
+fn is_store(generator: Record<'_>) -> bool {
+    ["Unit Type", "Fuel"].iter().any(|heading| simplified(generator.text(heading)) == "storage")
 }
 
 /// Warns of actuals that were made from the forecasts: for a fortnight their energy is the same each day.

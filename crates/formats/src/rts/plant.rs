@@ -65,7 +65,10 @@ fn running_cost(record: Record<'_>, max_mw: f64) -> Result<CostCurve, Fault> {
         }
     }
     Ok(match points[..] {
-        [] => CostCurve::linear(other_per_mwh),
+        [] => match record.amount("HR_avg_0")?.filter(|&rate| rate > 0.0) {
+            Some(rate) => CostCurve::linear(rate / 1000.0 * record.number("Fuel Price $/MMBTU")? + other_per_mwh),
+            None => CostCurve::linear(other_per_mwh),
+        },
         [only] if only.output_mw > 0.0 => CostCurve::linear(only.cost_per_h / only.output_mw),
         _ => CostCurve::Piecewise(points),
     })
@@ -94,21 +97,35 @@ fn start_costs(record: Record<'_>, min_down_h: f64) -> Result<Vec<StartCost>, Fa
 
 /// A store from its generator's row and its reservoir's.
 pub(super) fn store(plant: Record<'_>, bus: usize, reservoir: Record<'_>) -> Result<Storage, Fault> {
-    let discharge_mw = plant.number("PMax MW")?;
-    let max_mwh = 1000.0 * reservoir.number("Max Volume GWh")?;
     let round_trip = plant.amount("Storage Roundtrip Efficiency")?.filter(|&share| share > 0.0).unwrap_or(1.0);
     let each_way = (if round_trip > 1.0 { round_trip / 100.0 } else { round_trip }).sqrt();
-    let inflow_mw = reservoir.amount("Inflow Limit GWh")?.map(|gwh| 1000.0 * gwh);
+    let store = reservoir_store(reservoir, plant.name("GEN UID")?, bus, plant.number("PMax MW")?, each_way)?;
+    Ok(Storage { charge_mw: plant.amount("Pump Load MW")?.filter(|&mw| mw > 0.0).unwrap_or(store.charge_mw), ..store })
+}
+
+/// A store that has no row in `gen.csv`.
+pub(super) fn lone_store(reservoir: Record<'_>, bus: usize) -> Result<Storage, Fault> {
+    reservoir_store(reservoir, reservoir.name("Storage")?, bus, reservoir.number("Rating MVA")?, 1.0)
+}
+
+fn reservoir_store(
+    reservoir: Record<'_>,
+    name: &str,
+    bus: usize,
+    discharge_mw: f64,
+    efficiency: f64,
+) -> Result<Storage, Fault> {
+    let max_mwh = 1000.0 * reservoir.number("Max Volume GWh")?;
     Ok(Storage {
-        name: plant.name("GEN UID")?.into(),
+        name: name.into(),
         bus,
-        charge_mw: plant.amount("Pump Load MW")?.filter(|&mw| mw > 0.0).or(inflow_mw).unwrap_or(discharge_mw),
+        charge_mw: reservoir.amount("Inflow Limit GWh")?.map_or(discharge_mw, |gwh| 1000.0 * gwh),
         discharge_mw,
         min_mwh: max_mwh * reservoir.amount("Min SoC")?.unwrap_or(0.0),
         max_mwh,
         initial_mwh: reservoir.amount("Initial Volume GWh")?.map_or(max_mwh / 2.0, |gwh| 1000.0 * gwh),
-        charge_efficiency: reservoir.amount("Charge Efficiency")?.unwrap_or(each_way),
-        discharge_efficiency: reservoir.amount("Discharge Efficiency")?.unwrap_or(each_way),
+        charge_efficiency: reservoir.amount("Charge Efficiency")?.unwrap_or(efficiency),
+        discharge_efficiency: reservoir.amount("Discharge Efficiency")?.unwrap_or(efficiency),
         end_value_per_mwh: None,
     })
 }
@@ -130,6 +147,9 @@ pub(super) fn set_initial_states(path: &Path, units: &mut [Unit], options: &Read
             }
             let output_mw = output.map(|row| row.optional(name)).transpose()?.flatten();
             let on = hours > 0.0;
+            if let Some((row, mw)) = output.zip(output_mw).filter(|&(_, mw)| on && mw > 1.01 * unit.max_mw + 0.1) {
+                return Err(row.fault(name, format!("{mw} is above the unit's \"PMax MW\" ({})", unit.max_mw)));
+            }
             Ok(Some(UnitState {
                 on,
                 elapsed: from_hours(hours.abs()),

@@ -45,7 +45,12 @@ pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Resul
         let parsed = parse_zone(name).map_err(|fault| document.fault(("", 0), "time_zone", fault.cause));
         zone_setting = faults.keep(parsed).map(|_| name.clone());
     }
-    let flags = &flags.clone().or(&ReadOptions { zone: zone_setting, ..ReadOptions::default() });
+    let mut path_options = flags.clone();
+    for data in documents.iter().rev().flat_map(|document| &document.file.data).filter(|data| data.files.is_empty()) {
+        path_options = path_options.or(data);
+    }
+    let top_level = ReadOptions { zone: zone_setting, ..ReadOptions::default() };
+    let (flags, path_options) = (&flags.clone().or(&top_level), &path_options.or(&top_level));
 
     let mut whole = match &base {
         Some(base) => match faults.keep(read_paths(std::slice::from_ref(base), &flags.for_fixed_layout())) {
@@ -59,10 +64,11 @@ pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Resul
         return Err(faults);
     }
     let own_system = whole.systems.pop();
-    let data = faults.keep(read_data(&documents, paths, base.as_deref(), flags));
+    let data = faults.keep(read_data(&documents, flags, paths, path_options, base.as_deref()));
     whole.append(data.unwrap_or_default());
-    // A file with no bus and no site is no system alone, so it amends the data's.
-    let amends = documents[0].file.bus.is_empty() && documents[0].file.site.is_empty();
+    // With no bus, and without both sites and units, a file is no system alone, so it amends the data's.
+    let has_no_fleet = documents.iter().all(|document| document.file.unit.is_empty());
+    let amends = documents[0].file.bus.is_empty() && (documents[0].file.site.is_empty() || has_no_fleet);
     let data_systems = std::mem::take(&mut whole.systems);
     whole.systems = own_system.map_or(if amends { data_systems } else { Vec::new() }, |system| vec![system]);
     whole.files.extend(documents.iter().map(|document| FileReport::new(&document.path, "system file")));
@@ -97,20 +103,17 @@ fn open_chain(path: &Path, faults: &mut ReadError) -> Result<(Vec<Document>, Opt
     }
 }
 
-/// Reads each `[[data]]`'s files, and then `paths` under the settings of those that name none.
+/// Reads each `[[data]]`'s files, and then those of `paths` that are not the `base` already read.
 fn read_data(
     documents: &[Document],
-    paths: &[PathBuf],
-    base: Option<&Path>,
     flags: &ReadOptions,
+    paths: &[PathBuf],
+    path_options: &ReadOptions,
+    base: Option<&Path>,
 ) -> Result<Part, ReadError> {
-    let (mut whole, mut faults, mut options) = (Part::default(), ReadError::default(), flags.clone());
+    let (mut whole, mut faults) = (Part::default(), ReadError::default());
     for document in documents.iter().rev() {
-        for data in &document.file.data {
-            if data.files.is_empty() {
-                options = options.or(data);
-                continue;
-            }
+        for data in document.file.data.iter().filter(|data| !data.files.is_empty()) {
             let files: Vec<_> = data.files.iter().map(|file| document.resolve(file)).collect();
             let read = read_paths(&files, &data.clone().or(&flags.for_fixed_layout()));
             whole.append(faults.keep(read).unwrap_or_default());
@@ -118,7 +121,7 @@ fn read_data(
     }
     let base = base.and_then(|base| base.canonicalize().ok());
     let others = paths.iter().filter(|path| base.is_none() || path.canonicalize().ok() != base);
-    whole.append(faults.keep(read_paths(&others.cloned().collect::<Vec<_>>(), &options)).unwrap_or_default());
+    whole.append(faults.keep(read_paths(&others.cloned().collect::<Vec<_>>(), path_options)).unwrap_or_default());
     faults.check()?;
     Ok(whole)
 }

@@ -90,6 +90,10 @@ impl Editor<'_> {
             self.ends(is_new, [entry.from.as_ref(), entry.to.as_ref()], [&mut line.from, &mut line.to]);
             set(&mut line.susceptance_mw_per_rad, entry.reactance_pu.map(|x| susceptance_mw_per_rad(base_mva, x, 0.0)));
             set_limit(&mut line.limit_mw, entry.limit_mw);
+            // An inherited emergency limit must not undercut a raised continuous one.
+            if entry.limit_mw.is_some() {
+                line.emergency_limit_mw.take_if(|emergency_mw| line.limit_mw.is_none_or(|mw| mw > *emergency_mw));
+            }
             set_limit(&mut line.emergency_limit_mw, entry.emergency_limit_mw);
             self.forbid_with("shift_deg", &["shift_range_deg"]);
             if let Some(range) = entry.shift_range_deg.or(entry.shift_deg.map(|shift| [shift; 2])) {

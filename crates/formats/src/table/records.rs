@@ -13,6 +13,7 @@ const MAX_TITLE_ROWS: usize = 100;
 pub(crate) struct Records {
     table: Table,
     header: usize,
+    /// By each heading as written, which tells `1_11` from `11_1`, and else by its simplified form.
     columns: HashMap<String, usize>,
     decimal: Decimal,
 }
@@ -55,6 +56,7 @@ impl Records {
                 faults.push(table.fault("two columns have this heading").at_column(heading));
             }
         }
+        columns.extend(table.row(header).cells().map(String::from).zip(0..));
         let width = table.row(header).len();
         for row in table.rows(header + 1).filter(|row| !row.is_comment()) {
             faults.keep(table.check_width(row, width));
@@ -90,7 +92,8 @@ impl Records {
 impl<'a> Record<'a> {
     /// The cell under a heading; empty if there is no such column.
     pub(crate) fn text(&self, heading: &str) -> &'a str {
-        self.records.columns.get(&simplified(heading)).map_or("", |&column| self.row.cell(column))
+        let columns = &self.records.columns;
+        columns.get(heading).or_else(|| columns.get(&simplified(heading))).map_or("", |&column| self.row.cell(column))
     }
 
     /// A name, which is not empty. A spreadsheet may have turned `101` into `101.0`.

@@ -1,6 +1,6 @@
 //! Folders in the layouts of RTS-GMLC and NREL-118.
 
-use headroom_grid::{RestrictionKind, UnitState};
+use headroom_grid::{RestrictionKind, System, UnitState};
 use jiff::SignedDuration;
 
 use super::*;
@@ -83,6 +83,52 @@ fn heat_rates_and_start_heats_become_costs() {
     assert_eq!([4, 9, 10].map(|off| coal.start_cost(hours(off))), [400.0, 400.0, 600.0]);
     assert_eq!(coal.initial, Some(UnitState { on: false, elapsed: hours(6), output_mw: Some(0.0) }));
     assert_eq!((atom.must_run, atom.start_cost(hours(48)), atom.cost.cost_per_h(50.0)), (true, 700.0, 500.0));
+}
+
+/// The sample's system after some edits, each a file with its old and new text.
+fn edited(edits: &[(&str, &str, &str)]) -> Result<System, ReadError> {
+    let folder = Folder::with(&RTS);
+    edits.iter().for_each(|(file, old, new)| folder.edit(file, old, new));
+    Ok(folder.read(&[""], "")?.system.unwrap())
+}
+
+#[test]
+fn a_store_may_name_a_generator_only_for_its_bus() {
+    let table = "GEN UID,Storage,Max Volume GWh,Rating MVA\ncell,tank,0.02,5\ncoal,battery,0.04,10\n";
+    let stores = edited(&[("storage.csv", RTS[3].1, table)]).unwrap().storage;
+    let stores: Vec<_> = stores.iter().map(|it| (&*it.name, it.bus, it.discharge_mw, it.max_mwh)).collect();
+    assert_eq!(stores, [("cell", 2, 5.0, 20.0), ("battery", 0, 10.0, 40.0)]);
+}
+
+#[test]
+fn a_site_is_fixed_by_a_floor_unless_that_is_zero() {
+    for (floor_mw, curtailable) in [(0, true), (10, false)] {
+        let folder = Folder::with(&RTS);
+        folder.write("floor.csv", format!("Year,Month,Day,Period,farm\n2020,7,1,1,0\n2020,7,1,2,{floor_mw}\n"));
+        folder.edit("timeseries_pointers.csv", "rt.csv\n", "rt.csv\nDAY_AHEAD,Generator,farm,PMin MW,floor.csv\n");
+        assert_eq!(folder.read(&[""], "").unwrap().system.unwrap().sites[1].curtailable, curtailable);
+    }
+}
+
+#[test]
+fn the_load_of_an_area_with_one_bus_needs_no_share() {
+    let sites = edited(&[("bus.csv", "1,30,A\n2,10,A", "1,30,B\n2,0,A")]).unwrap().sites;
+    assert_eq!(sites[0].buses.iter().map(|part| (part.bus, part.share)).collect::<Vec<_>>(), [(1, 1.0)]);
+}
+
+#[test]
+fn a_heat_rate_with_no_points_is_a_linear_cost() {
+    let units = edited(&[("gen.csv", "2,0.4,1,NA,12000,9000", "2,,,,12000,")]).unwrap().units;
+    assert_near(units[0].cost.cost_per_h(100.0), 2400.0);
+}
+
+#[test]
+fn initial_states_go_to_the_unit_of_that_very_name_and_fit_it() {
+    let names =
+        [("gen.csv", "coal", "1_11"), ("gen.csv", "atom", "11_1"), ("initial_status.csv", "coal,atom", "1_11,11_1")];
+    let units = edited(&names).unwrap().units;
+    assert_eq!(units.iter().map(|unit| unit.initial.unwrap().on).collect::<Vec<_>>(), [false, true]);
+    assert_refused(edited(&[("initial_status.csv", "0,50", "0,500")]), &["line 3, \"atom\": 500 is above"]);
 }
 
 #[test]

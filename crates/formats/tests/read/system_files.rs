@@ -136,10 +136,30 @@ fn a_file_of_changes_amends_the_datas_own_system() {
     let system = read_dataset(&[folder.path("")], Some(&changes), &options("")).unwrap().system.unwrap();
     assert_eq!((system.units.len(), system.restrictions[0].asset), (1, Asset::Unit(0)));
 
+    let changes = "site = [{ name = 'farm', scale = 2 }]\nline = [{ name = 'L1', limit_mw = 80 }]";
+    let changes = folder.write("changes.toml", changes);
+    let system = read_dataset(&[folder.path("")], Some(&changes), &options("")).unwrap().system.unwrap();
+    assert_eq!((system.units.len(), system.sites[1].capacity_mw), (2, Some(40.0)));
+    // The folder's emergency limit is 60 MW.
+    assert_eq!((system.lines[0].limit_mw, system.lines[0].emergency_limit_mw), (Some(80.0), None));
+
     folder.write("windier.toml", "extends = '.'\nsite = [{ name = 'farm', scale = 2 }]");
     let dataset = folder.read(&["windier.toml", ""], "").unwrap();
     assert_eq!(outline(&dataset)[3], "farm | Wind actual | 2020-07-01 00:00 15m | 18 16");
     assert_eq!(dataset.series[3].capacity_mw, Some(40.0));
+}
+
+#[test]
+fn the_zone_of_data_comes_from_the_flag_then_its_own_settings_then_the_top_level() {
+    let folder = Folder::with(&[("meter.csv", "time,load\n2024-07-01 12:00,40\n2024-07-01 13:00,50\n")]);
+    let fleet = "site = [{ name = 'load' }]\nunit = [{ name = 'gas', max_mw = 60, cost_per_mwh = 30 }]";
+    for (flags, data, hour) in
+        [("", "", 11), ("", "time_zone = '+02:00'", 10), ("--zone +03:00", "time_zone = '+02:00'", 9)]
+    {
+        let file = folder.write("system.toml", format!("time_zone = '+01:00'\n{fleet}\n[[data]]\n{data}"));
+        let dataset = read_dataset(&[folder.path("meter.csv")], Some(&file), &options(flags)).unwrap();
+        assert_eq!(dataset.series[0].start.to_string(), format!("2024-07-01T{hour:02}:00:00Z"));
+    }
 }
 
 #[test]
