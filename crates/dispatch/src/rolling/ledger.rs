@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::calendar::{floor, next_day_if_due};
 use super::plan::Plan;
+use super::urgent::UrgentRun;
 use crate::budget::Spent;
 use crate::ramps::Ramps;
 use crate::window::LONG_AGO;
@@ -73,6 +74,8 @@ pub(super) struct UnitRecord {
     pub(super) spent: Spent,
     /// When it was first seen to be off under a must-run order. Its notice counts from then.
     pub(super) called_at: Option<Timestamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    urgent: Option<UrgentRun>,
 }
 
 /// A stretch of being on, or off.
@@ -186,6 +189,7 @@ impl Ledger {
             Stage::Intraday => self.intraday = Some(plan),
             Stage::Dispatch => {
                 self.assume_followed(system, schedule);
+                self.keep_urgent_runs(schedule);
                 self.dispatch = Some(plan);
             }
         }
@@ -226,8 +230,26 @@ impl Ledger {
     }
 
     /// The commitments, in the order in which they overrule each other.
-    pub(super) fn commitments(&self) -> impl Iterator<Item = &Plan> {
+    fn commitments(&self) -> impl Iterator<Item = &Plan> {
         self.intraday.as_deref().into_iter().chain(self.day_ahead())
+    }
+
+    /// Whether the commitments have a unit on at `time`, if any reaches it.
+    pub(super) fn committed(&self, g: usize, time: Timestamp) -> Option<bool> {
+        self.commitments().find_map(|plan| plan.on(g, time))
+    }
+
+    /// A unit's urgent run, until a commitment that has seen it begin takes over.
+    pub(super) fn urgent_run(&self, g: usize) -> Option<UrgentRun> {
+        self.units[g].urgent.filter(|run| self.intraday.as_ref().is_none_or(|plan| plan.issued < run.start))
+    }
+
+    fn keep_urgent_runs(&mut self, dispatch: &Schedule) {
+        for g in 0..self.units.len() {
+            let begun = self.urgent_run(g).filter(|run| run.start <= dispatch.issued && dispatch.units[g].on[0]);
+            let is_planned = |time| self.committed(g, time) == Some(true);
+            self.units[g].urgent = begun.or_else(|| UrgentRun::find(dispatch, g, is_planned));
+        }
     }
 
     /// Which sites the last dispatch expected to be holding down by now.

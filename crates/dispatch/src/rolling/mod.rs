@@ -6,6 +6,7 @@ mod ledger;
 mod plan;
 mod solver;
 mod stages;
+mod urgent;
 
 use headroom_grid::{NetworkError, Quantity, System};
 use jiff::Timestamp;

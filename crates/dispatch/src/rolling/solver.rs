@@ -67,17 +67,18 @@ impl Solver {
     fn solve_posed(
         &mut self,
         task: Task,
-        problem: &Problem,
+        problem: &mut Problem,
         posed: &Posed,
         limits: Limits,
         uncertainty: &mut dyn Uncertainty,
     ) -> Result<Schedule, Failure> {
-        let solved = {
+        let solved = task.with_urgent_starts(problem, |problem| {
             let mut line_margins =
                 posed.line_margins(problem, task.stage, task.ledger.held_down(task.system), uncertainty);
-            optimise(&mut self.optimiser, task, problem, line_margins.as_deref_mut(), limits)?
-        };
-        let mut schedule = Schedule { policy: Some(task.settings.policy), notes: posed.notes(problem), ..solved };
+            optimise(&mut self.optimiser, task, problem, line_margins.as_deref_mut(), limits)
+        })?;
+        let mut schedule = Schedule { policy: Some(task.settings.policy), ..solved };
+        schedule.notes.extend(posed.notes(problem));
         if task.settings.policy != Policy::Foresight
             && let Err(away) = policy::assess(problem, &mut schedule, uncertainty)
         {
@@ -92,7 +93,8 @@ impl Solver {
         let solved = problem.ok().and_then(|mut problem| {
             let expected_mw = task.ledger.last_outlook(task.system, &problem.horizon)?;
             policy::pose_blind(&mut problem, task.stage, expected_mw);
-            optimise(&mut self.optimiser, task, &problem, None, limits).ok()
+            task.with_urgent_starts(&mut problem, |problem| optimise(&mut self.optimiser, task, problem, None, limits))
+                .ok()
         });
         let Some(schedule) = solved else { return task.fallback(reason) };
         let degraded = Some(format!("{reason}; the fixed rule stands in, on the last outlook"));

@@ -30,11 +30,17 @@ impl Task<'_> {
 
     pub(super) fn unit_window(&self, g: usize, horizon: Horizon, fleet: &Fleet) -> UnitWindow {
         let outset = self.outset(g, horizon);
-        let mut window = match self.stage {
+        let window = match self.stage {
             Stage::DayAhead | Stage::Single => self.day_ahead_window(&outset),
             Stage::Intraday => self.intraday_window(&outset),
-            Stage::Dispatch => self.dispatch_window(&outset),
+            Stage::Dispatch => outset.fixed_window(&self.dispatch_plan(&outset)),
         };
+        self.paced(window, &outset, fleet)
+    }
+
+    /// The window with its share of the unit's energy budgets.
+    pub(super) fn paced(&self, mut window: UnitWindow, outset: &Outset, fleet: &Fleet) -> UnitWindow {
+        let (g, horizon) = (outset.g, outset.horizon);
         let (began, spent) = (self.ledger.began.unwrap_or(self.now), self.ledger.units[g].spent);
         let pace = Pace { began, now: self.now, spent, borrowing_per_mwh: fleet.replacement_per_mwh() };
         let longer_plans = || self.ledger.day_ahead().filter(|_| self.stage != Stage::DayAhead);
@@ -90,9 +96,12 @@ impl Task<'_> {
 
     /// The statuses that the unit will have if nothing is decided again. Where no plan reaches, it stays as it is.
     fn standing_plan(&self, outset: &Outset, periods: usize) -> Vec<bool> {
-        let planned = |time| self.ledger.commitments().find_map(|plan| plan.on(outset.g, time));
+        let (urgent, notice) = (self.ledger.urgent_run(outset.g), self.settings.notice.of(outset.unit()));
         outset.follow(periods, |t, is_on| {
-            planned(outset.horizon.time(t)).unwrap_or(is_on) || (is_on && outset.must_run(t))
+            let time = outset.horizon.time(t);
+            self.ledger.committed(outset.g, time).unwrap_or(is_on)
+                || urgent.is_some_and(|run| run.binds(time, self.now, notice))
+                || (is_on && outset.must_run(t))
         })
     }
 
@@ -151,10 +160,11 @@ impl Task<'_> {
         UnitWindow { planned: standing, ..window }
     }
 
-    fn dispatch_window(&self, outset: &Outset) -> UnitWindow {
+    /// The standing plan, as far past the horizon as a ramp down could begin within it.
+    pub(super) fn dispatch_plan(&self, outset: &Outset) -> Vec<bool> {
         let (horizon, unit) = (outset.horizon, outset.unit());
         let ramp_down = ((unit.max_mw - unit.min_mw) / unit.fall_mw(horizon.step)).ceil() as usize;
         let beyond = 1 + ramp_down.min(horizon.periods_covering(LONGEST_RAMP_DOWN));
-        outset.fixed_window(&self.standing_plan(outset, horizon.periods + beyond))
+        self.standing_plan(outset, horizon.periods + beyond)
     }
 }

@@ -9,3 +9,4 @@ mod properties;
 mod rolling;
 mod slow_units;
 mod support;
+mod urgent_starts;

@@ -100,7 +100,7 @@ fn a_trip_is_covered_once_a_turbines_notice_has_run() {
     let turbine = Unit { cost, initial: off_for(hours(9)), ..unit("turbine", 20.0, 400.0, 0.0) };
     let mut run = Run::certain(with_cheap_base(turbine), |_| 300.0);
     run.until(30).system.restrictions.push(restriction(Asset::Unit(1), RestrictionKind::Outage, 30, 600));
-    assert_near(&run.until(55).outputs(0)[6..], &[0.0, 0.0, 0.0, 300.0, 300.0]);
+    assert_near(&run.until(55).outputs(0)[6..], &[0.0, 0.0, 300.0, 300.0, 300.0]);
     assert_near(&run.of_stage(Stage::Dispatch).nth(6).unwrap().buses[0].imbalance_mw[..1], &[300.0]);
 }
 

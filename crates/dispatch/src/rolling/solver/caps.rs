@@ -144,13 +144,13 @@ impl Solver {
         uncertainty: &mut dyn Uncertainty,
     ) -> Result<Schedule, Failure> {
         if caps_mw.is_empty() {
-            let (problem, posed) = self.pose(task, rows, uncertainty)?;
-            return self.solve_posed(task, &problem, &posed, limits, uncertainty);
+            let (mut problem, posed) = self.pose(task, rows, uncertainty)?;
+            return self.solve_posed(task, &mut problem, &posed, limits, uncertainty);
         }
         let mut capped = Capped::new(uncertainty, task.horizon(), caps_mw, compensates)?;
         let (mut problem, posed) = self.pose(task, rows, &mut capped)?;
         caps::correct(&mut problem, task.stage, &mut capped)?;
-        let mut schedule = self.solve_posed(task, &problem, &posed, limits, &mut capped)?;
+        let mut schedule = self.solve_posed(task, &mut problem, &posed, limits, &mut capped)?;
         capped.publish(task.system, &mut schedule);
         Ok(schedule)
     }
