@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::calendar::{floor, next_day_if_due};
 use super::plan::Plan;
-use super::urgent::UrgentRun;
+use super::urgent::urgent_start;
 use crate::budget::Spent;
 use crate::ramps::Ramps;
 use crate::window::LONG_AGO;
@@ -74,8 +74,9 @@ pub(super) struct UnitRecord {
     pub(super) spent: Spent,
     /// When it was first seen to be off under a must-run order. Its notice counts from then.
     pub(super) called_at: Option<Timestamp>,
+    /// A start that a dispatch scheduled and no commitment did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    urgent: Option<UrgentRun>,
+    urgent_start: Option<Timestamp>,
 }
 
 /// A stretch of being on, or off.
@@ -189,7 +190,7 @@ impl Ledger {
             Stage::Intraday => self.intraday = Some(plan),
             Stage::Dispatch => {
                 self.assume_followed(system, schedule);
-                self.keep_urgent_runs(schedule);
+                self.keep_urgent_starts(schedule);
                 self.dispatch = Some(plan);
             }
         }
@@ -239,16 +240,15 @@ impl Ledger {
         self.commitments().find_map(|plan| plan.on(g, time))
     }
 
-    /// A unit's urgent run, until a commitment that has seen it begin takes over.
-    pub(super) fn urgent_run(&self, g: usize) -> Option<UrgentRun> {
-        self.units[g].urgent.filter(|run| self.intraday.as_ref().is_none_or(|plan| plan.issued < run.start))
+    /// A unit's urgent start, until a commitment that has seen it takes over.
+    pub(super) fn urgent_start(&self, g: usize) -> Option<Timestamp> {
+        self.units[g].urgent_start.filter(|&start| self.intraday.as_ref().is_none_or(|plan| plan.issued < start))
     }
 
-    fn keep_urgent_runs(&mut self, dispatch: &Schedule) {
+    fn keep_urgent_starts(&mut self, dispatch: &Schedule) {
         for g in 0..self.units.len() {
-            let begun = self.urgent_run(g).filter(|run| run.start <= dispatch.issued && dispatch.units[g].on[0]);
             let is_planned = |time| self.committed(g, time) == Some(true);
-            self.units[g].urgent = begun.or_else(|| UrgentRun::find(dispatch, g, is_planned));
+            self.units[g].urgent_start = urgent_start(dispatch, g, self.urgent_start(g), is_planned);
         }
     }
 

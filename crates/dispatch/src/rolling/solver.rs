@@ -72,7 +72,7 @@ impl Solver {
         limits: Limits,
         uncertainty: &mut dyn Uncertainty,
     ) -> Result<Schedule, Failure> {
-        let solved = task.with_urgent_starts(problem, |problem| {
+        let solved = task.with_urgent_starts(problem, limits, |problem, limits| {
             let mut line_margins =
                 posed.line_margins(problem, task.stage, task.ledger.held_down(task.system), uncertainty);
             optimise(&mut self.optimiser, task, problem, line_margins.as_deref_mut(), limits)
@@ -93,8 +93,10 @@ impl Solver {
         let solved = problem.ok().and_then(|mut problem| {
             let expected_mw = task.ledger.last_outlook(task.system, &problem.horizon)?;
             policy::pose_blind(&mut problem, task.stage, expected_mw);
-            task.with_urgent_starts(&mut problem, |problem| optimise(&mut self.optimiser, task, problem, None, limits))
-                .ok()
+            task.with_urgent_starts(&mut problem, limits, |problem, limits| {
+                optimise(&mut self.optimiser, task, problem, None, limits)
+            })
+            .ok()
         });
         let Some(schedule) = solved else { return task.fallback(reason) };
         let degraded = Some(format!("{reason}; the fixed rule stands in, on the last outlook"));

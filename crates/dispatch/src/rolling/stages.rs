@@ -96,11 +96,10 @@ impl Task<'_> {
 
     /// The statuses that the unit will have if nothing is decided again. Where no plan reaches, it stays as it is.
     fn standing_plan(&self, outset: &Outset, periods: usize) -> Vec<bool> {
-        let (urgent, notice) = (self.ledger.urgent_run(outset.g), self.settings.notice.of(outset.unit()));
         outset.follow(periods, |t, is_on| {
             let time = outset.horizon.time(t);
             self.ledger.committed(outset.g, time).unwrap_or(is_on)
-                || urgent.is_some_and(|run| run.binds(time, self.now, notice))
+                || self.is_urgently_on(outset, time)
                 || (is_on && outset.must_run(t))
         })
     }
@@ -117,7 +116,9 @@ impl Task<'_> {
         let called_at = self.ledger.units[outset.g].called_at.unwrap_or(self.now);
         let was_planned = |t: usize| if t == 0 { outset.initial.is_none_or(|state| state.on) } else { standing[t - 1] };
         outset.follow(outset.horizon.periods, |t, is_on| {
-            let is_ordered = standing[t] && !was_planned(t) && self.is_within_notice(outset, self.now, t);
+            let is_firm =
+                self.is_within_notice(outset, self.now, t) || self.is_urgently_on(outset, outset.horizon.time(t));
+            let is_ordered = standing[t] && !was_planned(t) && is_firm;
             wanted(t) || is_ordered || (outset.must_run(t) && (is_on || !self.is_within_notice(outset, called_at, t)))
         })
     }

@@ -1,55 +1,63 @@
 //! Quick starts that a dispatch orders itself, when load would be shed before the next commitment could help.
 
-use headroom_grid::Unit;
-use jiff::{SignedDuration, Timestamp};
-use serde::{Deserialize, Serialize};
+use headroom_grid::{Unit, hours};
+use jiff::Timestamp;
 
 use super::Task;
 use crate::fleet::{Fleet, QUICK_NOTICE};
 use crate::formulation::problem::{Problem, UnitWindow};
+use crate::solver::Limits;
+use crate::window::Outset;
 use crate::{Schedule, Stage};
 
 /// Less unserved load than this is rounding.
 const LEAST_SHED_MW: f64 = 0.1;
+const NOTE: &str = "quick units start ahead of the next commitment, to keep load served";
 
-/// A run that a dispatch scheduled and no commitment did.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct UrgentRun {
-    pub(super) start: Timestamp,
-    pub(super) end: Timestamp,
-}
-
-impl UrgentRun {
-    /// The first such run of unit `g` that begins after the binding period.
-    pub(super) fn find(dispatch: &Schedule, g: usize, is_planned: impl Fn(Timestamp) -> bool) -> Option<Self> {
-        let (on, horizon) = (&dispatch.units[g].on, dispatch.horizon);
-        let start = (1..on.len()).find(|&t| on[t] && !on[t - 1] && !is_planned(horizon.time(t)))?;
-        let end = (start..on.len()).find(|&t| !on[t]).unwrap_or(on.len());
-        Some(Self { start: horizon.time(start), end: horizon.time(end) })
-    }
-
-    /// Whether it holds the unit on at `time`. Until its notice begins, it is only advice.
-    pub(super) fn binds(&self, time: Timestamp, now: Timestamp, notice: SignedDuration) -> bool {
-        let is_ordered = self.start <= now || self.start.duration_since(now) < notice;
-        is_ordered && (self.start..self.end).contains(&time)
-    }
+/// When a dispatch starts unit `g` of its own accord: as the last one did, or anew.
+pub(super) fn urgent_start(
+    dispatch: &Schedule,
+    g: usize,
+    earlier: Option<Timestamp>,
+    is_planned: impl Fn(Timestamp) -> bool,
+) -> Option<Timestamp> {
+    let (on, horizon) = (&dispatch.units[g].on, dispatch.horizon);
+    // Live, a commitment may have called a start off while the dispatch was being solved. That makes it no urgent one.
+    let is_urgent =
+        |time| earlier == Some(time) || (dispatch.notes.iter().any(|note| note == NOTE) && !is_planned(time));
+    let mut starts = (1..on.len()).filter(|&t| on[t] && !on[t - 1]).map(|t| horizon.time(t));
+    earlier.filter(|&start| start <= horizon.start && on[0]).or_else(|| starts.find(|&time| is_urgent(time)))
 }
 
 impl Task<'_> {
+    /// Whether an urgent start holds the unit on at `time`: until the next commitment has gone out. Before its notice
+    /// begins, the start is only advice.
+    pub(super) fn is_urgently_on(&self, outset: &Outset, time: Timestamp) -> bool {
+        self.ledger.urgent_start(outset.g).is_some_and(|start| {
+            let is_ordered =
+                start <= self.now || start.duration_since(self.now) < self.settings.notice.of(outset.unit());
+            let longest = self.settings.intraday.step + self.settings.dispatch.step;
+            is_ordered && start <= time && time.duration_since(start) < longest
+        })
+    }
+
     /// Solves the problem, and once more with stopped quick units free to start if they could serve load that is shed.
     pub(super) fn with_urgent_starts<E>(
         &self,
         problem: &mut Problem,
-        mut solve: impl FnMut(&Problem) -> Result<Schedule, E>,
+        limits: Limits,
+        mut solve: impl FnMut(&Problem, Limits) -> Result<Schedule, E>,
     ) -> Result<Schedule, E> {
-        let schedule = solve(problem)?;
+        let schedule = solve(problem, limits)?;
         let Some(windows) = self.urgent_windows(problem, &schedule) else { return Ok(schedule) };
         let planned = std::mem::replace(&mut problem.units, windows);
         let starts_more =
             |urgent: &Schedule| urgent.units.iter().zip(&schedule.units).any(|(new, old)| new.on != old.on);
-        match solve(problem) {
+        // A search may overrun its deadline, and must not cost the schedule that is in hand.
+        let deadline = limits.deadline - self.settings.dispatch.time_limit.unsigned_abs() / 2;
+        match solve(problem, Limits { deadline, ..limits }) {
             Ok(mut urgent) if starts_more(&urgent) && urgent.costs.objective < schedule.costs.objective => {
-                urgent.notes.push("quick units start ahead of the next commitment, to keep load served".into());
+                urgent.notes.push(NOTE.into());
                 Ok(urgent)
             }
             _ => {
@@ -73,7 +81,9 @@ impl Task<'_> {
             let (unit, on) = (&self.system.units[g], &schedule.units[g].on);
             let soon = first_start(unit)..first_start(unit) + horizon.periods_covering(next_commitment);
             let is_quick = self.settings.notice.of(unit) <= QUICK_NOTICE;
-            is_quick && !on[0] && shedding.iter().any(|&t| soon.contains(&t) && !on[t])
+            // Its minimum up time may run past the horizon, where the budget's rows do not reach.
+            let has_energy = problem.units[g].budget_left_mwh.is_none_or(|mwh| mwh >= unit.max_mw * hours(unit.min_up));
+            is_quick && has_energy && !on[0] && shedding.iter().any(|&t| soon.contains(&t) && !on[t])
         };
         let helpers: Vec<usize> = (0..self.system.units.len()).filter(could_help).collect();
         if helpers.is_empty() {
@@ -82,8 +92,11 @@ impl Task<'_> {
         let (fleet, mut windows) = (Fleet::new(self.system, self.settings), problem.units.clone());
         for g in helpers {
             let outset = self.outset(g, horizon);
-            let window =
-                outset.open_window(&self.dispatch_plan(&outset), |t| t >= first_start(outset.unit()), |t| t > 0);
+            let (plan, may_start) = (self.dispatch_plan(&outset), |t| t >= first_start(outset.unit()));
+            // Once it runs, a unit under a must-run order may not stop again.
+            let floor =
+                outset.follow(plan.len(), |t, is_on| plan[t] || (outset.must_run(t) && (is_on || may_start(t))));
+            let window = outset.open_window(&floor, may_start, |t| t > 0);
             windows[g] = self.paced(window, &outset, &fleet);
         }
         Some(windows)

@@ -1,7 +1,7 @@
 //! Starts that a dispatch orders between two commitments, which come every 15 minutes.
 
 use headroom_dispatch::{Schedule, Stage};
-use headroom_grid::{StartCost, Technology, Unit};
+use headroom_grid::{Asset, RestrictionKind, StartCost, Technology, Unit};
 
 use crate::support::*;
 
@@ -40,6 +40,22 @@ fn the_dispatch_that_orders_a_start_shows_it_with_full_notice() {
     let dispatch: &Schedule = run.of_stage(Stage::Dispatch).find(|dispatch| dispatch.issued == at(35)).unwrap();
     assert_eq!(dispatch.units[0].on[..3], [false, false, true]);
     assert!(dispatch.notes.iter().any(|note| note.contains("ahead of the next commitment")));
+}
+
+#[test]
+fn the_next_commitment_counts_on_an_urgent_start() {
+    let run = surprised(Technology::Turbine, 40, 90);
+    let next = run.of_stage(Stage::Intraday).find(|plan| plan.issued == at(45)).unwrap();
+    assert_eq!([next.units[0].on[1], next.units[1].on[1]], [true, false]);
+}
+
+#[test]
+fn a_unit_under_a_fresh_must_run_order_stays_on_after_an_urgent_start() {
+    let turbine = Unit { initial: off_for(hours(9)), ..unit("turbine", 20.0, 100.0, 50.0) };
+    let mut run = Run::certain(one_bus(vec![turbine, source(0, 500.0, 10.0)]), |_| 400.0);
+    run.until(35).system.restrictions.push(restriction(Asset::Unit(0), RestrictionKind::MustRun, 35, 600));
+    run.world.mean_mw = Box::new(|_, minute| if minute < 65 { 550.0 } else { 400.0 });
+    assert_near(&run.until(75).outputs(0)[7..], &[0.0, 0.0, 50.0, 50.0, 50.0, 50.0, 20.0, 20.0]);
 }
 
 #[test]
