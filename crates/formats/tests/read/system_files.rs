@@ -158,7 +158,7 @@ fn the_zone_of_data_comes_from_the_flag_then_its_own_settings_then_the_top_level
     {
         let file = folder.write("system.toml", format!("time_zone = '+01:00'\n{fleet}\n[[data]]\n{data}"));
         let dataset = read_dataset(&[folder.path("meter.csv")], Some(&file), &options(flags)).unwrap();
-        assert_eq!(dataset.series[0].start.to_string(), format!("2024-07-01T{hour:02}:00:00Z"));
+        assert_eq!(dataset.series[0].span().start.to_string(), format!("2024-07-01T{hour:02}:00:00Z"));
     }
 }
 
