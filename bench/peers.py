@@ -68,7 +68,15 @@ def prescient(rts: Path, day: str, work: Path) -> dict[str, float]:
     outputs = {"output_directory": str(work / "out"), "disable_stackgraphs": True}
     began = time.perf_counter()
     Prescient().simulate(**inputs, **run, **commitment, **dispatch, **outputs)
-    return {"seconds": time.perf_counter() - began}
+    seconds = time.perf_counter() - began
+    with open(work / "out/daily_summary.csv", newline="") as table:
+        (summary,) = csv.DictReader(table)
+    return {
+        "seconds": seconds,
+        "production_cost": float(summary["Fixed costs"]) + float(summary["Generation costs"]),
+        "unserved_mwh": float(summary["Load shedding"]),
+        "spilled_mwh": float(summary["Renewables curtailment"]),
+    }
 
 
 def main() -> None:

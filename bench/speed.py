@@ -1,6 +1,7 @@
 """Times Headroom against the open tools, and as the work grows. The machine should be otherwise idle."""
 
 import json
+import math
 import shutil
 import statistics
 import sys
@@ -12,6 +13,7 @@ from runs import Bench, Replay, main, print_table, timed
 DAY = "2020-07-06"
 GAP = 0.01
 LIMIT_S = 300
+LIKE_PRESCIENT = ["--policy", "fixed", "--load-share", "0.03,0.03", "--wind-share", "0,0", "--latency", 0]
 STAGES = ["day_ahead", "intraday", "dispatch"]
 # Egret's model of this case does not fit in a time worth waiting for.
 TOO_LARGE_FOR_EGRET = "ferc"
@@ -33,13 +35,20 @@ def day(bench: Bench) -> None:
     if shutil.which("cbc") is None:
         sys.exit("error: Prescient needs CBC; on Debian, install coinor-cbc")
     run = fresh_replay(bench, "day", bench.data / "rts-gmlc", "--start", DAY)
-    theirs_s = peer("prescient", bench.data / "rts-gmlc", DAY)["seconds"]
-    used = run.usage
+    theirs = peer("prescient", bench.data / "rts-gmlc", DAY)
+    used, theirs_s = run.usage, theirs["seconds"]
     print_table(
         "A day of RTS-GMLC",
         ["Headroom", "Peak memory", "Prescient", "Ratio"],
         [[f"{used.wall_s:.1f} s", f"{used.peak_mb:.0f} MB", f"{theirs_s:,.0f} s", f"{theirs_s / used.wall_s:.0f}"]],
     )
+    alike = fresh_replay(bench, "like-prescient", bench.data / "rts-gmlc", "--start", DAY, *LIKE_PRESCIENT)
+    results = {"Headroom, default": run.summary, "Headroom, set up like Prescient": alike.summary, "Prescient": theirs}
+    rows = [
+        [name, f"${it['production_cost']:,.0f}", f"{it['unserved_mwh']:.1f} MWh", f"{it['spilled_mwh']:.1f} MWh"]
+        for name, it in results.items()
+    ]
+    print_table("The day's answers", ["Run", "Production cost", "Unserved", "Spilled"], rows)
 
 
 def stages(bench: Bench) -> None:
@@ -69,8 +78,9 @@ def commitment(bench: Bench) -> None:
             continue
         theirs = peer("egret", case, GAP, LIMIT_S)
         ratio = theirs["seconds"] / used.wall_s
-        row += [f"${theirs['cost']:,.0f}", f"{1 - theirs['bound'] / theirs['cost']:.2%}", f"{theirs['seconds']:.0f} s"]
-        rows.append([*row, f"{ratio:.1f}"])
+        answer = [f"${theirs['cost']:,.0f}", f"{1 - theirs['bound'] / theirs['cost']:.2%}"]
+        row += answer if math.isfinite(theirs["cost"]) else ["none found", ""]
+        rows.append([*row, f"{theirs['seconds']:.0f} s", f"{ratio:.1f}"])
         ratios += [ratio] if case.stem.startswith("rts") else []
     headings = ["Case", "Units", "Cost", "Gap", "Time", "Memory", "Egret's cost", "Gap", "Time", "Ratio"]
     print_table("Commitment to a proven 1%", headings, rows)
