@@ -42,7 +42,9 @@ async fn main() {
         crowd().await;
     }
     if wanted("month") {
-        month().await;
+        // The default window of 180 days is still filling after a month, so only a short one shows where memory ends up.
+        month(&["--training-days", "7", "--history-days", "8"]).await;
+        month(&[]).await;
     }
 }
 
@@ -158,14 +160,14 @@ async fn flood(deployment: &Deployment, last: Timestamp) -> f64 {
     feeder.flush().await.unwrap() as f64 / began.elapsed().as_secs_f64()
 }
 
-async fn month() {
+async fn month(flags: &[&str]) {
     let deployment = Deployment::new(None);
-    let uncertainty = deployment.start_uncertainty();
+    let uncertainty = Process::listening(deployment.uncertainty_command().args(flags), &[&deployment.uncertainty]);
     valley::feed(channel(&deployment.uncertainty), morning(), morning()).await;
     let (scheduler, mut client) = deployment.start_leader("10s").await;
     client.load_system(valley::load(v1::Clock::Replay)).await.unwrap();
     let mut subscription = rig::from_the_start(&client).await;
-    println!("{DAYS} simulated days\n  day  schedules  scheduler MB  uncertainty MB");
+    println!("{DAYS} simulated days, with the flags {flags:?}\n  day  schedules  scheduler MB  uncertainty MB");
     for day in 1..=DAYS {
         valley::feed_span(channel(&deployment.uncertainty), morning() + DAY * (day - 1), morning() + DAY * day).await;
         let mut schedules = 0;
