@@ -139,9 +139,11 @@ impl Flows {
         }
     }
 
-    /// The limits that cost anything at this point, which the next solve should start with.
-    pub(super) fn binding(&self, point: &Point) -> BTreeSet<Limit> {
-        self.rows.iter().filter(|(_, row)| point.dual(row.row).abs() > 1e-6).map(|(&(limit, _), _)| limit).collect()
+    /// The limits that this point reaches, which the next solve should start with. Those that cost nothing count too:
+    /// without their rows the last basis is singular, and its repair can take longer than a cold start.
+    pub(super) fn binding(&self, model: &Model, point: &Point) -> BTreeSet<Limit> {
+        let binds = |row: RowId| point.dual(row).abs() > 1e-6 || model.room(row, &point.values) < BROKEN_MW;
+        self.rows.iter().filter(|(_, row)| binds(row.row)).map(|(&(limit, _), _)| limit).collect()
     }
 
     /// A weighted sum of line flows. A phase shift acts as a transfer between its line's ends.

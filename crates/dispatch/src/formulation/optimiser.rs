@@ -71,7 +71,7 @@ impl Optimiser {
 
             let appraisal = idle.appraise(problem, &formulation, &relaxed.point);
             if idle.call_up(&appraisal, limits.gap * relaxed.point.objective.abs()) {
-                self.binding.append(&mut formulation.flows.binding(&relaxed.point));
+                self.binding.append(&mut formulation.flows.binding(&model, &relaxed.point));
                 continue;
             }
             relaxed.forgone = idle.forgone(&appraisal);
@@ -80,7 +80,7 @@ impl Optimiser {
             let solution =
                 self.engine.finish(&mut model, &mut formulation.lazy_rows(problem, margins), limits, relaxed)?;
             let Some(solution) = solution else { return Ok(None) };
-            self.binding = formulation.flows.binding(&solution.point);
+            self.binding = formulation.flows.binding(&model, &solution.point);
             return Ok(Some(extract::schedule(problem, &formulation, &solution, blank)));
         }
     }

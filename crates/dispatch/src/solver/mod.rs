@@ -29,6 +29,10 @@ const INTERIOR_POINT_ROWS: usize = 100_000;
 const MANY_SQUARES: usize = 500;
 /// Close enough is within this share of the gap allowed.
 const TANGENT_SHARE: f64 = 0.1;
+/// A dispatch's warm start takes about one iteration for 100 rows, and a cold start one for 20. A warm start that
+/// needs more than both of these allow has lost its way, and can go on for ten times as long as a cold one.
+const ROWS_PER_WARM_ITERATION: usize = 40;
+const WARM_ITERATIONS: usize = 3_000;
 /// Once the relaxation is solved, a commitment is worth finishing even if the time limit passes.
 const TIME_TO_FINISH: Duration = Duration::from_secs(30);
 
@@ -168,6 +172,9 @@ impl Session<'_> {
         self.simplex.load(self.model)?;
         if let Some(basis) = warm_start.basis_for(self.model) {
             self.simplex.set_basis(&basis)?;
+            if self.model.binaries().is_empty() {
+                self.simplex.trust_basis_for(WARM_ITERATIONS.max(self.model.rows.len() / ROWS_PER_WARM_ITERATION));
+            }
         }
         let relaxed = self.solve_holding(&[])?;
         if relaxed.is_some() {

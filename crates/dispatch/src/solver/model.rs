@@ -143,6 +143,12 @@ impl Model {
         }
     }
 
+    /// How far these values leave a row under its upper bound.
+    pub(crate) fn room(&self, row: RowId, values: &[f64]) -> f64 {
+        let row = &self.rows[row.0];
+        row.upper - self.entries(row).iter().map(|&(column, weight)| weight * values[column]).sum::<f64>()
+    }
+
     /// The objective with every square as it is, not as its stand-in has it.
     pub(super) fn exact_objective(&self, values: &[f64]) -> f64 {
         let real = self.columns.iter().zip(values).filter(|(column, _)| !column.is_stand_in);

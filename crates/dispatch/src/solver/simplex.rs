@@ -109,9 +109,16 @@ impl Simplex {
         })
     }
 
+    /// Makes the next solve give up its basis and start cold, if it has not ended after this many iterations.
+    pub(super) fn trust_basis_for(&mut self, iterations: usize) {
+        self.highs.set_option("simplex_iteration_limit", int(iterations));
+    }
+
     /// Solves from the last basis. `None` if the program is infeasible.
     pub(super) fn solve(&mut self, deadline: Instant) -> Result<Option<Point>, SolveError> {
-        let mut status = self.run(deadline)?;
+        let first = self.run(deadline);
+        self.highs.set_option("simplex_iteration_limit", HighsInt::MAX);
+        let mut status = first?;
         if ![sys::MODEL_STATUS_OPTIMAL, sys::MODEL_STATUS_INFEASIBLE, sys::MODEL_STATUS_REACHED_TIME_LIMIT]
             .contains(&status)
         {
@@ -165,4 +172,26 @@ fn int(count: usize) -> HighsInt {
 
 fn accepted(action: &str, status: HighsInt) -> Result<(), SolveError> {
     if status == sys::STATUS_ERROR { Err(SolveError::Solver(format!("HiGHS refused to {action}"))) } else { Ok(()) }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn a_basis_that_uses_up_its_iterations_still_ends_at_the_optimum() {
+        // The least x + 2y with x + y ≥ 3 and x ≤ y + 1 is at (2, 1), two pivots from the slack basis.
+        let mut model = Model::default();
+        let (x, y) = (model.continuous(0.0, 10.0, 1.0), model.continuous(0.0, 10.0, 2.0));
+        model.add_row((x.clone() + &y).at_least(3.0));
+        model.add_row((x - &y).at_most(1.0));
+        let mut simplex = Simplex::default();
+        simplex.load(&model).unwrap();
+        simplex.set_basis(&Basis { columns: vec![Basis::AT_LOWER; 2], rows: vec![Basis::BASIC; 2] }).unwrap();
+        simplex.trust_basis_for(1);
+        let point = simplex.solve(Instant::now() + Duration::from_secs(600)).unwrap().unwrap();
+        assert!((point.values[0] - 2.0).abs() < 1e-7 && (point.values[1] - 1.0).abs() < 1e-7, "{:?}", point.values);
+    }
 }
