@@ -73,7 +73,7 @@ impl Editor<'_> {
             }
             let peak_mw = followed.iter().flat_map(|one| one.capacity_mw.into_iter().chain([one.peak_mw()]));
             if let Some(scaled_mw) = peak_mw.map(|mw| mw * scale).find(|mw| mw.abs() > MAX_POWER_MW) {
-                self.refuse("scale", &too_much_power(scaled_mw));
+                self.refuse("scale", too_much_power(scaled_mw));
                 continue;
             }
             site.capacity_mw = entry.capacity_mw.or(site.capacity_mw.map(|capacity_mw| capacity_mw * scale));
