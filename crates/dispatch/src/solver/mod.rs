@@ -30,7 +30,7 @@ const MANY_SQUARES: usize = 500;
 /// Close enough is within this share of the gap allowed.
 const TANGENT_SHARE: f64 = 0.1;
 /// A dispatch's warm start takes about one iteration for 100 rows, and a cold start one for 20. A warm start that
-/// needs more than both of these allow has lost its way, and can go on for ten times as long as a cold one.
+/// needs more than both of these allow has lost its way, and can go on for six times as long as a cold one.
 const ROWS_PER_WARM_ITERATION: usize = 40;
 const WARM_ITERATIONS: usize = 3_000;
 /// Once the relaxation is solved, a commitment is worth finishing even if the time limit passes.
