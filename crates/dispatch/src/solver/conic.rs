@@ -5,6 +5,7 @@ use std::time::Instant;
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
+use super::expr::weighted_sum;
 use super::model::{Column, Model};
 use super::{Point, SolveError, seconds_until};
 
@@ -170,8 +171,7 @@ fn point(model: &Model, places: &[Place], sides: &[Side], primal: &[f64], dual: 
 
 fn worst_breach(sides: &[Side], equalities: usize, values: &[f64]) -> f64 {
     let breach = |(i, side): (usize, &Side)| {
-        let activity: f64 = side.entries().iter().map(|&(column, weight)| weight * values[column]).sum();
-        let excess = side.sign * (activity - side.bound);
+        let excess = side.sign * (weighted_sum(side.entries(), values) - side.bound);
         if i < equalities { excess.abs() } else { excess }
     };
     sides.iter().enumerate().map(breach).fold(0.0, f64::max)

@@ -32,7 +32,7 @@ impl Expr {
     }
 
     pub(crate) fn value(&self, values: &[f64]) -> f64 {
-        self.constant + self.terms.iter().map(|&(column, weight)| weight * values[column]).sum::<f64>()
+        self.constant + weighted_sum(&self.terms, values)
     }
 
     /// Adds `weight · other` in place.
@@ -67,6 +67,11 @@ impl Expr {
         });
         self.terms.retain(|&(_, weight)| weight.abs() > 1e-9);
     }
+}
+
+/// What `(column, weight)` terms add up to at these values.
+pub(super) fn weighted_sum(terms: &[(usize, f64)], values: &[f64]) -> f64 {
+    terms.iter().map(|&(column, weight)| weight * values[column]).sum()
 }
 
 /// The sum of some expressions.

@@ -170,13 +170,13 @@ struct Session<'a> {
 impl Session<'_> {
     fn relax(&mut self, warm_start: &mut WarmStart) -> Result<Option<Point>, SolveError> {
         self.simplex.load(self.model)?;
+        let mut patience = None;
         if let Some(basis) = warm_start.basis_for(self.model) {
             self.simplex.set_basis(&basis)?;
-            if self.model.binaries().is_empty() {
-                self.simplex.trust_basis_for(WARM_ITERATIONS.max(self.model.rows.len() / ROWS_PER_WARM_ITERATION));
-            }
+            let iterations = WARM_ITERATIONS.max(self.model.rows.len() / ROWS_PER_WARM_ITERATION);
+            patience = self.model.binaries().is_empty().then_some(iterations);
         }
-        let relaxed = self.solve_holding(&[])?;
+        let relaxed = self.solve_linear(patience)?;
         if relaxed.is_some() {
             warm_start.remember(self.model, &self.simplex.basis());
         }
@@ -196,8 +196,13 @@ impl Session<'_> {
     /// Holds `(column, value)` pairs from now on, and solves the linear program under every row.
     fn solve_holding(&mut self, fixed: &[(usize, f64)]) -> Result<Option<Point>, SolveError> {
         self.simplex.set_bounds(fixed.iter().map(|&(column, value)| (column, value, value)))?;
+        self.solve_linear(None)
+    }
+
+    /// `patience` is for the first solve alone, whose basis comes from another model.
+    fn solve_linear(&mut self, mut patience: Option<usize>) -> Result<Option<Point>, SolveError> {
         loop {
-            let Some(point) = self.simplex.solve(self.finish_by)? else { return Ok(None) };
+            let Some(point) = self.simplex.solve(self.finish_by, patience.take())? else { return Ok(None) };
             let rows = self.model.rows.len();
             self.model.cut_cones(&point.values);
             (self.lazy_rows)(self.model, &point.values);

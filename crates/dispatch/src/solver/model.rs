@@ -7,7 +7,7 @@ use std::panic::Location;
 use jiff::Timestamp;
 use rustc_hash::FxBuildHasher;
 
-use super::expr::{Constraint, Expr};
+use super::expr::{Constraint, Expr, weighted_sum};
 
 /// Tangents under a square cost, besides that at zero. They understate it by at most `coefficient · (range / 16)²`.
 const TANGENTS: usize = 8;
@@ -146,7 +146,7 @@ impl Model {
     /// How far these values leave a row under its upper bound.
     pub(crate) fn room(&self, row: RowId, values: &[f64]) -> f64 {
         let row = &self.rows[row.0];
-        row.upper - self.entries(row).iter().map(|&(column, weight)| weight * values[column]).sum::<f64>()
+        row.upper - weighted_sum(self.entries(row), values)
     }
 
     /// The objective with every square as it is, not as its stand-in has it.

@@ -109,23 +109,17 @@ impl Simplex {
         })
     }
 
-    /// Makes the next solve give up its basis and start cold, if it has not ended after this many iterations.
-    pub(super) fn trust_basis_for(&mut self, iterations: usize) {
-        self.highs.set_option("simplex_iteration_limit", int(iterations));
-    }
-
-    /// Solves from the last basis. `None` if the program is infeasible.
-    pub(super) fn solve(&mut self, deadline: Instant) -> Result<Option<Point>, SolveError> {
-        let first = self.run(deadline);
-        self.highs.set_option("simplex_iteration_limit", HighsInt::MAX);
-        let mut status = first?;
+    /// Solves from the last basis, or from nothing once that has taken `patience` iterations. `None` if the program is
+    /// infeasible.
+    pub(super) fn solve(&mut self, deadline: Instant, patience: Option<usize>) -> Result<Option<Point>, SolveError> {
+        let mut status = self.run(deadline, patience)?;
         if ![sys::MODEL_STATUS_OPTIMAL, sys::MODEL_STATUS_INFEASIBLE, sys::MODEL_STATUS_REACHED_TIME_LIMIT]
             .contains(&status)
         {
             // A poor starting basis can stall the simplex method where a cold start does not.
             // SAFETY: the pointer is live.
             accepted("drop the basis", unsafe { sys::Highs_clearSolver(self.pointer()) })?;
-            status = self.run(deadline)?;
+            status = self.run(deadline, None)?;
         }
         match status {
             sys::MODEL_STATUS_OPTIMAL | sys::MODEL_STATUS_MODEL_EMPTY => Ok(Some(self.point())),
@@ -135,7 +129,8 @@ impl Simplex {
         }
     }
 
-    fn run(&mut self, deadline: Instant) -> Result<HighsInt, SolveError> {
+    fn run(&mut self, deadline: Instant, iterations: Option<usize>) -> Result<HighsInt, SolveError> {
+        self.highs.set_option("simplex_iteration_limit", iterations.map_or(HighsInt::MAX, int));
         self.highs.set_option("time_limit", seconds_until(deadline)?);
         // SAFETY: the pointer is live. The time limit counts from when the clocks were zeroed.
         Ok(unsafe {
@@ -190,8 +185,7 @@ mod tests {
         let mut simplex = Simplex::default();
         simplex.load(&model).unwrap();
         simplex.set_basis(&Basis { columns: vec![Basis::AT_LOWER; 2], rows: vec![Basis::BASIC; 2] }).unwrap();
-        simplex.trust_basis_for(1);
-        let point = simplex.solve(Instant::now() + Duration::from_secs(600)).unwrap().unwrap();
+        let point = simplex.solve(Instant::now() + Duration::from_secs(600), Some(1)).unwrap().unwrap();
         assert!((point.values[0] - 2.0).abs() < 1e-7 && (point.values[1] - 1.0).abs() < 1e-7, "{:?}", point.values);
     }
 }
