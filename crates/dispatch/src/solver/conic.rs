@@ -7,7 +7,7 @@ use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, S
 
 use super::expr::weighted_sum;
 use super::model::{Column, Model};
-use super::{Point, SolveError, seconds_until};
+use super::{Point, SolveError, bounds, seconds_until};
 
 /// `AlmostSolved` is accepted only if no row is broken by more than this, well inside the checker's 0.01 MW.
 const ALMOST_SOLVED_TOLERANCE: f64 = 1e-4;
@@ -16,7 +16,7 @@ const ALMOST_SOLVED_TOLERANCE: f64 = 1e-4;
 pub(super) enum Accuracy {
     /// Good enough for a schedule and its prices.
     Exact,
-    /// Good enough to round from. The objective given is the dual one, so that it is a bound.
+    /// Good enough to round from. For a linear model, whose objective is then given as a bound.
     Rough,
 }
 
@@ -56,7 +56,12 @@ pub(super) fn solve(
     deadline: Instant,
 ) -> Result<Option<Point>, SolveError> {
     let (places, free) = places(model, fixed);
-    let (equalities, sides) = sides(model, &places);
+    let (equalities, mut sides) = sides(model, &places);
+    if accuracy == Accuracy::Rough {
+        // Every bound costs Clarabel a row. In a commitment these are a third of all its rows.
+        let is_implied = bounds::implied_uppers(model);
+        sides.retain(|side| !matches!(side.terms, Terms::Column([(j, _)]) if side.sign > 0.0 && is_implied[j]));
+    }
     let (mut rows, mut columns, mut weights, mut bounds) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let mut add_row = |entries: &[(usize, f64)], sign: f64, mut bound: f64| {
         for &(column, weight) in entries {
@@ -99,7 +104,7 @@ pub(super) fn solve(
 
     let mut point = point(model, &places, &sides, &solver.solution.x, &solver.solution.z);
     if accuracy == Accuracy::Rough {
-        point.objective -= (solver.solution.obj_val - solver.solution.obj_val_dual).abs();
+        point.objective = bounds::lagrangian(model, &point.duals, &point.values);
     }
     match solver.solution.status {
         SolverStatus::Solved => Ok(Some(point)),

@@ -32,6 +32,7 @@ pub(super) fn dive(
         let Some(vertex) = dive.session.solve_holding(&[])? else { return Ok(None) };
         point = vertex;
     }
+    let mut is_all_but_done = false;
     loop {
         let values: Vec<f64> = binaries.iter().map(|binary| point.values[binary.column]).collect();
         let fractions = (0..binaries.len()).filter(|&i| (INTEGRAL..=1.0 - INTEGRAL).contains(&values[i]));
@@ -42,9 +43,14 @@ pub(super) fn dive(
         let has_room =
             point.objective - relaxed.objective < HASTY_SHARE * dive.session.limits.gap * point.objective.abs();
         let is_hasty = dive.session.is_late() || (!is_vertex && has_room);
+        // Each rounding up lets a few other units slip to fractions, and every solve of a large problem is slow.
+        if is_all_but_done && let Some(point) = dive.try_holding_all(&values)? {
+            return Ok(Some(point));
+        }
         let least = if is_hasty { 0.0 } else { (values[largest] - BATCH_BAND).max(0.5) };
         let batch: Vec<usize> = fractions.clone().filter(|&i| values[i] >= least).collect();
         let rounded_up = if batch.len() > 1 { dive.try_holding(&batch, 1.0)? } else { None };
+        is_all_but_done = is_hasty && rounded_up.is_some();
         point = match rounded_up {
             Some(point) => point,
             None => match dive.settle(largest, &values, point.objective)? {
@@ -117,6 +123,18 @@ impl Dive<'_, '_> {
         let point = self.session.solve_holding(&[])?;
         if point.is_none() {
             self.set(which, None)?;
+        }
+        Ok(point)
+    }
+
+    /// Holds every open binary at its value rounded up, or none if that is infeasible.
+    fn try_holding_all(&mut self, values: &[f64]) -> Result<Option<Point>, SolveError> {
+        let open = (0..values.len()).filter(|&i| !self.is_held[i]);
+        let (on, off): (Vec<usize>, Vec<usize>) = open.partition(|&i| values[i] >= INTEGRAL);
+        self.set(&off, Some(0.0))?;
+        let point = self.try_holding(&on, 1.0)?;
+        if point.is_none() {
+            self.set(&off, None)?;
         }
         Ok(point)
     }

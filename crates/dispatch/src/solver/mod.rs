@@ -1,5 +1,6 @@
 //! Solves models: HiGHS for linear programs and commitment, Clarabel for curved terms.
 
+mod bounds;
 mod branch_and_cut;
 mod conic;
 mod dive;
@@ -236,7 +237,8 @@ impl Session<'_> {
                 tracing::debug!(error = ?failed.err(), "the exact solve failed; its linear approximation stands");
                 self.allow_time_to_finish();
                 self.simplex.catch_up(self.model)?;
-                self.dispatch(commitment)
+                let linear = self.dispatch(commitment)?;
+                Ok(Point { objective: self.model.exact_objective(&linear.values), ..linear })
             }
         }
     }
