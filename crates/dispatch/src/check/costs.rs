@@ -1,16 +1,16 @@
-//! The stated running and switching costs are what the schedule costs.
+//! The stated costs are what the schedule costs.
 
 use headroom_grid::{CostCurve, Unit, hours};
 use jiff::SignedDuration;
 
 use super::ViolationKind::Cost;
 use super::{Findings, Subject};
-use crate::UnitSchedule;
+use crate::{SolveStatus, UnitSchedule};
 
 /// What a solver's rounding may add to a cost, as a share of it.
 const ROUNDING: f64 = 1e-6;
 
-pub(super) fn check(Subject { system, schedule, .. }: Subject<'_>, found: &mut Findings) {
+pub(super) fn check(Subject { system, schedule, allows_slack, .. }: Subject<'_>, found: &mut Findings) {
     let step = schedule.horizon.step;
     let (mut running, mut switching) = ([0.0; 2], [0.0; 2]);
     for (unit, part) in system.units.iter().zip(&schedule.units) {
@@ -22,9 +22,18 @@ pub(super) fn check(Subject { system, schedule, .. }: Subject<'_>, found: &mut F
         switching[0] += switching_cost(unit, part, step, SignedDuration::ZERO);
         switching[1] += switching_cost(unit, part, step, SignedDuration::MAX);
     }
-    for (name, stated, [least, most]) in
-        [("running", schedule.costs.running, running), ("switching", schedule.costs.switching, switching)]
-    {
+    let mut costs =
+        vec![("running", schedule.costs.running, running), ("switching", schedule.costs.switching, switching)];
+    // Any other objective also holds penalties, or values of energy, that the schedule does not state.
+    let has_other_terms = allows_slack
+        || schedule.status == SolveStatus::Infeasible
+        || !(system.storage.is_empty() && system.flexible_loads.is_empty())
+        || system.units.iter().any(|unit| !unit.energy_budgets.is_empty());
+    if !has_other_terms {
+        let whole = [0, 1].map(|end| running[end] + switching[end] + schedule.costs.reserve);
+        costs.push(("objective", schedule.costs.objective, whole));
+    }
+    for (name, stated, [least, most]) in costs {
         let rounding = ROUNDING * most.abs();
         found.at(name, schedule.horizon.start).within(Cost, stated, least - rounding, most + rounding);
     }

@@ -1,6 +1,6 @@
 //! Single commitments, worked by hand.
 
-use headroom_dispatch::{SolveError, SolveStatus, solve_case};
+use headroom_dispatch::{SolveError, SolveStatus, check, solve_case};
 use headroom_grid::{Asset, CostCurve, CostPoint, RestrictionKind, StartCost, Unit};
 
 use crate::support::*;
@@ -21,6 +21,16 @@ fn a_start_is_charged_by_the_time_since_the_stop() {
     let schedule = solve(one_bus(vec![peaker]), &[10.0, 0.0, 0.0, 10.0, 0.0, 0.0, 0.0, 10.0]);
     // Hot after two hours, twice; cold after three; and two stops.
     assert_near(&[schedule.costs.switching, schedule.costs.objective], &[614.0, 1214.0]);
+}
+
+#[test]
+fn the_checker_holds_a_cases_stated_cost_to_its_decisions() {
+    let case = case(one_bus(vec![source(0, 100.0, 10.0)]), &[&[90.0, 30.0]]);
+    let mut schedule = solve_case(&case, &exactly()).unwrap();
+    for (objective, faults) in [(1200.0, 0), (1190.0, 1), (1210.0, 1)] {
+        schedule.costs.objective = objective;
+        assert_eq!(check::case(&case, &exactly(), &schedule).len(), faults, "{objective}");
+    }
 }
 
 #[test]
