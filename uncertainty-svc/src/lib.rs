@@ -41,7 +41,7 @@ pub struct Settings {
     /// Fit the models on at most this many days
     #[arg(long, value_name = "N", default_value_t = TRAINING_DAYS, value_parser = clap::value_parser!(u32).range(7..=1100))]
     pub training_days: u32,
-    /// Keep in memory only this many days before the newest actual, or the training days if more [default: all]
+    /// Keep in memory only this many days before the newest actual, and at least one more than the training days [default: all]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(7..=36_500))]
     pub history_days: Option<u32>,
     /// Fit only when a query needs it, and make that query wait, so that a replay repeats exactly

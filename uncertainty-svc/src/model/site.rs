@@ -111,11 +111,12 @@ impl Context {
 }
 
 /// A site's fitted mean, with what its spread will need.
-pub(super) struct Centre<'a> {
+pub(crate) struct Centre {
     pub(super) ahead: Ahead,
     pub(super) mean: f64,
     forecast: Option<f64>,
-    fits: [Option<(&'a SiteFit, Knot, f64)>; 2],
+    /// The heads that it blends, with their weights.
+    heads: [Option<(usize, f64)>; 2],
 }
 
 /// One member of a group, and what may be known of it.
@@ -142,16 +143,16 @@ impl<'a> Subject<'a> {
     }
 
     /// The mean from the two knots about the lead. `None` if neither has a fit.
-    pub(super) fn centre(&self, recent: &Recent, target: i64) -> Option<Centre<'a>> {
+    pub(crate) fn centre(&self, recent: &Recent, target: i64) -> Option<Centre> {
         let forecast = self.site.forecast(target, self.as_of);
         let mut fits = [None; 2];
         for (slot, &(head, weight)) in
             fits.iter_mut().zip(self.group.knots.blend((target - recent.origin) as f64, 0).parts())
         {
-            *slot = self.fit(head).map(|(fit, knot)| (fit, knot, weight));
+            *slot = self.fit(head).map(|(fit, _)| (fit, head, weight));
         }
         // A fit with forecasts and one without cannot be blended, so those that suit the case are preferred.
-        let suits = |(fit, ..): &(&SiteFit, Knot, f64)| fit.is_informed == forecast.is_some();
+        let suits = |(fit, ..): &(&SiteFit, usize, f64)| fit.is_informed == forecast.is_some();
         let is_suited = fits.iter().flatten().any(suits);
         fits = fits.map(|fit| fit.filter(|fit| !is_suited || suits(fit)));
         let whole: f64 = fits.iter().flatten().map(|(.., weight)| weight).sum();
@@ -165,18 +166,23 @@ impl<'a> Subject<'a> {
             ahead.stand_in(self.site, recent, target)
         } else {
             let inputs = ahead.mean_inputs(recent, self.size_mw());
-            let error = |(fit, _, weight): &(&SiteFit, Knot, f64)| Some(weight * fit.mean.as_ref()?.at(&inputs));
+            let error = |(fit, _, weight): &(&SiteFit, usize, f64)| Some(weight * fit.mean.as_ref()?.at(&inputs));
             ahead.reference + fits.iter().flatten().filter_map(error).sum::<f64>()
         };
         let (low, high) = self.limits(recent.value);
-        Some(Centre { ahead, mean: mean.max(low).min(high), forecast: forecast.map(|forecast| forecast.mw), fits })
+        let heads = fits.map(|fit| fit.map(|(_, head, weight)| (head, weight)));
+        Some(Centre { ahead, mean: mean.max(low).min(high), forecast: forecast.map(|forecast| forecast.mw), heads })
     }
 
     /// The value in an interval that is not measured.
     pub(crate) fn value(&self, recent: Option<&Recent>, target: i64) -> Prediction {
+        self.value_about(recent, recent.and_then(|recent| self.centre(recent, target)).as_ref(), target)
+    }
+
+    /// The same, for a caller that keeps the centre.
+    pub(crate) fn value_about(&self, recent: Option<&Recent>, centre: Option<&Centre>, target: i64) -> Prediction {
         let is_fresh = |recent: &&Recent| (target - recent.origin) * self.site.grid().step <= 10 * DAY;
-        let fitted =
-            recent.filter(is_fresh).and_then(|recent| self.fitted(recent, &self.centre(recent, target)?, target));
+        let fitted = recent.filter(is_fresh).and_then(|recent| self.fitted(recent, centre?, target));
         fitted.unwrap_or_else(|| self.unfitted(recent, target))
     }
 
@@ -187,7 +193,8 @@ impl<'a> Subject<'a> {
         if !ahead.is_dark(self.site) {
             let inputs = spread_inputs(recent, &start, ahead, centre.mean, size_mw);
             let mut fitted_lead = 0.0;
-            for (fit, knot, weight) in centre.fits.iter().flatten() {
+            for &(head, weight) in centre.heads.iter().flatten() {
+                let (fit, knot) = self.fit(head)?;
                 if fit.spread.is_none() && recent.error(ahead.is_informed).abs() > 10.0 * NEGLIGIBLE * size_mw {
                     // A series that was never wrong is wrong now.
                     return None;
@@ -248,9 +255,21 @@ impl<'a> Subject<'a> {
 
     /// The change over `span` intervals up to `target`, neither end of which is measured.
     pub(crate) fn ramp(&self, recent: Option<&Recent>, target: i64, span: i64) -> Prediction {
+        let centre = |at: i64| self.centre(recent.filter(|recent| recent.origin < at)?, at);
+        self.ramp_between(recent, [centre(target - span).as_ref(), centre(target).as_ref()], target, span)
+    }
+
+    /// The same, for a caller that has kept the centres of its ends.
+    pub(crate) fn ramp_between(
+        &self,
+        recent: Option<&Recent>,
+        [from, to]: [Option<&Centre>; 2],
+        target: i64,
+        span: i64,
+    ) -> Prediction {
         let fitted = recent
             .filter(|recent| recent.origin < target - span)
-            .and_then(|recent| self.fitted_ramp(recent, target, span));
+            .and_then(|recent| self.fitted_ramp(recent, [from?, to?], target, span));
         let ramp = fitted.unwrap_or_else(|| {
             let (to, from) = (self.value(recent, target), self.value(recent, target - span));
             let walk = self.group.prior.deviation(self.site.quantity(), span * self.site.grid().step) * to.context.size;
@@ -259,8 +278,7 @@ impl<'a> Subject<'a> {
         ramp.unbounded()
     }
 
-    fn fitted_ramp(&self, recent: &Recent, target: i64, span: i64) -> Option<Prediction> {
-        let (to, from) = (self.centre(recent, target)?, self.centre(recent, target - span)?);
+    fn fitted_ramp(&self, recent: &Recent, [from, to]: [&Centre; 2], target: i64, span: i64) -> Option<Prediction> {
         let (size_mw, lead, start) = (self.size_mw(), target - recent.origin, Start::predicted(&from.ahead, from.mean));
         let mut deviation = 0.0;
         if !(to.ahead.is_dark(self.site) && from.ahead.is_dark(self.site)) {
@@ -274,7 +292,7 @@ impl<'a> Subject<'a> {
             }
             deviation = log_deviation.exp();
             if Knots::stretch(span) > 1.0 {
-                let ends = [(&to, target), (&from, target - span)].map(|(end, at)| self.fitted(recent, end, at));
+                let ends = [(to, target), (from, target - span)].map(|(end, at)| self.fitted(recent, end, at));
                 deviation = (deviation * Knots::stretch(span)).min(ends[0]?.deviation.hypot(ends[1]?.deviation));
             }
         }

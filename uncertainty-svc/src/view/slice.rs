@@ -8,7 +8,7 @@ use headroom_stats::{Calibrator, Distribution};
 use super::Kind;
 use super::noise::Noise;
 use crate::history::History;
-use crate::model::{Group, Prediction, Recent, Subject};
+use crate::model::{Centre, Group, Prediction, Recent, Subject};
 use crate::time::HOUR;
 
 /// How fast what a capped measurement says of the available power fades.
@@ -19,6 +19,8 @@ pub(super) struct Slice {
     /// Their means add up to that of the calibrated total.
     pub(super) sites: Vec<Prediction>,
     pub(super) noise: Arc<Noise>,
+    /// Every ramp that begins or ends here needs them again.
+    centres: Vec<Option<Centre>>,
 }
 
 /// What a window needs of one of its pieces.
@@ -69,14 +71,14 @@ impl GroupView {
         (self.values.len() + self.ramps.len()) * self.recents.len()
     }
 
-    fn predict(&self, member: usize, target: i64) -> Prediction {
+    fn predict(&self, member: usize, centre: Option<&Centre>, target: i64) -> Prediction {
         let (subject, grid) = (self.subject(member), self.group.key.grid);
         let measured = (target <= grid.last_ended(self.as_of)).then(|| subject.site.measured(target)).flatten();
         let mut prediction = match self.recents[member].as_ref() {
             Some(recent) if recent.origin >= target => {
                 subject.value(Recent::before(subject.site, target, self.as_of).as_ref(), target)
             }
-            recent => subject.value(recent, target),
+            recent => subject.value_about(recent, centre, target),
         };
         match (measured, self.lifts[member]) {
             (Some(cell), _) if !cell.is_capped => {
@@ -114,10 +116,15 @@ impl GroupView {
         if let Some(slice) = self.values.get(&target) {
             return slice.clone();
         }
-        let mut sites: Vec<Prediction> = (0..self.recents.len()).map(|member| self.predict(member, target)).collect();
+        let centre = |(member, recent): (usize, &Option<Recent>)| {
+            self.subject(member).centre(recent.as_ref().filter(|recent| recent.origin < target)?, target)
+        };
+        let centres: Vec<_> = self.recents.iter().enumerate().map(centre).collect();
+        let predict = |member: usize| self.predict(member, centres[member].as_ref(), target);
+        let mut sites: Vec<Prediction> = (0..centres.len()).map(predict).collect();
         let noise = self.noise(&sites, target, 0);
         share_out(noise.total.mean(), &noise.shares, &mut sites);
-        self.values.entry(target).or_insert(Arc::new(Slice { sites, noise })).clone()
+        self.values.entry(target).or_insert(Arc::new(Slice { sites, noise, centres })).clone()
     }
 
     /// The error of the members' change from interval `from` to interval `to`.
@@ -132,7 +139,10 @@ impl GroupView {
         let predict = |member: usize| match (earlier.sites[member], later.sites[member]) {
             _ if from == to => Prediction::default(),
             (known, other) | (other, known) if known.deviation == 0.0 => other.unbounded(),
-            _ => self.subject(member).ramp(self.recents[member].as_ref(), to, to - from),
+            _ => {
+                let ends = [&earlier, &later].map(|end| end.centres[member].as_ref());
+                self.subject(member).ramp_between(self.recents[member].as_ref(), ends, to, to - from)
+            }
         };
         let predictions: Vec<Prediction> = (0..self.recents.len()).map(predict).collect();
         let noise = self.noise(&predictions, to, (to - from).max(1));
