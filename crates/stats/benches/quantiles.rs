@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use headroom_stats::{Component, Mixture, normal};
+use headroom_stats::{Component, Distribution, Mixture, normal};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
@@ -44,7 +44,9 @@ fn time(mut run: impl FnMut() -> Vec<f64>) -> f64 {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
-    println!("components  Yang, ns  one thread, ns  ratio  all threads, ns  ratio  worst miss of the level");
+    println!(
+        "components  Yang, ns  singly, ns  ratio  one thread, ns  ratio  all threads, ns  ratio  worst miss of the level"
+    );
     for components in [10, 30] {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(components);
         let mut cases = Vec::new();
@@ -69,12 +71,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         assert!(worst <= ACCURACY, "the batch missed a level by {worst}");
 
         let plain = time(|| cases.iter().map(|(_, parts, level)| yang(parts, *level)).collect());
+        let singly = time(|| queries.iter().map(|(mixture, level)| mixture.quantile(*level)).collect());
         let single = one_thread.install(|| time(|| Mixture::quantile_batch(&queries)));
         let all = time(|| Mixture::quantile_batch(&queries));
-        let (single_ratio, all_ratio) = (plain / single, plain / all);
-        println!(
-            "{components:>10}{plain:>10.0}{single:>16.0}{single_ratio:>7.1}{all:>17.0}{all_ratio:>7.1}{worst:>25.1e}"
-        );
+        let [singly_ratio, single_ratio, all_ratio] = [singly, single, all].map(|own| plain / own);
+        print!("{components:>10}{plain:>10.0}{singly:>12.0}{singly_ratio:>7.1}");
+        println!("{single:>16.0}{single_ratio:>7.1}{all:>17.0}{all_ratio:>7.1}{worst:>25.1e}");
     }
     Ok(())
 }
