@@ -37,8 +37,9 @@ impl Subscriptions {
         let meter = meter();
         let open = meter.i64_up_down_counter("headroom.subscribers").with_description("Subscriptions open");
         let cut_off =
-            meter.u64_counter("headroom.subscribers.cut_off").with_description("Subscribers that fell behind");
-        Arc::new(Self { backlog, open: AtomicU32::new(0), open_metric: open.build(), cut_off_metric: cut_off.build() })
+            meter.u64_counter("headroom.subscribers.cut_off").with_description("Subscribers that fell behind").build();
+        cut_off.add(0, &[]);
+        Arc::new(Self { backlog, open: AtomicU32::new(0), open_metric: open.build(), cut_off_metric: cut_off })
     }
 
     pub(crate) fn count(&self) -> u32 {

@@ -90,6 +90,8 @@ impl Telemetry {
         // Libraries are held at warnings, since their debug lines can show headers. The database options can quote a password.
         let libraries = own_code(level)
             .with_default(level.min(Level::WARN))
+            // It warns of every search that ends at its node or time limit, which the schedule's status already says.
+            .with_target("highs", LevelFilter::ERROR)
             .with_target("sqlx_postgres::options", LevelFilter::OFF);
         tracing_subscriber::registry().with(log.with_filter(libraries)).with(export).try_init()?;
         Ok(Self { traces, metrics })
