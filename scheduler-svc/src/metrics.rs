@@ -36,10 +36,15 @@ impl Metrics {
             let boundaries = vec![0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 60.0, 150.0, 300.0, 600.0];
             meter.f64_histogram(name).with_unit("s").with_description(text).with_boundaries(boundaries).build()
         };
+        let missed_deadlines = counter("headroom.solve.missed_deadlines", "Solves replaced by a fallback when late");
+        // A series that first appears at one shows no increase to alert on.
+        [Stage::DayAhead, Stage::Intraday, Stage::Dispatch]
+            .into_iter()
+            .for_each(|stage| missed_deadlines.add(0, &[label(stage)]));
         Self {
             schedules: counter("headroom.schedules", "Schedules published"),
             violations: counter("headroom.schedule.violations", "Rules broken by published schedules"),
-            missed_deadlines: counter("headroom.solve.missed_deadlines", "Solves replaced by a fallback when late"),
+            missed_deadlines,
             solve_seconds: seconds("headroom.solve.duration", "Time of a solve, queries included"),
             delay_seconds: seconds("headroom.schedule.delay", "Time from a stage falling due to its schedule"),
             published: real_gauge("headroom.schedule.published", "When the last schedule went out")
@@ -88,14 +93,5 @@ impl Metrics {
 }
 
 fn label(stage: Stage) -> KeyValue {
-    KeyValue::new("stage", stage_name(stage))
-}
-
-pub(crate) fn stage_name(stage: Stage) -> &'static str {
-    match stage {
-        Stage::DayAhead => "day_ahead",
-        Stage::Intraday => "intraday",
-        Stage::Dispatch => "dispatch",
-        Stage::Single => "single",
-    }
+    KeyValue::new("stage", stage.name())
 }

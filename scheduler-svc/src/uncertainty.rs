@@ -20,6 +20,8 @@ use crate::convert::count;
 
 /// The most queries that the service takes in one call.
 const MAX_QUERIES: usize = 10_000;
+/// The most periods of an outlook that the service gives in one call.
+const MAX_PERIODS: usize = 1_000;
 /// The most weights sent in one call, which keeps it to half of the largest message.
 const MAX_WEIGHTS: usize = MAX_MESSAGE_BYTES / 16;
 /// The most covariances, or outcomes, that the service gives in one call.
@@ -103,16 +105,7 @@ impl RemoteUncertainty {
         Ok(())
     }
 
-    fn batch_size(&self) -> usize {
-        (MAX_WEIGHTS / self.scope.sites.len().max(1)).clamp(1, MAX_QUERIES)
-    }
-}
-
-impl Uncertainty for RemoteUncertainty {
-    fn outlook(&mut self, horizon: &Horizon, forecast_only: bool) -> Result<Vec<SiteOutlook>, Unavailable> {
-        if self.scope.sites.is_empty() {
-            return Ok(Vec::new());
-        }
+    fn outlook_in_one_call(&mut self, horizon: &Horizon, forecast_only: bool) -> Result<Vec<SiteOutlook>, Unavailable> {
         let response = self.call(async |client, scope| {
             let (start, step) = (Some(to_timestamp(horizon.start)), Some(to_duration(horizon.step)));
             let periods = count(horizon.periods);
@@ -123,6 +116,33 @@ impl Uncertainty for RemoteUncertainty {
         let stale = self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| site.stale);
         self.stale_sites = stale.map(|(name, _)| name.clone()).collect();
         response.sites.into_iter().map(|site| site_outlook(site, horizon.periods, forecast_only)).collect()
+    }
+
+    fn batch_size(&self) -> usize {
+        (MAX_WEIGHTS / self.scope.sites.len().max(1)).clamp(1, MAX_QUERIES)
+    }
+}
+
+impl Uncertainty for RemoteUncertainty {
+    fn outlook(&mut self, horizon: &Horizon, forecast_only: bool) -> Result<Vec<SiteOutlook>, Unavailable> {
+        if self.scope.sites.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut ask = |first: usize| {
+            let part =
+                Horizon { start: horizon.time(first), periods: (horizon.periods - first).min(MAX_PERIODS), ..*horizon };
+            self.outlook_in_one_call(&part, forecast_only)
+        };
+        let mut sites = ask(0)?;
+        for first in (MAX_PERIODS..horizon.periods).step_by(MAX_PERIODS) {
+            for (site, later) in sites.iter_mut().zip(ask(first)?) {
+                site.forecast_mw.extend(later.forecast_mw);
+                site.expected_mw.extend(later.expected_mw);
+                site.deviation_mw.extend(later.deviation_mw);
+                (site.history_only, site.prior) = (site.history_only || later.history_only, site.prior || later.prior);
+            }
+        }
+        Ok(sites)
     }
 
     fn quantiles(&mut self, queries: &[QuantileQuery]) -> Result<Vec<Vec<f64>>, Unavailable> {

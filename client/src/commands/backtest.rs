@@ -1,23 +1,20 @@
 //! `headroom backtest`: scores the uncertainty models out of sample.
 
 use std::collections::HashSet;
-use std::fmt;
-use std::io::Write as _;
 use std::path::PathBuf;
 
 use headroom_formats::{Dataset, ReadOptions, Series, SeriesKind, read_dataset, zone_name};
 use headroom_proto::v1::RegisterSitesRequest;
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::{SignedDuration, Timestamp, civil};
-use serde::Serialize;
 use uncertainty_svc::MODELS;
-use uncertainty_svc::backtest::{self, Plan, Score};
+use uncertainty_svc::backtest::{self, Plan};
 
-use super::BadInput;
 use super::query::Sum;
+use crate::backtest::Backtest;
+use crate::error::BadInput;
 use crate::replay::feed::{Feed, site_infos};
 use crate::replay::options::{clock_time, duration};
-use crate::replay::text::{columns, printable};
 use crate::replay::{prepare_folder, write_summary};
 use crate::report;
 
@@ -60,30 +57,6 @@ pub(super) struct Args {
     read: ReadOptions,
 }
 
-/// The result of a backtest, with what is needed to repeat it.
-#[derive(Serialize)]
-pub(crate) struct Backtest {
-    pub(crate) data: Vec<String>,
-    /// What was predicted, in words.
-    pub(crate) variable: String,
-    pub(crate) sites: Vec<String>,
-    pub(crate) lead_s: i64,
-    pub(crate) zone: String,
-    pub(crate) train_until: Timestamp,
-    pub(crate) refit: bool,
-    /// When the first and the last prediction were made.
-    pub(crate) first: Timestamp,
-    pub(crate) last: Timestamp,
-    pub(crate) predictions: u64,
-    #[serde(serialize_with = "by_name")]
-    pub(crate) methods: Vec<(String, Score)>,
-    pub(crate) notes: Vec<String>,
-}
-
-fn by_name<S: serde::Serializer>(methods: &[(String, Score)], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(methods.iter().map(|(name, score)| (name, score)))
-}
-
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let (as_json, out) = (args.json, args.out.clone());
     let backtest = tokio::task::spawn_blocking(move || score(&args)).await??;
@@ -93,8 +66,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         report::write_document(folder, &report::backtest::document(&backtest))?;
         eprintln!("The results are in {}", folder.display());
     }
-    let text = if as_json { serde_json::to_string_pretty(&backtest)? } else { backtest.to_string() };
-    Ok(writeln!(std::io::stdout(), "{text}")?)
+    crate::text::print(&backtest, as_json)
 }
 
 fn score(args: &Args) -> anyhow::Result<Backtest> {
@@ -161,29 +133,4 @@ fn chosen(args: &Args, dataset: &Dataset) -> Result<Vec<Series>, BadInput> {
         return Err(BadInput(format!("the data has no actuals of {}; choose with --sum or --site", args.sum)));
     }
     Ok(series)
-}
-
-impl fmt::Display for Backtest {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (lead, sites) = (SignedDuration::from_secs(self.lead_s), self.sites.len());
-        writeln!(
-            f,
-            "The {} over {lead:#}, summed over {sites} site{}",
-            self.variable,
-            if sites == 1 { "" } else { "s" }
-        )?;
-        writeln!(f, "{} predictions from {} to {}\n", self.predictions, self.first, self.last)?;
-        let levels = self.methods.iter().take(1).flat_map(|(_, score)| &score.below);
-        let heading = ["Model", "Pinball, MW", "Cost"].map(String::from).into_iter();
-        let heading = heading.chain(levels.map(|(level, _)| format!("under {:.0}%", 100.0 * level))).collect();
-        let rows = self.methods.iter().map(|(name, score)| {
-            let figures = [name.clone(), format!("{:.3}", score.pinball_mw), format!("{:.1}", score.cost)];
-            figures.into_iter().chain(score.below.iter().map(|(_, share)| format!("{:.2}%", 100.0 * share))).collect()
-        });
-        write!(f, "{}", columns([heading].into_iter().chain(rows)))?;
-        if !self.notes.is_empty() {
-            write!(f, "\n\nNotes")?;
-        }
-        self.notes.iter().try_for_each(|note| write!(f, "\n- {}", printable(note)))
-    }
 }

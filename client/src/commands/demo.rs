@@ -21,5 +21,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let output = Output { dashboard: args.output.dashboard.or(Some(ANY_LOOPBACK_PORT)), ..args.output };
     let replay = demo::replay(args.days, args.seed, &output)?;
     let policies = [Policy::Fixed, Policy::Priced];
-    output.print(&compare(&replay, &policies, policies.len()).await?)
+    output.print(&compare(&replay, &policies, policies.len()).await?)?;
+    eprintln!("note: one shortfall can decide so short a run. It takes weeks of data to rank the policies.");
+    Ok(())
 }

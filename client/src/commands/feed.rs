@@ -11,10 +11,10 @@ use jiff::Timestamp;
 use tokio::io::AsyncReadExt;
 use tonic::Code;
 
-use super::BadInput;
 use crate::connection::{Credentials, Feeder, UncertaintyAddress};
+use crate::error::BadInput;
 use crate::replay::feed::{Feed, site_infos};
-use crate::replay::text::printable;
+use crate::text::printable;
 
 const MAX_LINE_BYTES: usize = 1 << 20;
 

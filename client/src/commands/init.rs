@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use headroom_formats::{STARTER_SYSTEM_FILE, system_file_schema};
 
-use super::BadInput;
+use crate::error::BadInput;
 
 const USUAL_NAME: &str = "system.toml";
 

@@ -5,7 +5,7 @@ use std::fmt::Write as _;
 use std::io::{self, Write as _};
 use std::path::PathBuf;
 
-use crate::replay::text::printable;
+use crate::text::printable;
 use comfy_table::{CellAlignment, Table, presets};
 use headroom_formats::{Dataset, FileReport, ReadOptions, Series, SeriesKind, quantity_word, read_dataset, zone_name};
 use headroom_grid::System;
@@ -209,8 +209,8 @@ impl<'a> Inspection<'a> {
         {
             writeln!(
                 text,
-                "\nSystem {name:?}: {buses} buses, {lines} lines, {links} links, {units} units of {unit_capacity_mw:.0} \
-                 MW, {storage} stores, {sites} sites, {reserves} reserves"
+                "\nSystem {name:?}: buses {buses}, lines {lines}, links {links}, units {units} ({unit_capacity_mw:.0} MW), \
+                 stores {storage}, sites {sites}, reserves {reserves}"
             )?;
         }
         if !self.series.is_empty() {

@@ -1,6 +1,6 @@
 //! The command line: one file a command.
 
-pub(crate) mod backtest;
+mod backtest;
 mod compare;
 mod completions;
 mod demo;
@@ -18,15 +18,14 @@ mod up;
 mod validate;
 mod watch;
 
-use std::error::Error;
 use std::ffi::OsString;
-use std::io;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use headroom_runtime::{CLOSED_PIPE_EXIT, TelemetrySettings, parse_settings, run_process};
-use tonic::Status;
+use headroom_runtime::{TelemetrySettings, parse_settings, run_process};
 use tracing::Level;
+
+use crate::error::{exit_code, exit_quietly_when_output_closes};
 
 /// The command that also takes its flags from the environment and from a file.
 const SERVICE_COMMAND: &str = "up";
@@ -79,57 +78,12 @@ enum Command {
     Completions(Box<completions::Args>),
 }
 
-/// Marks an error as the user's input, so that the command exits with 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct BadInput(pub(crate) String);
-
 /// Runs the `headroom` command with these arguments, the program's name first.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
-    exit_quietly_when_stdout_closes();
+    exit_quietly_when_output_closes();
     let cli: Cli = parse_settings(arguments, Some(SERVICE_COMMAND)).unwrap_or_else(|error| error.exit());
     let log_level = if matches!(cli.command, Command::Up(_)) { Level::INFO } else { Level::WARN };
     run_process("headroom", &cli.telemetry, log_level, dispatch(cli.command), exit_code)
-}
-
-fn exit_code(error: &anyhow::Error) -> u8 {
-    if error.chain().any(is_bad_input) {
-        2
-    } else if error.chain().any(is_closed_pipe) && !error.chain().any(|cause| cause.is::<Status>()) {
-        CLOSED_PIPE_EXIT
-    } else {
-        1
-    }
-}
-
-fn is_bad_input(cause: &(dyn Error + 'static)) -> bool {
-    use tonic::Code::{AlreadyExists, InvalidArgument, NotFound, OutOfRange};
-    let code = cause.downcast_ref().map(Status::code);
-    cause.is::<BadInput>()
-        || cause.is::<headroom_formats::ReadError>()
-        || cause.is::<headroom_grid::Faults>()
-        || cause.is::<headroom_dispatch::SettingsError>()
-        || matches!(code, Some(InvalidArgument | OutOfRange | NotFound | AlreadyExists))
-}
-
-fn is_closed_pipe(cause: &(dyn Error + 'static)) -> bool {
-    let from_json = || cause.downcast_ref().and_then(serde_json::Error::io_error_kind);
-    cause.downcast_ref().map(io::Error::kind).or_else(from_json) == Some(io::ErrorKind::BrokenPipe)
-}
-
-/// `println!` panics when its reader has gone, as in `headroom watch | head`.
-fn exit_quietly_when_stdout_closes() {
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        match panic.payload_as_str().and_then(|text| text.strip_prefix("failed printing to stdout: ")) {
-            Some(cause) if cause.contains("pipe") => std::process::exit(CLOSED_PIPE_EXIT.into()),
-            Some(cause) => {
-                eprintln!("error: cannot write to standard output: {cause}");
-                std::process::exit(1)
-            }
-            None => report(panic),
-        }
-    }));
 }
 
 async fn dispatch(command: Command) -> anyhow::Result<()> {

@@ -1,7 +1,6 @@
 //! `headroom query`: quantiles, probabilities and expected losses from a running uncertainty service.
 
 use std::fmt;
-use std::io::Write as _;
 
 use anyhow::Context;
 use headroom_proto::time::{duration as read_duration, optional_duration, to_duration, to_timestamp};
@@ -11,10 +10,10 @@ use jiff::{SignedDuration, Timestamp, civil};
 use serde::Serialize;
 use uncertainty_svc::MODELS;
 
-use super::BadInput;
 use crate::connection::{Credentials, UncertaintyAddress, UncertaintyClient};
+use crate::error::BadInput;
 use crate::replay::options::duration;
-use crate::replay::text::{columns, printable};
+use crate::text::{columns, printable};
 
 /// Data that ends longer ago than this is taken for a recording, and asked about as of its end.
 const RECORDING_AGE: SignedDuration = SignedDuration::from_hours(24);
@@ -36,7 +35,7 @@ pub(super) struct Args {
     /// Ask about the change over this long, up to the window
     #[arg(long, value_name = "DURATION", value_parser = duration, conflicts_with = "error")]
     ramp: Option<SignedDuration>,
-    /// Ask about the measurement interval that ends this long after --as-of [default: the next interval]
+    /// Ask about the window that ends this long after --as-of [default: the next one]
     #[arg(long, value_name = "DURATION", value_parser = duration, help_heading = "When")]
     lead: Option<SignedDuration>,
     /// Ask about the window that starts at this time, in UTC unless it has an offset
@@ -143,7 +142,8 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let step = steps.collect::<Result<Vec<_>, _>>()?.into_iter().min().context("no site is chosen")?;
     let (as_of, boundary) = known_at(&mut service, args.as_of, step).await?;
     let length = args.window.unwrap_or(step);
-    let start = args.at.map_or_else(|| boundary.saturating_add(args.lead.unwrap_or(step).saturating_sub(step)), Ok)?;
+    let start =
+        args.at.map_or_else(|| boundary.saturating_add(args.lead.unwrap_or(length).saturating_sub(length)), Ok)?;
 
     let (kind, variable) = match args.ramp {
         Some(span) => (TargetKind::Ramp, format!("change in {name} over {span:#}")),
@@ -199,8 +199,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         prior: caveats.prior,
         stale: caveats.stale,
     };
-    let text = if args.json { serde_json::to_string_pretty(&answer)? } else { answer.to_string() };
-    Ok(writeln!(std::io::stdout(), "{text}")?)
+    crate::text::print(&answer, args.json)
 }
 
 type Weights<'a> = Vec<(&'a v1::SiteInfo, f64)>;

@@ -11,10 +11,9 @@ use jiff::SignedDuration;
 use scheduler_svc::convert;
 use serde_json::{Map, Value, json};
 
-use super::BadInput;
 use crate::connection::{Credentials, SchedulerAddress};
-use crate::replay::status_name;
-use crate::replay::text::{columns, dollars, printable};
+use crate::error::BadInput;
+use crate::text::{columns, dollars, printable};
 
 /// How many violations the text lists.
 const LISTED_VIOLATIONS: usize = 10;
@@ -102,7 +101,7 @@ fn to_json(case: &Case, schedule: &Schedule, violations: &[check::Violation]) ->
         .map(|(line, part)| (line.name.clone(), json!(part.intact.flow_mw)))
         .collect();
     json!({
-        "status": status_name(schedule.status),
+        "status": schedule.status.name(),
         "cost": schedule.costs.objective,
         "bound": schedule.costs.bound,
         "gap": schedule.costs.gap(),
@@ -122,7 +121,7 @@ fn to_text(case: &Case, schedule: &Schedule, violations: &[check::Violation]) ->
         prices(case, schedule).map(|(_, price)| price).reduce(f64::max),
     );
     let rows = [
-        ("Status", Some(status_name(schedule.status).replace('_', " "))),
+        ("Status", Some(schedule.status.name().replace('_', " "))),
         ("Cost", Some(dollars(costs.objective))),
         ("Bound", costs.bound.map(dollars)),
         ("Gap", costs.gap().map(|gap| format!("{:.3}%", 100.0 * gap))),

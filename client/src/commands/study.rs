@@ -1,12 +1,11 @@
 //! `headroom study`: one paper's experiments.
 
-use std::io::Write as _;
 use std::path::PathBuf;
 
 use headroom_formats::{ReadOptions, read_case, read_dataset};
 use headroom_grid::Quantity;
 
-use super::BadInput;
+use crate::error::BadInput;
 use crate::study::{Inputs, Kind};
 
 #[derive(clap::Args)]
@@ -49,8 +48,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         study.write(&folder)?;
         eprintln!("The results are in {}", folder.display());
     }
-    let text = if as_json { serde_json::to_string_pretty(&study)? } else { study.to_string() };
-    Ok(writeln!(std::io::stdout(), "{text}")?)
+    crate::text::print(&study, as_json)
 }
 
 fn inputs(args: &Args) -> anyhow::Result<Inputs> {
@@ -62,7 +60,7 @@ fn inputs(args: &Args) -> anyhow::Result<Inputs> {
             return Err(BadInput(format!("{}: this study takes only MATPOWER cases (.m)", first.display())).into());
         }
         let dataset = read_dataset(&others, None, &args.read)?;
-        dataset.notes.iter().for_each(|note| eprintln!("note: {}", crate::replay::text::printable(note)));
+        dataset.notes.iter().for_each(|note| eprintln!("note: {}", crate::text::printable(note)));
         wind = dataset.series;
         wind.retain(|series| series.quantity == Quantity::Wind);
         if wind.is_empty() {

@@ -1,7 +1,6 @@
 //! `headroom validate`: how often samples break the latest schedule's chance constraints.
 
 use std::fmt;
-use std::io::Write as _;
 
 use anyhow::Context;
 use headroom_dispatch::{Schedule, Settings};
@@ -14,9 +13,9 @@ use scheduler_svc::convert;
 use serde::Serialize;
 use tonic::Code;
 
-use super::BadInput;
 use super::watch::StageName;
 use crate::connection::{Credentials, SchedulerAddress, UncertaintyAddress, UncertaintyClient};
+use crate::error::BadInput;
 use crate::study::result::Format::{Decimals, Percent, Text};
 use crate::study::result::{Table, cells};
 use crate::study::validation::{Limit, Rate, validate, worst};
@@ -105,8 +104,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         model: subject.check(&mut uncertainty, v1::SampleSource::Model, &args).await?,
         history: subject.check(&mut uncertainty, v1::SampleSource::History, &args).await?,
     };
-    let text = if args.json { serde_json::to_string_pretty(&validation)? } else { validation.to_string() };
-    Ok(writeln!(std::io::stdout(), "{text}")?)
+    crate::text::print(&validation, args.json)
 }
 
 impl Subject {

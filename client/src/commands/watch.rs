@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::status::word;
 use crate::connection::{Credentials, SchedulerAddress, Subscription};
-use crate::replay::text::printable;
+use crate::text::printable;
 
 /// Less than this is the solver's rounding.
 const NOTICEABLE_MW: f64 = 0.01;

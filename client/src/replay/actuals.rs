@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::text::clock_time;
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 /// A time with no actuals at a site. The plant ran on the value before it; the services were sent nothing.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -9,7 +9,7 @@ use serde::{Serialize, Serializer};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{Addresses, Replay, Summary, summary, tables};
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 /// The outcome of a comparison, and its `summary.json`.
 #[derive(Clone, Debug, Serialize)]

@@ -2,14 +2,11 @@
 
 use headroom_dispatch::{Fan, Margin, MarginKind, Schedule, Settings, Shortfall};
 use headroom_grid::{Direction, Quantity, Site, System, hours};
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::plant::{Outcome, first};
 use super::summary::CostsByCause;
-
-/// A unit is quick if it starts with less notice than this.
-const QUICK_NOTICE: SignedDuration = SignedDuration::from_hours(1);
 
 /// One interval as it was scheduled, and as it turned out.
 #[derive(Clone, Copy)]
@@ -106,7 +103,7 @@ impl Played<'_> {
             ..CostsByCause::default()
         };
         for (unit, done) in system.units.iter().zip(&outcome.units) {
-            let (running, switching) = if settings.notice.of(unit) <= QUICK_NOTICE {
+            let (running, switching) = if settings.notice.is_quick(unit) {
                 (&mut costs.quick_running, &mut costs.quick_switching)
             } else {
                 (&mut costs.slow_running, &mut costs.slow_switching)

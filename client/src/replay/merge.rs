@@ -9,7 +9,7 @@ use anyhow::Context;
 use super::summary::{self, SUMMARY_FILE, Summary};
 use super::tables::{FILES, prepare_folder};
 use super::window::Shard;
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 /// Joins every shard of one replay, given in any order, into the files that a single run writes.
 pub(crate) fn merge(folders: &[PathBuf], out: &Path) -> anyhow::Result<Summary> {

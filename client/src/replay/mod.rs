@@ -14,7 +14,7 @@ mod scenario;
 mod services;
 mod summary;
 mod tables;
-pub(crate) mod text;
+mod text;
 mod window;
 
 use std::net::SocketAddr;
@@ -41,11 +41,11 @@ use self::record::Record;
 use self::scenario::Scenario;
 pub(crate) use self::services::Addresses;
 use self::services::Services;
-pub(crate) use self::summary::{Summary, status_name, write as write_summary};
+pub(crate) use self::summary::{Summary, write as write_summary};
 pub(crate) use self::tables::prepare_folder;
 pub(crate) use self::window::Shard;
 use self::window::Window;
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 /// One replay, checked and ready to run.
 #[derive(Clone)]
@@ -149,7 +149,7 @@ impl Replay {
             bar.set_message(format!(
                 "{}  {}",
                 text::clock_time(now, zone),
-                text::dollars(record.totals().realised_cost)
+                crate::text::dollars(record.totals().realised_cost)
             ));
             bar.inc(1);
         }

@@ -15,7 +15,7 @@ use serde::Serialize;
 
 use super::window::{Length, Shard, Window};
 use super::{Replay, Scenario};
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 const MAX_SETTINGS_BYTES: usize = 1 << 20;
 pub(crate) const ANY_LOOPBACK_PORT: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
@@ -80,7 +80,7 @@ pub(crate) struct Output {
 impl Output {
     /// Prints a result, and says where its files are.
     pub(crate) fn print(&self, result: &(impl Display + Serialize)) -> anyhow::Result<()> {
-        println!("{}", if self.json { serde_json::to_string_pretty(result)? } else { result.to_string() });
+        crate::text::print(result, self.json)?;
         if let Some(folder) = &self.out {
             eprintln!("The results are in {}", folder.display());
         }

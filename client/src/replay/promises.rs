@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 
 use super::interval::{Played, net_load_mw, system_margin};
 use super::plant::TOLERANCE_MW;
-use super::summary::stage_name;
 
 /// One kind of event, over every interval in which a stage's schedule stood against it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -87,8 +86,8 @@ impl Promises {
     /// Tries each stage's newest schedule for an interval against that interval's outcome.
     pub(super) fn judge(&self, played: Played<'_>, records: &mut Vec<RiskRecord>) {
         let real_mw = net_load_mw(played.system, played.actuals_mw.iter().copied());
-        let mut record = |stage, event: &str, promised: Option<&f64>, happened: bool| {
-            let (stage, event, promised) = (stage_name(stage).into(), event.into(), promised.copied());
+        let mut record = |stage: Stage, event: &str, promised: Option<&f64>, happened: bool| {
+            let (stage, event, promised) = (stage.name().into(), event.into(), promised.copied());
             RiskRecord { stage, event, trials: 1, promised, observed: f64::from(happened) }.add_to(records);
         };
         for stage in [Stage::DayAhead, Stage::Intraday, Stage::Dispatch] {

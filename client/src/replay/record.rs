@@ -9,7 +9,7 @@ use headroom_grid::System;
 use super::interval::Played;
 use super::promises::Promises;
 use super::services::Published;
-use super::summary::{self, Summary, Totals, stage_name};
+use super::summary::{self, Summary, Totals};
 use super::tables::Tables;
 
 /// A run's results so far. Its memory does not grow with the run.
@@ -58,7 +58,7 @@ impl<'a> Record<'a> {
         for Published { schedule, violations } in published {
             tables.schedule(schedule)?;
             for it in violations {
-                tables.violation(interval.time, stage_name(schedule.stage), [&it.rule, &it.place, &it.description])?;
+                tables.violation(interval.time, schedule.stage.name(), [&it.rule, &it.place, &it.description])?;
             }
         }
         for it in joined {

@@ -6,7 +6,7 @@ use headroom_grid::{System, Unit};
 use jiff::tz::TimeZone;
 
 use super::actuals::Actuals;
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 /// What a replay plays.
 pub(crate) struct Scenario {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::Context;
-use headroom_dispatch::{Policy, Schedule, Settings, SolveStatus, Stage};
+use headroom_dispatch::{Policy, Schedule, Settings};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -181,31 +181,12 @@ pub(crate) struct Summary {
     pub(crate) version: String,
 }
 
-pub(super) fn stage_name(stage: Stage) -> &'static str {
-    match stage {
-        Stage::DayAhead => "day_ahead",
-        Stage::Intraday => "intraday",
-        Stage::Dispatch => "dispatch",
-        Stage::Single => "single",
-    }
-}
-
-pub(crate) fn status_name(status: SolveStatus) -> &'static str {
-    match status {
-        SolveStatus::Optimal => "optimal",
-        SolveStatus::Feasible => "feasible",
-        SolveStatus::TimeLimit => "time_limit",
-        SolveStatus::Infeasible => "infeasible",
-        SolveStatus::Fallback => "fallback",
-    }
-}
-
 impl Summary {
     pub(super) fn add_solve(&mut self, schedule: &Schedule) {
         let (total_s, query_s) = (schedule.solve_time.as_secs_f64(), schedule.query_time.as_secs_f64());
         let largest_gap = schedule.costs.gap().unwrap_or(0.0);
         let record = StageRecord { solves: 1, total_s, query_s, longest_s: total_s, largest_gap };
-        self.stages.entry(stage_name(schedule.stage).into()).or_default().add(record);
+        self.stages.entry(schedule.stage.name().into()).or_default().add(record);
         self.add_notes(&schedule.notes);
     }
 

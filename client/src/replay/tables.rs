@@ -11,8 +11,8 @@ use serde::Serialize;
 
 use super::interval::{Interval, Played};
 use super::plant::{Flow, first};
-use super::summary::{SUMMARY_FILE, stage_name, status_name};
-use crate::commands::BadInput;
+use super::summary::SUMMARY_FILE;
+use crate::error::BadInput;
 use crate::report::REPORT_FILE;
 
 /// Each file's name and heading. `intervals.csv` takes its heading from [`Interval`].
@@ -138,7 +138,7 @@ impl Tables {
     pub(super) fn schedule(&mut self, schedule: &Schedule) -> anyhow::Result<()> {
         let [.., schedules, _] = &mut self.0;
         schedules.row((
-            (schedule.issued, stage_name(schedule.stage), schedule.horizon.start, status_name(schedule.status)),
+            (schedule.issued, schedule.stage.name(), schedule.horizon.start, schedule.status.name()),
             (rounded(schedule.costs.objective), schedule.costs.gap().map(rounded), schedule.model_version),
             schedule.degraded.as_deref().map(csv_safe),
             [schedule.solve_time, schedule.query_time].map(|span| rounded(span.as_secs_f64())),

@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp, ToSpan, civil};
 use serde::{Deserialize, Serialize};
 
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 /// One of several parts that a replay's days are split into.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

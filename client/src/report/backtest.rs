@@ -5,7 +5,7 @@ use serde_json::json;
 use uncertainty_svc::backtest::Score;
 
 use super::{Block, Curve, Document, Figure, Mark, Table};
-use crate::commands::backtest::Backtest;
+use crate::backtest::Backtest;
 
 type Ranked<'a> = [&'a (String, Score)];
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Context;
 use headroom_formats::csv_safe;
 
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 /// Calls `take` with the cells of `columns` in each row.
 pub(super) fn each_row<const N: usize>(

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use tempfile::TempDir;
 
 use super::*;
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 const START: i64 = 1_900_000_200;
 

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use nalgebra::{DMatrix, DVector};
 
 use super::solve::{HOUR, START};
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 /// Hourly forecasts from [`START`], with the same distribution of errors in every hour.
 #[derive(Clone)]

@@ -4,7 +4,7 @@ use headroom_formats::{Series, SeriesKind};
 use headroom_grid::Horizon;
 use jiff::{SignedDuration, Timestamp};
 
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 struct Farm<'a> {
     actual: &'a Series,

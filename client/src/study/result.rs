@@ -5,8 +5,8 @@ use std::fmt;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-pub(crate) use crate::replay::text::percent;
-use crate::replay::text::{columns, dollars, printable};
+pub(crate) use crate::text::percent;
+use crate::text::{columns, dollars, printable};
 
 /// A row of a [`Table`], from texts, numbers and options of them.
 macro_rules! cells {

@@ -3,7 +3,7 @@
 use headroom_grid::{Bus, BusShare, CostCurve, Line, Quantity, Site, StartCost, System, Technology, Unit};
 use jiff::SignedDuration;
 
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 const BASE_MVA: f64 = 100.0;
 

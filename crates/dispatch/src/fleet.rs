@@ -6,8 +6,6 @@ use jiff::SignedDuration;
 use crate::Settings;
 use crate::formulation::problem::StoreWindow;
 
-/// A unit that needs no more notice than this is a later stage's recourse.
-pub(crate) const QUICK_NOTICE: SignedDuration = SignedDuration::from_hours(1);
 /// A quick unit's start is spread over at least this long a run.
 const TYPICAL_RUN: SignedDuration = SignedDuration::from_hours(3);
 
@@ -26,7 +24,7 @@ impl Fleet {
         // Energy-limited units cost next to nothing to run, but their energy is spoken for.
         let priced =
             || system.units.iter().filter(|unit| unit.max_mw > unit.min_mw.max(0.0) && unit.energy_budgets.is_empty());
-        let is_quick = |unit: &&Unit| !unit.must_run && settings.notice.of(unit) <= QUICK_NOTICE;
+        let is_quick = |unit: &&Unit| !unit.must_run && settings.notice.is_quick(unit);
         let incremental = |unit: &Unit| {
             (unit.cost.cost_per_h(unit.max_mw) - unit.cost.cost_per_h(unit.min_mw)) / (unit.max_mw - unit.min_mw)
         };

@@ -22,6 +22,18 @@ pub enum Stage {
     Single,
 }
 
+impl Stage {
+    /// Its name in JSON, CSV files and metrics.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::DayAhead => "day_ahead",
+            Self::Intraday => "intraday",
+            Self::Dispatch => "dispatch",
+            Self::Single => "single",
+        }
+    }
+}
+
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SolveStatus {
@@ -35,6 +47,19 @@ pub enum SolveStatus {
     Infeasible,
     /// No solver ran to the end: this is the standing plan, dispatched in merit order, with no prices.
     Fallback,
+}
+
+impl SolveStatus {
+    /// Its name in JSON, CSV files and metrics.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Optimal => "optimal",
+            Self::Feasible => "feasible",
+            Self::TimeLimit => "time_limit",
+            Self::Infeasible => "infeasible",
+            Self::Fallback => "fallback",
+        }
+    }
 }
 
 /// One solve's decisions, prices and risk.

@@ -11,6 +11,10 @@ use serde::{Deserialize, Serialize};
 use crate::Stage;
 
 const MAX_PERIODS: usize = 576;
+/// How far ahead the uncertainty service answers.
+const FURTHEST_AHEAD: SignedDuration = SignedDuration::from_hours(72);
+/// A unit that needs no more notice than this is quick.
+pub(crate) const QUICK_NOTICE: SignedDuration = SignedDuration::from_hours(1);
 const MAX_PRICE_PER_MWH: f64 = 1e7;
 
 /// Settings that cannot work, with every cause.
@@ -117,6 +121,11 @@ impl Notices {
             Technology::CombinedCycle | Technology::Other => self.combined_cycle,
             Technology::Steam | Technology::Nuclear => self.steam,
         })
+    }
+
+    /// Whether `unit` starts soon enough to be a later stage's recourse.
+    pub fn is_quick(&self, unit: &Unit) -> bool {
+        self.of(unit) <= QUICK_NOTICE
     }
 }
 
@@ -355,6 +364,15 @@ impl Settings {
             require(
                 (1..=MAX_PERIODS).contains(&periods),
                 format!("{name}.periods: {periods} is outside 1 to {MAX_PERIODS}"),
+            );
+            let until_midnight = day - self.day_ahead_at.duration_since(civil::Time::midnight());
+            let lead = if name == "day_ahead" { until_midnight } else { SignedDuration::ZERO };
+            let ahead = step.saturating_mul(periods.min(MAX_PERIODS) as i32).saturating_add(lead);
+            require(
+                ahead <= FURTHEST_AHEAD || periods > MAX_PERIODS || !fits_a_day,
+                format!(
+                    "{name}.periods: {periods} of {step:#} end {ahead:#} after the solve, past the limit of {FURTHEST_AHEAD:#}"
+                ),
             );
             require((0.0..1.0).contains(&gap), format!("{name}.gap: {gap} is outside [0, 1)"));
             let is_usable = time_limit.is_positive() && time_limit <= day;

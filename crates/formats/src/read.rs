@@ -15,6 +15,8 @@ use crate::{matpower, nrel118, pglib_uc, rts, source, system_file, timeseries};
 
 /// What is read in a folder that is not a whole system.
 const TABLE_EXTENSIONS: [&str; 9] = ["csv", "tsv", "txt", "dat", "xls", "xlsx", "xlsm", "xlsb", "ods"];
+/// What marks a folder as the results of a replay.
+const REPLAY_FILES: [&str; 3] = ["intervals.csv", "schedules.csv", "violations.csv"];
 
 /// Reads a case for one solve: a MATPOWER case as one hour with every unit on, or a PGLib-UC commitment.
 pub fn read_case(path: &Path) -> Result<Case, ReadError> {
@@ -110,6 +112,9 @@ fn gather(path: &Path, depth: usize, inputs: &mut Vec<Input>) -> Result<(), Faul
         inputs.push(Input::Nrel118(path.into()));
     } else if let Some(tables) = rts::find_tables(path) {
         inputs.push(Input::Rts { folder: path.into(), tables });
+    } else if depth > 0 && REPLAY_FILES.iter().all(|name| path.join(name).is_file()) {
+        // Results kept beside their data must not feed the next run.
+        return Ok(());
     } else if depth == MAX_NESTING {
         return Err(Fault::in_file(path, format!("folders nest deeper than the limit of {MAX_NESTING}")));
     } else {

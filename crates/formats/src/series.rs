@@ -90,7 +90,7 @@ impl Series {
     }
 
     /// The same for the intervals that begin in `[from, to)`.
-    pub fn points_between(&self, from: Timestamp, to: Timestamp) -> impl Iterator<Item = (Timestamp, f64)> + '_ {
+    fn points_between(&self, from: Timestamp, to: Timestamp) -> impl Iterator<Item = (Timestamp, f64)> + '_ {
         let span = self.span();
         let index = |time: Timestamp| span.periods_covering(time.duration_since(span.start)).min(span.periods);
         (index(from)..index(to)).filter_map(move |t| Some((span.time(t), self.value_mw(t)?)))

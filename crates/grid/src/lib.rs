@@ -16,6 +16,6 @@ pub use system::{
     Asset, Bus, BusShare, Case, Direction, FlexibleLoad, Interface, InterfaceLine, Line, Link, Quantity, ReserveKind,
     ReserveProduct, Restriction, RestrictionKind, Site, SiteProfile, Storage, System,
 };
-pub use time::{Horizon, Profile, hours, minutes};
+pub use time::{Horizon, Profile, floor_to_step, hours, minutes};
 pub use unit::{EnergyBudget, StartCost, Technology, Unit, UnitState};
-pub use validate::{Fault, Faults, MAX_BUSES, MAX_SITES, MAX_UNITS};
+pub use validate::{Fault, Faults, MAX_SITES, MAX_UNITS};

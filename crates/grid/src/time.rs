@@ -13,6 +13,12 @@ pub fn minutes(duration: SignedDuration) -> f64 {
     duration.as_secs_f64() / 60.0
 }
 
+/// The latest multiple of `step` at or before `time`.
+pub fn floor_to_step(time: Timestamp, step: SignedDuration) -> Timestamp {
+    let second = time.as_second();
+    Timestamp::from_second(second - second.rem_euclid(step.as_secs().max(1))).unwrap_or(time)
+}
+
 /// Consecutive periods of equal length.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Horizon {

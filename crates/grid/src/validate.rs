@@ -8,7 +8,7 @@ use jiff::SignedDuration;
 use crate::{Asset, Case, CostCurve, Quantity, Restriction, RestrictionKind, System, Unit};
 
 /// The most buses in a system. Lines may number four times as many.
-pub const MAX_BUSES: usize = 200_000;
+const MAX_BUSES: usize = 200_000;
 /// The most units in a system, and the most of each other kind of plant.
 pub const MAX_UNITS: usize = 50_000;
 /// The most sites in a system.
@@ -327,12 +327,25 @@ fn restriction(audit: &mut Audit, restriction: &Restriction, system: &System) {
         Asset::Link(index) => audit.refers("link", index, system.links.len()),
         Asset::Storage(index) => audit.refers("store", index, system.storage.len()),
     }
-    match restriction.kind {
-        RestrictionKind::Outage => {}
-        RestrictionKind::Derate { limit_mw } => audit.amount("limit_mw", limit_mw),
-        RestrictionKind::MustRun => {
-            audit.require(matches!(restriction.asset, Asset::Unit(_)), || "only a unit can be must-run".into());
+    if let Some((field, cause)) = restriction.fault() {
+        audit.require(false, || format!("{field}: {cause}"));
+    }
+}
+
+impl Restriction {
+    /// The field that is wrong whatever the system, and why.
+    pub fn fault(&self) -> Option<(&'static str, String)> {
+        match (self.kind, self.end) {
+            (RestrictionKind::Derate { limit_mw }, _) if !(0.0..=MAX_MAGNITUDE).contains(&limit_mw) => {
+                Some(("limit_mw", format!("{limit_mw} is not from 0 to {MAX_MAGNITUDE:e}")))
+            }
+            (RestrictionKind::MustRun, _) if !matches!(self.asset, Asset::Unit(_)) => {
+                Some(("kind", "only a unit can be must-run".into()))
+            }
+            (_, Some(end)) if end <= self.start => {
+                Some(("end", format!("{end} is not after the start, {}", self.start)))
+            }
+            _ => None,
         }
     }
-    audit.require(restriction.end.is_none_or(|end| end > restriction.start), || "it ends before it begins".into());
 }

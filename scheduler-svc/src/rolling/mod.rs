@@ -23,7 +23,7 @@ pub(crate) use self::job::{Outcome, checked_message};
 use self::lane::Lane;
 pub(crate) use self::lane::solver_thread;
 use crate::keeper::Keeper;
-use crate::metrics::{Metrics, stage_name};
+use crate::metrics::Metrics;
 use crate::state::PerStage;
 
 /// What solves a task: [`Solver::solve`], except where a test needs a solver that hangs or panics.
@@ -58,7 +58,7 @@ impl Runner {
     }
 
     /// A schedule from the solver, or else a fallback.
-    #[tracing::instrument(skip_all, fields(stage = stage_name(stage)))]
+    #[tracing::instrument(skip_all, fields(stage = stage.name()))]
     async fn solve(
         &self,
         lane: &mut Lane,
@@ -88,7 +88,7 @@ impl Runner {
         let Some(sequence) = self.keeper.change(move |draft| draft.publish(&shared)).await? else { return Ok(None) };
         self.metrics.published(outcome);
         let Schedule { stage, issued, solve_time, degraded, .. } = &outcome.schedule;
-        let (stage, solve_seconds) = (stage_name(*stage), solve_time.as_secs_f64());
+        let (stage, solve_seconds) = (stage.name(), solve_time.as_secs_f64());
         match degraded {
             Some(reason) => tracing::warn!(sequence, stage, %issued, solve_seconds, reason, "published degraded"),
             None => tracing::info!(sequence, stage, %issued, solve_seconds, "published"),

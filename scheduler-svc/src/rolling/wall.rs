@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use headroom_dispatch::{Settings, Stage};
+use headroom_grid::floor_to_step;
 use jiff::{SignedDuration, Timestamp};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
@@ -14,7 +15,6 @@ use tracing::Instrument;
 
 use super::{Allowance, Outcome, Runner};
 use crate::keeper::View;
-use crate::metrics::stage_name;
 use crate::state::{Clock, Run};
 
 /// Solves begin a fiftieth of a step into their interval, and at most this far, so that the readings of the
@@ -45,14 +45,14 @@ pub(super) async fn run(runner: &Arc<Runner>, draining: &CancellationToken) {
 /// Starts each interval as it comes, the one under way first.
 async fn tick(runner: &Arc<Runner>, step: SignedDuration, intervals: &mut JoinSet<()>) -> std::convert::Infallible {
     let wait = (step / 50).min(MAX_TELEMETRY_WAIT);
-    let mut next = interval_at(Timestamp::now(), step);
+    let mut next = floor_to_step(Timestamp::now(), step);
     loop {
         let early_by = (next + wait).duration_since(Timestamp::now());
         if early_by.is_positive() {
             sleep(early_by.unsigned_abs().min(LONGEST_SLEEP)).await;
             continue;
         }
-        let now = interval_at(Timestamp::now(), step).max(next);
+        let now = floor_to_step(Timestamp::now(), step).max(next);
         if now > next {
             tracing::error!(from = %next, until = %now, "the clock ran on while the process did not; intervals are lost");
         }
@@ -63,19 +63,13 @@ async fn tick(runner: &Arc<Runner>, step: SignedDuration, intervals: &mut JoinSe
     }
 }
 
-/// The start of the interval that holds `time`.
-fn interval_at(time: Timestamp, step: SignedDuration) -> Timestamp {
-    let second = time.as_second() - time.as_second().rem_euclid(step.as_secs());
-    Timestamp::from_second(second).expect("it is within a day of a time")
-}
-
 async fn interval(runner: Arc<Runner>, now: Timestamp) {
     let state = runner.keeper.state();
     let Some(run) = &state.run else { return };
     let due = run.due(now);
     let stages = due.iter().enumerate().map(async |(place, &stage)| {
         if let Err(status) = run_stage(&runner, run, stage, &due[..place], now).await {
-            tracing::error!(stage = stage_name(stage), cause = status.message(), "no schedule was published");
+            tracing::error!(stage = stage.name(), cause = status.message(), "no schedule was published");
         }
     });
     join_all(stages.collect::<Vec<_>>()).await;

@@ -19,7 +19,6 @@ use self::case::CaseSolver;
 use self::model::check_model;
 use crate::convert;
 use crate::keeper::Keeper;
-use crate::metrics::stage_name;
 use crate::rolling::Runner;
 use crate::state::{Load, Signature};
 use crate::streams::{self, Detail, Subscriptions};
@@ -106,7 +105,7 @@ impl SchedulerService for Service {
             return Err(FieldError::new("stage", "a single case is not published").into());
         }
         let schedule = self.keeper.state().run()?.latest.of(stage).as_ref().map(|posted| posted.at(detail));
-        let none_yet = || Status::not_found(format!("there is no {} schedule yet", stage_name(stage)));
+        let none_yet = || Status::not_found(format!("there is no {} schedule yet", stage.name()));
         Ok(Response::new(v1::GetLatestScheduleResponse { schedule: Some(schedule.ok_or_else(none_yet)?) }))
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use headroom_dispatch::{Ledger, Stage};
-use headroom_grid::{Asset, MAX_UNITS, Restriction, RestrictionKind};
+use headroom_grid::{MAX_UNITS, Restriction};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::audit_entry::Change;
 use headroom_proto::{FieldError, v1};
@@ -17,7 +17,6 @@ use crate::rolling::Outcome;
 use crate::streams::Posted;
 
 const MAX_REASON_BYTES: usize = 1000;
-const MAX_LIMIT_MW: f64 = 1e12;
 
 /// Who makes a change, and why.
 pub(crate) struct Signature {
@@ -211,17 +210,7 @@ fn still_declared(run: &Run, load: &Load) -> Vec<Standing> {
 }
 
 fn check(restriction: &Restriction, now: Option<Timestamp>) -> Result<(), FieldError> {
-    match (restriction.kind, restriction.end) {
-        (RestrictionKind::Derate { limit_mw }, _) if !(0.0..=MAX_LIMIT_MW).contains(&limit_mw) => {
-            Err(FieldError::new("limit_mw", format!("{limit_mw} is not from 0 to {MAX_LIMIT_MW:e}")))
-        }
-        (RestrictionKind::MustRun, _) if !matches!(restriction.asset, Asset::Unit(_)) => {
-            Err(FieldError::new("kind", "only a unit can be must-run"))
-        }
-        (_, Some(end)) if end <= restriction.start => {
-            Err(FieldError::new("end", format!("{end} is not after the start, {}", restriction.start)))
-        }
-        (_, Some(end)) if now.is_some_and(|now| end <= now) => Err(FieldError::new("end", format!("{end} has passed"))),
-        _ => Ok(()),
-    }
+    let passed = restriction.end.filter(|&end| now.is_some_and(|now| end <= now));
+    let fault = restriction.fault().or(passed.map(|end| ("end", format!("{end} has passed"))));
+    fault.map_or(Ok(()), |(field, cause)| Err(FieldError::new(field, cause)))
 }

@@ -12,8 +12,8 @@ use headroom_proto::v1;
 use scheduler_svc::{Overrides, convert};
 
 use self::restriction::{Asset, Span};
-use super::BadInput;
 use crate::connection::{Credentials, SchedulerAddress, SchedulerClient};
+use crate::error::BadInput;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

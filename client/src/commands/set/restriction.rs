@@ -11,9 +11,9 @@ use jiff::{SignedDuration, Timestamp, civil};
 use serde::Serialize;
 
 use super::Why;
-use crate::commands::BadInput;
 use crate::commands::status::word;
 use crate::connection::SchedulerClient;
+use crate::error::BadInput;
 
 #[derive(clap::Args)]
 #[group(required = true, multiple = false)]

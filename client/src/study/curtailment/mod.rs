@@ -9,7 +9,7 @@ use self::rig::{HISTORY_DAYS, Outcome, RISK, Rig, Wind};
 use super::Inputs;
 use super::result::{Figure, Format, Study, Table, cells, percent};
 use super::systems::{add_farm, busiest_buses, five_bus, load_mw};
-use crate::replay::text::dollars;
+use crate::text::dollars;
 
 /// Table I's reserve cost over its reserve.
 const FIVE_BUS_RESERVE_PER_MWH: f64 = 5.0;

@@ -5,7 +5,7 @@ use headroom_stats::{Distribution, Empirical, Mixture, ScaledBeta, StudentT};
 
 use super::rig::Rig;
 use super::wind::{Wind, spread};
-use crate::commands::BadInput;
+use crate::error::BadInput;
 use crate::study::result::Format::Decimals;
 use crate::study::result::{Figure, Study, Table, cells};
 

@@ -15,7 +15,7 @@ use super::Inputs;
 use super::result::Format::{Decimals, Dollars, Percent, Text};
 use super::result::{Figure, Study, Table, cells};
 use super::systems::or_five_bus;
-use crate::commands::BadInput;
+use crate::error::BadInput;
 
 /// The ramps of the paper's month.
 const MONTH_RAMPS: usize = 720;

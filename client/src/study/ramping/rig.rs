@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use scheduler_svc::RemoteUncertainty;
 
 use super::wind::{PERIODS, SITE, Wind, spread};
-use crate::commands::BadInput;
+use crate::error::BadInput;
 use crate::study::known::losses_under;
 use crate::study::service::Service;
 use crate::study::solve::checked;

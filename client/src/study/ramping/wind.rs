@@ -6,7 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 
-use crate::commands::BadInput;
+use crate::error::BadInput;
 use crate::study::recorded::Recorded;
 use crate::study::solve::{HOUR, START};
 

@@ -4,7 +4,7 @@ use headroom_formats::Series;
 use headroom_stats::{JointComponent, JointMixture, Rows};
 use nalgebra::{DMatrix, DVector};
 
-use crate::commands::BadInput;
+use crate::error::BadInput;
 use crate::study::Inputs;
 use crate::study::recorded::Recorded;
 use crate::study::solve::HOUR;

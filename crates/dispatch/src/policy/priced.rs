@@ -7,8 +7,8 @@ use headroom_grid::Direction;
 
 use super::exposure::{Answers, Batch, Exposure, Ticket, covered_by, net_load, risk_grid};
 use super::{Occasion, empty_needs, extra_mw};
-use crate::fleet::QUICK_NOTICE;
 use crate::formulation::problem::{Cover, Need, Problem, SiteWindow, Tier};
+use crate::settings::QUICK_NOTICE;
 use crate::{MarginKind, SiteOutlook, Stage, Unavailable, Uncertainty};
 
 /// A site's curtailment counts as room up to its part of an error this many deviations wide.

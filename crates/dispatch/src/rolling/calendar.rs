@@ -1,14 +1,8 @@
 //! When the stages fall due.
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use crate::Settings;
-
-/// The latest multiple of `step` at or before `time`.
-pub(super) fn floor(time: Timestamp, step: SignedDuration) -> Timestamp {
-    let second = time.as_second();
-    Timestamp::from_second(second - second.rem_euclid(step.as_secs().max(1))).unwrap_or(time)
-}
 
 /// The start of the next local day, once the hour for committing it has come.
 pub(super) fn next_day_if_due(settings: &Settings, now: Timestamp) -> Option<Timestamp> {

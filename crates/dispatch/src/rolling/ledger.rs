@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use headroom_grid::{Asset, Horizon, RestrictionKind, System, UnitState, hours};
+use headroom_grid::{Asset, Horizon, RestrictionKind, System, UnitState, floor_to_step, hours};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::calendar::{floor, next_day_if_due};
+use super::calendar::next_day_if_due;
 use super::plan::Plan;
 use super::urgent::urgent_start;
 use crate::budget::Spent;
@@ -164,7 +164,7 @@ impl Ledger {
     /// its schedule is accepted, so a missed day-ahead run is made up; a degraded one is retried at each intraday time.
     pub fn due(&self, settings: &Settings, now: Timestamp) -> Vec<Stage> {
         let is_behind =
-            |plan: &Option<Arc<Plan>>, step| plan.as_ref().is_none_or(|plan| plan.issued < floor(now, step));
+            |plan: &Option<Arc<Plan>>, step| plan.as_ref().is_none_or(|plan| plan.issued < floor_to_step(now, step));
         let stages = [
             (Stage::DayAhead, self.day_ahead_start(settings, now).is_some()),
             (Stage::Intraday, is_behind(&self.intraday, settings.intraday.step)),
@@ -198,7 +198,7 @@ impl Ledger {
 
     /// Where a day-ahead commitment that is due at `now` begins: at once if no sound plan covers the present.
     pub(super) fn day_ahead_start(&self, settings: &Settings, now: Timestamp) -> Option<Timestamp> {
-        let stands = |plan: &Arc<Plan>| !plan.is_degraded || plan.issued >= floor(now, settings.intraday.step);
+        let stands = |plan: &Arc<Plan>| !plan.is_degraded || plan.issued >= floor_to_step(now, settings.intraday.step);
         let today = self.day_ahead.iter().rfind(|plan| plan.horizon.period_at(now).is_some());
         if !today.is_some_and(stands) {
             return Some(now);
@@ -278,7 +278,12 @@ impl Ledger {
     /// Until a measurement says otherwise, the plant does as the binding period asks.
     fn assume_followed(&mut self, system: &System, schedule: &Schedule) {
         let (start, step) = (schedule.horizon.start, schedule.horizon.step);
+        // A commitment made with no outlook only guesses at an unknown state. The first real one is to choose it.
+        let is_guess = self.commitments().next().is_some() && !self.commitments().any(|plan| plan.has_outlook);
         for (g, (record, part)) in self.units.iter_mut().zip(&schedule.units).enumerate() {
+            if is_guess && part.initial.is_none() {
+                continue;
+            }
             let unit = &system.units[g];
             let (was_on, elapsed) = part.initial.map_or((part.on[0], LONG_AGO), |state| (state.on, state.elapsed));
             let before = Run { on: was_on, since: start.checked_sub(elapsed).unwrap_or(Timestamp::MIN) };

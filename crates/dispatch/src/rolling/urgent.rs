@@ -4,7 +4,7 @@ use headroom_grid::{Unit, hours};
 use jiff::Timestamp;
 
 use super::Task;
-use crate::fleet::{Fleet, QUICK_NOTICE};
+use crate::fleet::Fleet;
 use crate::formulation::problem::{Problem, UnitWindow};
 use crate::solver::Limits;
 use crate::window::Outset;
@@ -12,6 +12,7 @@ use crate::{Schedule, Stage};
 
 /// Less unserved load than this is rounding.
 const LEAST_SHED_MW: f64 = 0.1;
+/// Also how the ledger knows that a dispatch made urgent starts.
 const NOTE: &str = "quick units start ahead of the next commitment, to keep load served";
 
 /// When a dispatch starts unit `g` of its own accord: as the last one did, or anew.
@@ -80,7 +81,7 @@ impl Task<'_> {
         let could_help = |&g: &usize| {
             let (unit, on) = (&self.system.units[g], &schedule.units[g].on);
             let soon = first_start(unit)..first_start(unit) + horizon.periods_covering(next_commitment);
-            let is_quick = self.settings.notice.of(unit) <= QUICK_NOTICE;
+            let is_quick = self.settings.notice.is_quick(unit);
             // Its minimum up time may run past the horizon, where the budget's rows do not reach.
             let has_energy = problem.units[g].budget_left_mwh.is_none_or(|mwh| mwh >= unit.max_mw * hours(unit.min_up));
             is_quick && has_energy && !on[0] && shedding.iter().any(|&t| soon.contains(&t) && !on[t])

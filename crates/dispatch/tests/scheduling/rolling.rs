@@ -152,6 +152,22 @@ fn a_loop_that_starts_with_no_data_holds_output_and_commits_once_data_comes() {
 }
 
 #[test]
+fn an_unknown_state_stays_open_until_a_commitment_has_data() {
+    let dear = steam(Unit { initial: None, min_up: hours(8), ..unit("dear", 50.0, 300.0, 90.0) });
+    let mut run = Run::certain(with_cheap_base(dear), |_| 200.0);
+    for stage in [Stage::DayAhead, Stage::Intraday, Stage::Dispatch] {
+        let stopgap = run.task(stage).fallback("no data");
+        assert!(stopgap.units.iter().all(|unit| unit.on[0]));
+        run.ledger.accept(&run.system, &stopgap);
+    }
+    run.minute = 15;
+    let dear = run.system.units.iter().position(|unit| unit.name == "dear").unwrap();
+    let first = &run.until(20).last(Stage::DayAhead).units[dear];
+    assert_eq!((first.initial, first.on[0]), (None, false));
+    assert_near(&run.outputs(dear), &[0.0]);
+}
+
+#[test]
 fn the_fallback_follows_merit_order_within_ramps_and_has_no_prices() {
     let slow = ramping(2.0, Unit { initial: on_for(hours(9), 50.0), ..source(0, 100.0, 1.0) });
     let mut run = Run::certain(with_cheap_base(slow), |_| 300.0);

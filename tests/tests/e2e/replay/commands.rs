@@ -73,6 +73,11 @@ fn bad_input_is_refused_with_its_cause() {
         ("replay", "--start 2031-06-09 --risk 2", "a 2% risk is 0.02"),
         ("replay", "--start 2031-06-09 --model crystal-ball", "crystal-ball"),
         ("replay", "--start 2031-06-09 --settings typo.toml", "typo.toml: dispatch.period: there is no such setting"),
+        (
+            "replay",
+            "--start 2031-06-09 --setting day_ahead.periods=65",
+            "end 73h after the solve, past the limit of 72h",
+        ),
         ("replay", "--start 2031-06-09 --out data.csv", "--out data.csv"),
         ("replay", "--start 2031-06-09 --shard 0/2 --out shard", "cannot be split into 2 shards"),
         ("compare", "--start 2031-06-09 --policy fixed", "--policies"),
@@ -81,6 +86,23 @@ fn bad_input_is_refused_with_its_cause() {
         let error = run(&mut inputs.command(command, flags)).bad_input();
         assert!(error.contains(cause), "{flags}: {error}");
     }
+}
+
+#[test]
+fn foresight_sees_more_intervals_than_one_outlook_holds() {
+    let flags = "--start 2031-06-09 --hours 1 --policy foresight --setting dispatch.step=1m";
+    Results::of(&mut Inputs::new().command("replay", flags)).assert_clean(60);
+}
+
+#[test]
+fn results_kept_beside_their_data_are_not_read_as_data() {
+    let inputs = Inputs::new();
+    let mut replay = inputs.command("replay", "--start 2031-06-09 --hours 1 --policy fixed --out run --json");
+    let folder = replay.get_current_dir().unwrap().to_owned();
+    let inspect = || run(headroom().arg("inspect").arg(&folder).arg("--json")).json();
+    let before = inspect();
+    assert_eq!(run(&mut replay).json()["intervals"], 4);
+    assert_eq!(inspect(), before);
 }
 
 #[test]

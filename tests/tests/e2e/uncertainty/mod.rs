@@ -99,6 +99,8 @@ fn a_query_about_fed_data_gives_quantiles_chances_and_losses_that_agree() {
     let answer = query("--json").json();
     assert_eq!([&answer["as_of"], &answer["end"]], ["2020-01-13T00:00:00Z", "2020-01-13T01:00:00Z"]);
     assert_eq!([&answer["history_only"], &answer["prior"], &answer["stale"]], [true, false, false]);
+    let later = query("--lead 24h --window 3h --json").json();
+    assert_eq!([&later["start"], &later["end"]], ["2020-01-13T21:00:00Z", "2020-01-14T00:00:00Z"]);
 
     let errors = "--error --as-of 2020-01-11T06:00 --lead 3h --json";
     let tail = number(&query(&format!("{errors} --levels 0.05")).json()["quantiles"][0]["mw"]);
