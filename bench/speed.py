@@ -100,7 +100,7 @@ def warm_dispatch(bench: Bench, case: str, farms: int, hours: int) -> list[objec
     slowest_s = statistics.quantiles(times_s, n=100, method="inclusive")[98]
     share = sum(float(row["query_s"]) for row in warm) / sum(times_s)
     row: list[object] = [f"`{case}`", farms, len(warm), f"{float(cold['solve_s']):.2f} s"]
-    row += [f"{statistics.median(times_s):.3f} s", f"{slowest_s:.3f} s", f"{share:.0%}"]
+    row += [f"{statistics.median(times_s):.3f} s", f"{slowest_s:.3f} s", f"{share:.1%}"]
     row += [f"{run.summary['stages']['dispatch']['largest_gap']:.3%}", f"{run.usage.peak_mb:,.0f} MB"]
     return [*row, run.summary["degraded_intervals"] + run.summary["violations"]]
 
