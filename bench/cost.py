@@ -14,6 +14,7 @@ WINTER = [date(2020, 1, 6) + timedelta(weeks=n) for n in range(12)]
 SCREENING_WEEKS = WINTER[1::3]
 FINAL_WEEKS = sorted(SCREENING_WEEKS + WINTER[2::3])
 FINALISTS = 2
+RULE_HEADINGS = ["Load shares", "Wind shares"]
 # Each is --load-share and then --wind-share.
 SHARES = [
     ("0.04,0.03", "0.10,0.20"),
@@ -23,6 +24,8 @@ SHARES = [
     ("0.04,0.03", "0.15,0.12"),
     ("0.04,0.01", "0.15,0.20"),
 ]
+# The two that come closest to the default on the screening weeks.
+RIVALS = [SHARES[5], SHARES[1]]
 CAUSES = {
     "Day-ahead commitment": ["slow_running", "slow_switching"],
     "Quick starts": ["quick_running", "quick_switching"],
@@ -61,6 +64,12 @@ def play(
     return [runs[at : at + len(starts)] for at in range(0, len(runs), len(starts))]
 
 
+def play_rule(bench: Bench, load: str, wind: str, starts: Sequence[date]) -> Runs:
+    # The rule uses no model, so more history would only cost time.
+    data = [bench.data / "rts-gmlc", "--history-days", 2, "--load-share", load, "--wind-share", wind]
+    return play(bench, f"{load}-{wind}", data, ["fixed"], starts)[0]
+
+
 def interval(statistic: Callable[[Sequence[int]], float], count: int) -> tuple[float, float]:
     """The 5th and 95th percentiles of a statistic over weeks drawn with replacement, the same for every policy."""
     draw = random.Random(1)
@@ -87,15 +96,9 @@ def tuning(bench: Bench) -> None:
     """Screens every rule on four winter weeks, and plays the best two on four more."""
 
     def played(rules: Sequence[tuple[str, str]], starts: Sequence[date]) -> list[tuple[tuple[str, str], Runs]]:
-        # The rule uses no model, so more history would only cost time.
-        rts = [bench.data / "rts-gmlc", "--history-days", 2]
-        results = []
-        for load, wind in rules:
-            data = [*rts, "--load-share", load, "--wind-share", wind]
-            results.append(((load, wind), play(bench, f"{load}-{wind}", data, ["fixed"], starts)[0]))
-        results.sort(key=lambda result: total(result[1]))
+        results = sorted(((rule, play_rule(bench, *rule, starts)) for rule in rules), key=lambda it: total(it[1]))
         rows = [[*rule, *totals(runs)] for rule, runs in results]
-        print_table(f"Fixed rules over {len(starts)} winter weeks", ["Load shares", "Wind shares", *TOTALS], rows)
+        print_table(f"Fixed rules over {len(starts)} winter weeks", [*RULE_HEADINGS, *TOTALS], rows)
         return results
 
     played([rule for rule, _ in played(SHARES, SCREENING_WEEKS)[:FINALISTS]], FINAL_WEEKS)
@@ -130,6 +133,16 @@ def weeks(bench: Bench) -> None:
     print_risks("Ten weeks", {"priced": priced})
 
 
+def rivals(bench: Bench) -> None:
+    """Whether the result would stand had the tuning chosen another rule."""
+    priced, foresight = map(total, play(bench, "rts", [bench.data / "rts-gmlc"], ["priced", "foresight"], WEEKS))
+    results = [(rule, play_rule(bench, *rule, WEEKS)) for rule in RIVALS]
+    rows = [
+        [*rule, *totals(runs), f"{(total(runs) - priced) / (total(runs) - foresight):.1%}"] for rule, runs in results
+    ]
+    print_table("Other rules on the ten weeks", [*RULE_HEADINGS, *TOTALS, "`priced` closes"], rows)
+
+
 def policies(bench: Bench) -> None:
     names = ["foresight", "priced", "fixed", *OTHER_POLICIES]
     results = dict(zip(names, play(bench, "rts", [bench.data / "rts-gmlc"], names, POLICY_WEEKS), strict=True))
@@ -154,4 +167,4 @@ def systems(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, [tuning, weeks, policies, systems])
+    main(__doc__, [tuning, weeks, rivals, policies, systems])
