@@ -21,7 +21,7 @@ pub(super) fn implied_uppers(model: &Model) -> Vec<bool> {
             let room = limit - model.entries(row).iter().map(least).sum::<f64>();
             for &(j, weight) in model.entries(row).iter().filter(|&&(_, weight)| sign * weight > 0.0) {
                 let column = &model.columns[j];
-                is_implied[j] |= room <= sign * weight * (column.upper - column.lower) + TOLERANCE;
+                is_implied[j] |= room.is_finite() && room <= sign * weight * (column.upper - column.lower) + TOLERANCE;
             }
         }
     }
@@ -68,6 +68,14 @@ mod tests {
         model.add_row(left.clone().at_most(&right));
         model.add_row(left.at_least(right));
         assert_eq!(implied_uppers(&model), [true, true, false, false, false]);
+    }
+
+    #[test]
+    fn a_row_that_leaves_endless_room_implies_nothing() {
+        let mut model = Model::default();
+        let (one_way, other) = (model.continuous(f64::NEG_INFINITY, 1.0, 0.0), model.continuous(0.0, 9.0, 0.0));
+        model.add_row((one_way + other).at_most(5.0));
+        assert_eq!(implied_uppers(&model), [false, false]);
     }
 
     /// The least 5 + x + 2y with x + y ≥ 3 and x ≤ y + 1 is 9, at (2, 1), with duals of 1.5 and −0.5.
