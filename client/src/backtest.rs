@@ -6,7 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 use uncertainty_svc::backtest::Score;
 
-use crate::text::{columns, printable};
+use crate::text::{columns, percent, printable};
 
 /// The result of a backtest, with what is needed to repeat it.
 #[derive(Serialize)]
@@ -47,7 +47,7 @@ impl fmt::Display for Backtest {
         let heading = heading.chain(levels.map(|(level, _)| format!("under {:.0}%", 100.0 * level))).collect();
         let rows = self.methods.iter().map(|(name, score)| {
             let figures = [name.clone(), format!("{:.3}", score.pinball_mw), format!("{:.1}", score.cost)];
-            figures.into_iter().chain(score.below.iter().map(|(_, share)| format!("{:.2}%", 100.0 * share))).collect()
+            figures.into_iter().chain(score.below.iter().map(|(_, share)| percent(*share))).collect()
         });
         write!(f, "{}", columns([heading].into_iter().chain(rows)))?;
         if !self.notes.is_empty() {

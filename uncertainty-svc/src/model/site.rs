@@ -143,7 +143,7 @@ impl<'a> Subject<'a> {
     }
 
     /// The mean from the two knots about the lead. `None` if neither has a fit.
-    pub(crate) fn centre(&self, recent: &Recent, target: i64) -> Option<Centre> {
+    pub(super) fn centre(&self, recent: &Recent, target: i64) -> Option<Centre> {
         let forecast = self.site.forecast(target, self.as_of);
         let mut fits = [None; 2];
         for (slot, &(head, weight)) in
@@ -172,6 +172,11 @@ impl<'a> Subject<'a> {
         let (low, high) = self.limits(recent.value);
         let heads = fits.map(|fit| fit.map(|(_, head, weight)| (head, weight)));
         Some(Centre { ahead, mean: mean.max(low).min(high), forecast: forecast.map(|forecast| forecast.mw), heads })
+    }
+
+    /// The same, and `None` too unless `target` lies after the origin.
+    pub(crate) fn centre_ahead(&self, recent: Option<&Recent>, target: i64) -> Option<Centre> {
+        self.centre(recent.filter(|recent| recent.origin < target)?, target)
     }
 
     /// The value in an interval that is not measured.
@@ -255,8 +260,8 @@ impl<'a> Subject<'a> {
 
     /// The change over `span` intervals up to `target`, neither end of which is measured.
     pub(crate) fn ramp(&self, recent: Option<&Recent>, target: i64, span: i64) -> Prediction {
-        let centre = |at: i64| self.centre(recent.filter(|recent| recent.origin < at)?, at);
-        self.ramp_between(recent, [centre(target - span).as_ref(), centre(target).as_ref()], target, span)
+        let [from, to] = [target - span, target].map(|at| self.centre_ahead(recent, at));
+        self.ramp_between(recent, [from.as_ref(), to.as_ref()], target, span)
     }
 
     /// The same, for a caller that has kept the centres of its ends.

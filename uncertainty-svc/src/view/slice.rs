@@ -116,10 +116,8 @@ impl GroupView {
         if let Some(slice) = self.values.get(&target) {
             return slice.clone();
         }
-        let centre = |(member, recent): (usize, &Option<Recent>)| {
-            self.subject(member).centre(recent.as_ref().filter(|recent| recent.origin < target)?, target)
-        };
-        let centres: Vec<_> = self.recents.iter().enumerate().map(centre).collect();
+        let centre = |member: usize| self.subject(member).centre_ahead(self.recents[member].as_ref(), target);
+        let centres: Vec<_> = (0..self.recents.len()).map(centre).collect();
         let predict = |member: usize| self.predict(member, centres[member].as_ref(), target);
         let mut sites: Vec<Prediction> = (0..centres.len()).map(predict).collect();
         let noise = self.noise(&sites, target, 0);

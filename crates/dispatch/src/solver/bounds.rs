@@ -1,6 +1,6 @@
 //! What a linear model's rows imply: bounds on its columns, and on its cost.
 
-use super::model::{Model, Row};
+use super::model::Model;
 
 /// A chain from a status to an output to an award is no longer than this.
 const PASSES: usize = 3;
@@ -12,13 +12,15 @@ pub(super) fn implied_uppers(model: &Model) -> Vec<bool> {
     let mut is_implied: Vec<bool> = model.columns.iter().map(|column| column.lower == column.upper).collect();
     let inequalities = || model.rows.iter().filter(|row| row.lower < row.upper);
     for _ in 0..PASSES {
-        for (row, sign, limit) in inequalities().flat_map(sides) {
+        for (row, (sign, bound)) in
+            inequalities().flat_map(|row| finite_sides(row.lower, row.upper).map(move |side| (row, side)))
+        {
             let least = |&(j, weight): &(usize, f64)| match sign * weight {
                 weight if weight > 0.0 => weight * model.columns[j].lower,
                 weight if is_implied[j] => weight * model.columns[j].upper,
                 _ => f64::NEG_INFINITY,
             };
-            let room = limit - model.entries(row).iter().map(least).sum::<f64>();
+            let room = sign * bound - model.entries(row).iter().map(least).sum::<f64>();
             for &(j, weight) in model.entries(row).iter().filter(|&&(_, weight)| sign * weight > 0.0) {
                 let column = &model.columns[j];
                 is_implied[j] |= room.is_finite() && room <= sign * weight * (column.upper - column.lower) + TOLERANCE;
@@ -28,9 +30,9 @@ pub(super) fn implied_uppers(model: &Model) -> Vec<bool> {
     is_implied
 }
 
-/// A row as one or two of `sign · terms ≤ limit`.
-fn sides(row: &Row) -> impl Iterator<Item = (&Row, f64, f64)> {
-    [(row, 1.0, row.upper), (row, -1.0, -row.lower)].into_iter().filter(|(.., limit)| limit.is_finite())
+/// A range as up to two of `sign · terms ≤ sign · bound`, each given as `(sign, bound)`.
+pub(super) fn finite_sides(lower: f64, upper: f64) -> impl Iterator<Item = (f64, f64)> {
+    [(1.0, upper), (-1.0, lower)].into_iter().filter(|(_, bound)| bound.is_finite())
 }
 
 /// The least cost once each row is priced at its dual and dropped. That is a bound however rough the duals are, which

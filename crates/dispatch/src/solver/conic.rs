@@ -142,7 +142,7 @@ fn sides<'a>(model: &'a Model, places: &[Place]) -> (usize, Vec<Side<'a>>) {
         if lower == upper {
             return equalities.push(Side { terms: terms(), sign: 1.0, bound: upper });
         }
-        let finite = [(1.0, upper), (-1.0, lower)].into_iter().filter(|(_, bound)| bound.is_finite());
+        let finite = bounds::finite_sides(lower, upper);
         inequalities.extend(finite.map(|(sign, bound)| Side { terms: terms(), sign, bound }));
     };
     for (i, row) in model.rows.iter().enumerate().filter(|(_, row)| !row.is_stand_in) {
