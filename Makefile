@@ -11,7 +11,9 @@ BUF = npx --yes @bufbuild/buf@1.75.0
 build: tools
 	$(CARGO) build $(BUILD)
 
-demo: build
+# One binary, with the features of the whole workspace, so that `make build` goes on from where this stops.
+demo: tools
+	$(CARGO) build $(BUILD) --bin headroom
 	$(BIN)/headroom demo
 
 test: tools

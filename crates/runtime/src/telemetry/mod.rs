@@ -63,7 +63,8 @@ impl Telemetry {
             .with_service_name(name)
             .with_attribute(opentelemetry::KeyValue::new("service.version", env!("CARGO_PKG_VERSION")))
             .build();
-        let mut metrics = SdkMeterProvider::builder().with_resource(resource.clone()).with_reader(prometheus::reader());
+        let mut metrics =
+            SdkMeterProvider::builder().with_resource(resource.clone()).with_reader(prometheus::reader()?);
         let mut traces = None;
         if let Some(address) = &settings.otlp {
             let credentials = Credentials { tls_ca: settings.otlp_ca.clone(), ..Credentials::default() };
