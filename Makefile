@@ -46,7 +46,7 @@ lint: tools
 
 # Needs Node.js. Checks the types, the lints and the layout of the pages' source, and the copy of uPlot.
 web-check:
-	cd scheduler-svc/web && npm ci --ignore-scripts --no-audit --no-fund && npm run check
+	cd crates/pages/web && npm ci --ignore-scripts --no-audit --no-fund && npm run check
 
 # Needs Node.js. Fails on a change to the protos that would break a client built on the baseline.
 proto-check:

@@ -3,13 +3,9 @@
 use std::error::Error;
 use std::io;
 
+use headroom_formats::BadInput;
 use headroom_runtime::CLOSED_PIPE_EXIT;
 use tonic::Status;
-
-/// Marks an error as the user's input, so that the command exits with 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct BadInput(pub(crate) String);
 
 pub(crate) fn exit_code(error: &anyhow::Error) -> u8 {
     if error.chain().any(is_bad_input) {

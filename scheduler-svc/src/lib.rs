@@ -4,32 +4,32 @@
 //! stored in one transaction under the lease, and only then shown to readers and subscribers. Each stage solves on
 //! a thread of its own, from the state as it stood when the solve began.
 
-pub mod convert;
-mod dashboard;
-mod keeper;
+mod broadcast;
 mod metrics;
+mod replica;
 mod rolling;
 mod service;
 mod settings;
 mod state;
 mod streams;
-mod uncertainty;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
+#[doc(hidden)]
+pub use headroom_convert::RemoteUncertainty;
+pub use headroom_convert::{self as convert, Overrides, setting_entries};
 use headroom_dispatch::Solver;
+#[doc(hidden)]
+pub use headroom_pages::report_page;
 use headroom_proto::v1::scheduler_service_server::SchedulerServiceServer;
 use headroom_runtime::{Channel, MAX_MESSAGE_BYTES, Running, Server, Store};
 
-pub use crate::dashboard::{report_page, serve_dashboard};
-use crate::keeper::Keeper;
+use crate::replica::Replica;
 use crate::rolling::{Runner, Solve};
 use crate::service::Service;
 pub use crate::settings::{Overrides, Settings, setting_entries};
-#[doc(hidden)]
-pub use crate::uncertainty::RemoteUncertainty;
 
 /// How long a start waits to learn whether the lease is free, so that a first call seldom meets a standby.
 const FIRST_ELECTION: Duration = Duration::from_secs(1);
@@ -41,6 +41,11 @@ pub async fn start(server: Server, store: Store, settings: Settings, uncertainty
     start_with(server, store, settings, uncertainty, Solver::solve).await
 }
 
+/// Serves the dashboard to readers, under `server`'s TLS and tokens.
+pub async fn serve_dashboard(server: Server, scheduler: Channel, uncertainty: Channel) -> std::io::Result<Running> {
+    server.serve_http(headroom_pages::dashboard_routes(scheduler, uncertainty)).await
+}
+
 async fn start_with(
     server: Server,
     store: Store,
@@ -50,8 +55,8 @@ async fn start_with(
 ) -> anyhow::Result<Running> {
     let defaults = settings.overrides.apply(&headroom_dispatch::Settings::default())?;
     let is_shared = store.is_shared();
-    let keeper = Arc::new(Keeper::open(store).await.context("cannot resume the scheduler's stored state")?);
-    let runner = Arc::new(Runner::new(keeper.clone(), uncertainty, solve));
+    let replica = Arc::new(Replica::open(store).await.context("cannot resume the scheduler's stored state")?);
+    let runner = Arc::new(Runner::new(replica.clone(), uncertainty, solve));
 
     let (bound, is_bound) = tokio::sync::oneshot::channel();
     let lead = rolling::lead_or_follow(runner.clone(), settings.lease, server.health(), server.draining());
@@ -62,13 +67,13 @@ async fn start_with(
             lead.await;
         }
     });
-    let service = Service::new(keeper.clone(), runner, defaults, settings.subscriber_backlog);
+    let service = Service::new(replica.clone(), runner, defaults, settings.subscriber_backlog);
     let running =
         server.serve(SchedulerServiceServer::new(service).max_decoding_message_size(MAX_MESSAGE_BYTES)).await?;
     bound.send(()).ok();
 
     let patience = if is_shared { FIRST_ELECTION } else { 60 * FIRST_ELECTION };
-    if tokio::time::timeout(patience, keeper.until(|view| view.is_leader)).await.is_err() {
+    if tokio::time::timeout(patience, replica.until(|view| view.is_leader)).await.is_err() {
         tracing::info!("standing by");
     }
     Ok(running)

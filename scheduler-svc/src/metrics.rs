@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Gauge, Histogram, Meter};
 
-use crate::rolling::Outcome;
+use crate::state::CheckedSchedule;
 
 pub(crate) fn meter() -> Meter {
     opentelemetry::global::meter("headroom")
@@ -70,7 +70,7 @@ impl Metrics {
         self.delay_seconds.record(Timestamp::now().duration_since(now).as_secs_f64(), &[label(stage)]);
     }
 
-    pub(crate) fn published(&self, Outcome { schedule, message, .. }: &Outcome) {
+    pub(crate) fn published(&self, CheckedSchedule { schedule, message, .. }: &CheckedSchedule) {
         let stage = [label(schedule.stage)];
         self.schedules.add(1, &[label(schedule.stage), KeyValue::new("degraded", message.degraded)]);
         self.violations.add(message.violations.len() as u64, &[]);

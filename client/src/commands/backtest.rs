@@ -3,20 +3,17 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use headroom_formats::{Dataset, ReadOptions, Series, SeriesKind, read_dataset, zone_name};
+use headroom_formats::{BadInput, Dataset, ReadOptions, Series, SeriesKind, read_dataset, zone_name};
 use headroom_proto::v1::RegisterSitesRequest;
+use headroom_replay::{Feed, parse_clock_time, parse_duration, site_infos};
+use headroom_report::{prepare_folder, write_document, write_summary};
+use headroom_studies::backtest::{Backtest, document};
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::{SignedDuration, Timestamp, civil};
 use uncertainty_svc::MODELS;
 use uncertainty_svc::backtest::{self, Plan};
 
 use super::query::Sum;
-use crate::backtest::Backtest;
-use crate::error::BadInput;
-use crate::replay::feed::{Feed, site_infos};
-use crate::replay::options::{clock_time, duration};
-use crate::replay::{prepare_folder, write_summary};
-use crate::report;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -27,13 +24,13 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE")]
     system: Option<PathBuf>,
     /// Fit on the data before this date or time, in the data's zone, and score on the rest
-    #[arg(long, value_name = "DATE", value_parser = clock_time)]
+    #[arg(long, value_name = "DATE", value_parser = parse_clock_time)]
     train_until: civil::DateTime,
     /// Stop scoring here [default: the end of the data]
-    #[arg(long, value_name = "DATE", value_parser = clock_time)]
+    #[arg(long, value_name = "DATE", value_parser = parse_clock_time)]
     test_until: Option<civil::DateTime>,
     /// How far ahead to predict, up to 48h
-    #[arg(long, value_name = "DURATION", default_value = "15m", value_parser = duration)]
+    #[arg(long, value_name = "DURATION", default_value = "15m", value_parser = parse_duration)]
     lead: SignedDuration,
     /// The total whose ramp is scored
     #[arg(long, value_enum, default_value = "wind")]
@@ -63,10 +60,10 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     if let Some(folder) = &out {
         prepare_folder(folder)?;
         write_summary(folder, &backtest)?;
-        report::write_document(folder, &report::backtest::document(&backtest))?;
+        write_document(folder, &document(&backtest))?;
         eprintln!("The results are in {}", folder.display());
     }
-    crate::text::print(&backtest, as_json)
+    headroom_report::text::print(&backtest, as_json)
 }
 
 fn score(args: &Args) -> anyhow::Result<Backtest> {

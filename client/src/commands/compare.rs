@@ -3,9 +3,7 @@
 use std::num::NonZeroUsize;
 
 use headroom_dispatch::Policy;
-
-use crate::replay::compare;
-use crate::replay::options::Options;
+use headroom_replay::{Options, compare};
 
 #[derive(clap::Args)]
 #[command(mut_arg("policy", |flag| flag.hide(true).value_parser(refuse_one_policy)))]

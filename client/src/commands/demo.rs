@@ -1,9 +1,7 @@
 //! `headroom demo`.
 
 use headroom_dispatch::Policy;
-
-use crate::replay::options::{ANY_LOOPBACK_PORT, Output};
-use crate::replay::{compare, demo};
+use headroom_replay::{ANY_LOOPBACK_PORT, Output, compare, demo};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -4,17 +4,15 @@ use std::collections::{HashMap, HashSet};
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
-use headroom_formats::{ReadOptions, Series, SeriesKind, TableStream, read_dataset};
+use headroom_connection::{Credentials, Feeder, UncertaintyAddress};
+use headroom_formats::{BadInput, ReadOptions, Series, SeriesKind, TableStream, read_dataset};
 use headroom_grid::System;
 use headroom_proto::v1::{self, ListSitesRequest, SiteInfo};
+use headroom_replay::{Feed, site_infos};
+use headroom_report::text::printable;
 use jiff::Timestamp;
 use tokio::io::AsyncReadExt;
 use tonic::Code;
-
-use crate::connection::{Credentials, Feeder, UncertaintyAddress};
-use crate::error::BadInput;
-use crate::replay::feed::{Feed, site_infos};
-use crate::text::printable;
 
 const MAX_LINE_BYTES: usize = 1 << 20;
 

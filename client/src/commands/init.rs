@@ -4,9 +4,7 @@ use std::fs::OpenOptions;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use headroom_formats::{STARTER_SYSTEM_FILE, system_file_schema};
-
-use crate::error::BadInput;
+use headroom_formats::{BadInput, STARTER_SYSTEM_FILE, system_file_schema};
 
 const USUAL_NAME: &str = "system.toml";
 

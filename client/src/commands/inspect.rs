@@ -5,10 +5,10 @@ use std::fmt::Write as _;
 use std::io::{self, Write as _};
 use std::path::PathBuf;
 
-use crate::text::printable;
 use comfy_table::{CellAlignment, Table, presets};
 use headroom_formats::{Dataset, FileReport, ReadOptions, Series, SeriesKind, quantity_word, read_dataset, zone_name};
 use headroom_grid::System;
+use headroom_report::text::printable;
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 

@@ -2,8 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::replay::merge;
-use crate::replay::options::Output;
+use headroom_replay::{Output, merge};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

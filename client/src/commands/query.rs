@@ -3,17 +3,16 @@
 use std::fmt;
 
 use anyhow::Context;
+use headroom_connection::{Credentials, UncertaintyAddress, UncertaintyClient};
+use headroom_formats::BadInput;
 use headroom_proto::time::{duration as read_duration, optional_duration, to_duration, to_timestamp};
 use headroom_proto::v1::{self, Quantity, Tail, TargetKind};
+use headroom_replay::parse_duration;
+use headroom_report::text::{columns, printable};
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp, civil};
 use serde::Serialize;
 use uncertainty_svc::MODELS;
-
-use crate::connection::{Credentials, UncertaintyAddress, UncertaintyClient};
-use crate::error::BadInput;
-use crate::replay::options::duration;
-use crate::text::{columns, printable};
 
 /// Data that ends longer ago than this is taken for a recording, and asked about as of its end.
 const RECORDING_AGE: SignedDuration = SignedDuration::from_hours(24);
@@ -33,16 +32,16 @@ pub(super) struct Args {
     #[arg(long)]
     error: bool,
     /// Ask about the change over this long, up to the window
-    #[arg(long, value_name = "DURATION", value_parser = duration, conflicts_with = "error")]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration, conflicts_with = "error")]
     ramp: Option<SignedDuration>,
     /// Ask about the window that ends this long after --as-of [default: the next one]
-    #[arg(long, value_name = "DURATION", value_parser = duration, help_heading = "When")]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration, help_heading = "When")]
     lead: Option<SignedDuration>,
     /// Ask about the window that starts at this time, in UTC unless it has an offset
     #[arg(long, value_name = "TIME", value_parser = time, conflicts_with = "lead", help_heading = "When")]
     at: Option<Timestamp>,
     /// The window's length [default: one measurement interval]
-    #[arg(long, value_name = "DURATION", value_parser = duration, help_heading = "When")]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration, help_heading = "When")]
     window: Option<SignedDuration>,
     /// Use only what was known at this time [default: now, or the end of data that is over a day old]
     #[arg(long, value_name = "TIME", value_parser = time, help_heading = "When")]
@@ -199,7 +198,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         prior: caveats.prior,
         stale: caveats.stale,
     };
-    crate::text::print(&answer, args.json)
+    headroom_report::text::print(&answer, args.json)
 }
 
 type Weights<'a> = Vec<(&'a v1::SiteInfo, f64)>;

@@ -1,10 +1,8 @@
 //! `headroom replay`.
 
+use headroom_replay::{Addresses, Options, Shard, parse_duration};
 use indicatif::MultiProgress;
 use jiff::SignedDuration;
-
-use crate::replay::options::{Options, duration};
-use crate::replay::{Addresses, Shard};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -14,7 +12,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "I/N", requires = "out", help_heading = "Shards")]
     shard: Option<Shard>,
     /// How much of the days before its own a shard plays first, unscored
-    #[arg(long, value_name = "DURATION", default_value = "24h", value_parser = duration, requires = "shard")]
+    #[arg(long, value_name = "DURATION", default_value = "24h", value_parser = parse_duration, requires = "shard")]
     #[arg(help_heading = "Shards")]
     warm_up: SignedDuration,
     #[command(flatten)]

@@ -3,17 +3,16 @@
 use std::path::PathBuf;
 
 use anyhow::Context;
+use headroom_connection::{Credentials, SchedulerAddress};
+use headroom_convert as convert;
 use headroom_dispatch::{CaseOptions, Schedule, SolveError, check, solve_case};
+use headroom_formats::BadInput;
 use headroom_grid::Case;
 use headroom_proto::time::to_duration;
 use headroom_proto::v1::SolveCaseRequest;
+use headroom_report::text::{columns, dollars, printable};
 use jiff::SignedDuration;
-use scheduler_svc::convert;
 use serde_json::{Map, Value, json};
-
-use crate::connection::{Credentials, SchedulerAddress};
-use crate::error::BadInput;
-use crate::text::{columns, dollars, printable};
 
 /// How many violations the text lists.
 const LISTED_VIOLATIONS: usize = 10;

@@ -1,15 +1,14 @@
 //! `headroom status`: the health of both services, the age of their data and the models in use.
 
 use anyhow::bail;
+use headroom_connection::{
+    Channel, Credentials, SchedulerAddress, UncertaintyAddress, is_serving, scheduler_client, uncertainty_client,
+};
 use headroom_proto::time::{optional_duration, optional_timestamp, timestamp};
 use headroom_proto::v1::{self, GetModelStatusRequest, GetSchedulerStatusRequest};
 use headroom_runtime::STORAGE_HEALTH;
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
-
-use crate::connection::{
-    Channel, Credentials, SchedulerAddress, UncertaintyAddress, is_serving, scheduler_client, uncertainty_client,
-};
 
 /// How many names a line lists before it counts the rest.
 const NAMES_SHOWN: usize = 5;

@@ -2,11 +2,9 @@
 
 use std::path::PathBuf;
 
-use headroom_formats::{ReadOptions, read_case, read_dataset};
+use headroom_formats::{BadInput, ReadOptions, read_case, read_dataset};
 use headroom_grid::Quantity;
-
-use crate::error::BadInput;
-use crate::study::{Inputs, Kind};
+use headroom_studies::{Inputs, Kind};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -48,7 +46,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         study.write(&folder)?;
         eprintln!("The results are in {}", folder.display());
     }
-    crate::text::print(&study, as_json)
+    headroom_report::text::print(&study, as_json)
 }
 
 fn inputs(args: &Args) -> anyhow::Result<Inputs> {
@@ -60,7 +58,7 @@ fn inputs(args: &Args) -> anyhow::Result<Inputs> {
             return Err(BadInput(format!("{}: this study takes only MATPOWER cases (.m)", first.display())).into());
         }
         let dataset = read_dataset(&others, None, &args.read)?;
-        dataset.notes.iter().for_each(|note| eprintln!("note: {}", crate::text::printable(note)));
+        dataset.notes.iter().for_each(|note| eprintln!("note: {}", headroom_report::text::printable(note)));
         wind = dataset.series;
         wind.retain(|series| series.quantity == Quantity::Wind);
         if wind.is_empty() {

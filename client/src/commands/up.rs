@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Context;
+use headroom_connection::{SchedulerClient, scheduler_client};
 use headroom_proto::v1;
 use headroom_runtime::{Host, HostSettings, SCHEDULER_ADDRESS, UNCERTAINTY_ADDRESS, listen_address};
 
 use super::set::load_request;
-use crate::connection::{SchedulerClient, scheduler_client};
 
 const DASHBOARD_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 7400);
 const LOAD_RETRY: Duration = Duration::from_millis(250);

@@ -3,22 +3,23 @@
 use std::fmt;
 
 use anyhow::Context;
+use headroom_connection::{Credentials, SchedulerAddress, UncertaintyAddress, UncertaintyClient};
+use headroom_convert as convert;
 use headroom_dispatch::{Schedule, Settings};
+use headroom_formats::BadInput;
 use headroom_grid::System;
 use headroom_proto::time::{to_duration, to_timestamp};
 use headroom_proto::{required, v1};
 use headroom_stats::Rows;
+use headroom_studies::cells;
+use headroom_studies::result::Format::{Decimals, Percent, Text};
+use headroom_studies::result::Table;
+use headroom_studies::validation::{Limit, Rate, validate, worst};
 use jiff::Timestamp;
-use scheduler_svc::convert;
 use serde::Serialize;
 use tonic::Code;
 
 use super::watch::StageName;
-use crate::connection::{Credentials, SchedulerAddress, UncertaintyAddress, UncertaintyClient};
-use crate::error::BadInput;
-use crate::study::result::Format::{Decimals, Percent, Text};
-use crate::study::result::{Table, cells};
-use crate::study::validation::{Limit, Rate, validate, worst};
 
 /// The most values that one answer may hold.
 const MOST_VALUES: usize = 4_000_000;
@@ -104,7 +105,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         model: subject.check(&mut uncertainty, v1::SampleSource::Model, &args).await?,
         history: subject.check(&mut uncertainty, v1::SampleSource::History, &args).await?,
     };
-    crate::text::print(&validation, args.json)
+    headroom_report::text::print(&validation, args.json)
 }
 
 impl Subject {

@@ -3,15 +3,15 @@
 use std::io::Write;
 
 use anyhow::Context;
+use headroom_connection::{Credentials, SchedulerAddress, Subscription};
 use headroom_proto::time::{duration, timestamp};
 use headroom_proto::v1;
+use headroom_report::text::printable;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
 
 use super::status::word;
-use crate::connection::{Credentials, SchedulerAddress, Subscription};
-use crate::text::printable;
 
 /// Less than this is the solver's rounding.
 const NOTICEABLE_MW: f64 = 0.01;

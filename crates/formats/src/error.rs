@@ -6,6 +6,11 @@ use std::path::{Path, PathBuf};
 /// How many faults are listed before the rest are only counted.
 const MAX_LISTED: usize = 40;
 
+/// A fault in what a user gave, told in one sentence. A command that meets it exits with 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct BadInput(pub String);
+
 /// One thing wrong with the input.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Fault {

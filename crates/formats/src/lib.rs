@@ -25,7 +25,7 @@ mod timeseries;
 use std::borrow::Cow;
 
 pub use dataset::{Dataset, FileReport};
-pub use error::{Fault, ReadError};
+pub use error::{BadInput, Fault, ReadError};
 pub use options::{ReadOptions, zone_name};
 pub use read::{read_case, read_dataset};
 pub use series::{Series, SeriesKind};

@@ -1,44 +1,21 @@
 //! Settings from three places. A flag beats the environment, which beats the file.
 
 use std::ffi::OsString;
-use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
-use std::path::{Path, PathBuf};
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
 
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Command, Parser};
+pub use headroom_connection::SettingsError;
+pub(crate) use headroom_connection::transport::{is_loopback_host, read_file};
 
 const CONFIG: &str = "config";
-const MAX_SETTINGS_FILE_BYTES: u64 = 1 << 20;
-
-/// A setting that is wrong. Its text never holds a secret.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct SettingsError(pub(crate) String);
-
-/// Reads a small text file that a flag names.
-pub(crate) fn read_file(flag: &str, path: &Path) -> Result<String, SettingsError> {
-    use std::io::Read;
-    let mut text = String::new();
-    let read =
-        std::fs::File::open(path).and_then(|file| file.take(MAX_SETTINGS_FILE_BYTES + 1).read_to_string(&mut text));
-    match read {
-        Ok(bytes) if bytes as u64 <= MAX_SETTINGS_FILE_BYTES => Ok(text.trim_start_matches('\u{feff}').to_owned()),
-        Ok(_) => Err(SettingsError(format!("{flag} {}: the file is over the limit of 1 MiB", path.display()))),
-        Err(error) => Err(SettingsError(format!("{flag} {}: {error}", path.display()))),
-    }
-}
 
 /// Reads `host:port` as an address to listen on. A name with several addresses gives its IPv4 one.
 pub fn listen_address(text: &str) -> Result<SocketAddr, String> {
     let addresses = text.to_socket_addrs().map_err(|error| format!("{error}; expected host:port"))?;
     addresses.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| "the host has no address".to_owned())
-}
-
-/// Whether the host of a URL is this machine, judged without looking it up.
-pub(crate) fn is_loopback_host(host: &str) -> bool {
-    host.eq_ignore_ascii_case("localhost")
-        || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
 }
 
 /// Parses a command line on which each long flag `--some-name` may also come from the variable

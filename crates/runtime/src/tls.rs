@@ -3,26 +3,14 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use headroom_connection::transport::certificates;
 use tokio_rustls::TlsAcceptor;
+use tokio_rustls::rustls::pki_types::PrivateKeyDer;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::rustls::{RootCertStore, ServerConfig, crypto};
 
 use crate::settings::{SettingsError, read_file};
-
-/// Reads certificates that a client is to trust or present, and refuses a file that holds none.
-pub(crate) fn certificate_pem(flag: &str, path: &Path) -> Result<String, SettingsError> {
-    certificates(flag, path).and_then(|_| read_file(flag, path))
-}
-
-fn certificates(flag: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>, SettingsError> {
-    let found: Option<Vec<_>> =
-        CertificateDer::pem_slice_iter(read_file(flag, path)?.as_bytes()).map(Result::ok).collect();
-    found
-        .filter(|found| !found.is_empty())
-        .ok_or_else(|| SettingsError(format!("{flag} {}: expected certificates in PEM form", path.display())))
-}
 
 /// The server's side of TLS. With `client_ca`, each client must show a certificate signed by it.
 pub(crate) fn acceptor(cert: &Path, key: &Path, client_ca: Option<&Path>) -> Result<TlsAcceptor, SettingsError> {

@@ -3,31 +3,35 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use headroom_convert::{RemoteUncertainty, schedule_to_proto};
 use headroom_dispatch::check::{self, Violation, ViolationKind};
-use headroom_dispatch::{Ledger, Schedule, Settings, Solver, Stage, Task};
+use headroom_dispatch::{Ledger, Schedule, Settings, Solver, Stage, Task, Uncertainty};
 use headroom_grid::System;
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1;
 use headroom_runtime::Channel;
 use jiff::{SignedDuration, Timestamp};
 use tokio::runtime::Handle;
+use tokio::time::Instant;
 use tonic::Status;
 use tracing::Span;
 
-use super::{Allowance, Solve};
-use crate::convert::schedule_to_proto;
-use crate::state::State;
-use crate::uncertainty::RemoteUncertainty;
+use crate::state::{CheckedSchedule, State};
 
 const MAX_VIOLATIONS_LISTED: usize = 1000;
 
-/// A checked schedule that is ready to go out.
-pub(crate) struct Outcome {
-    pub(crate) schedule: Schedule,
-    pub(crate) message: v1::Schedule,
-    /// The system as the solve knew it, and the load that it came from.
-    pub(crate) system: Arc<System>,
-    pub(crate) load_number: u64,
+/// What solves a task: [`Solver::solve`], except where a test needs a solver that hangs or panics.
+pub(crate) type Solve = fn(&mut Solver, Task<'_>, &mut dyn Uncertainty) -> Schedule;
+
+/// How long one solve may take.
+#[derive(Clone, Copy)]
+pub(super) struct TimeBudget {
+    /// When a fallback takes its place. A replay waits, so that it repeats exactly.
+    pub(super) deadline: Option<Instant>,
+    /// The limit that the solver aims for.
+    pub(super) solve: Duration,
+    /// How much of that it may spend waiting for the uncertainty service.
+    pub(super) queries: Duration,
 }
 
 /// All that a solve needs, as it stood when the solve began.
@@ -47,7 +51,7 @@ pub(super) struct Job {
 }
 
 impl Job {
-    pub(super) fn new(state: &State, stage: Stage, now: Timestamp, allowed: Allowance) -> Result<Self, Status> {
+    pub(super) fn new(state: &State, stage: Stage, now: Timestamp, allowed: TimeBudget) -> Result<Self, Status> {
         let run = state.run()?;
         let mut settings = run.orders.settings.clone();
         let limits = match stage {
@@ -81,7 +85,12 @@ impl Job {
     }
 
     /// Blocks until the solver is done. An error says why its schedule is of no use.
-    pub(super) fn solve(&self, solver: &mut Solver, uncertainty: Channel, solve: Solve) -> Result<Outcome, String> {
+    pub(super) fn solve(
+        &self,
+        solver: &mut Solver,
+        uncertainty: Channel,
+        solve: Solve,
+    ) -> Result<CheckedSchedule, String> {
         let _entered = self.span.enter();
         let mut remote = RemoteUncertainty::new(uncertainty, self.runtime.clone(), self.task(), self.query_patience);
         let schedule = solve(solver, self.task(), &mut remote);
@@ -93,14 +102,14 @@ impl Job {
         Ok(self.finish(schedule, &violations, remote.into_stale_sites()))
     }
 
-    pub(super) fn fall_back(&self, reason: &str, spent: Duration) -> Outcome {
+    pub(super) fn fall_back(&self, reason: &str, spent: Duration) -> CheckedSchedule {
         let _entered = self.span.enter();
         let schedule = Schedule { solve_time: spent.try_into().unwrap_or_default(), ..self.task().fallback(reason) };
         let violations = check::schedule(&self.system, &self.settings, &schedule);
         self.finish(schedule, &violations, Vec::new())
     }
 
-    fn finish(&self, mut schedule: Schedule, violations: &[Violation], stale_sites: Vec<String>) -> Outcome {
+    fn finish(&self, mut schedule: Schedule, violations: &[Violation], stale_sites: Vec<String>) -> CheckedSchedule {
         let note = |since| format!("the plant was last measured at {since}, and is taken to follow its schedule");
         schedule.notes.extend(self.stale_since.map(note));
         let message = v1::Schedule {
@@ -109,7 +118,7 @@ impl Job {
             stale_measurements: self.stale_since.is_some(),
             ..checked_message(&mut schedule, &self.system, violations)
         };
-        Outcome { schedule, message, system: self.system.clone(), load_number: self.load_number }
+        CheckedSchedule { schedule, message, system: self.system.clone(), load_number: self.load_number }
     }
 }
 

@@ -7,8 +7,9 @@ use headroom_proto::FieldError;
 use jiff::Timestamp;
 use tonic::Status;
 
-use super::{Allowance, Runner};
-use crate::keeper::standing_by;
+use super::job::TimeBudget;
+use super::runner::Runner;
+use crate::replica::standing_by;
 use crate::state::{Clock, Run};
 
 /// A query may have to wait for a model to be fitted to months of history.
@@ -19,7 +20,7 @@ impl Runner {
     #[tracing::instrument(name = "interval", skip_all, fields(time = %now))]
     pub(crate) async fn advance(&self, now: Timestamp) -> Result<Vec<u64>, Status> {
         let _turn = self.advancing.lock().await;
-        let view = self.keeper.view();
+        let view = self.replica.view();
         if !view.is_leader {
             return Err(standing_by());
         }
@@ -28,9 +29,9 @@ impl Runner {
         let mut sequences = Vec::new();
         for stage in run.due(now) {
             let solve = run.orders.settings.stage(stage).time_limit.unsigned_abs();
-            let allowed = Allowance { deadline: None, solve, queries: QUERY_PATIENCE };
-            let outcome = self.solve(&mut *self.lanes.of(stage).lock().await, stage, now, allowed).await?;
-            if self.keeper.state().load_number() != Some(run.orders.load_number) {
+            let allowed = TimeBudget { deadline: None, solve, queries: QUERY_PATIENCE };
+            let outcome = self.solve(&mut *self.solvers.of(stage).lock().await, stage, now, allowed).await?;
+            if self.replica.state().load_number() != Some(run.orders.load_number) {
                 return Err(Status::aborted("another system was loaded while the clock advanced"));
             }
             sequences.extend(self.publish(&Arc::new(outcome)).await?);
@@ -40,7 +41,7 @@ impl Runner {
 }
 
 fn admit(run: &Run, now: Timestamp) -> Result<(), Status> {
-    if run.orders.load.clock == Clock::Wall {
+    if run.orders.loaded.clock == Clock::Wall {
         return Err(Status::failed_precondition("the wall clock drives this scheduler"));
     }
     let step = run.orders.settings.dispatch.step;

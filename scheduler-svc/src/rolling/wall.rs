@@ -13,9 +13,10 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 use tracing::Instrument;
 
-use super::{Allowance, Outcome, Runner};
-use crate::keeper::View;
-use crate::state::{Clock, Run};
+use super::job::TimeBudget;
+use super::runner::Runner;
+use crate::replica::View;
+use crate::state::{CheckedSchedule, Clock, Run};
 
 /// Solves begin a fiftieth of a step into their interval, and at most this far, so that the readings of the
 /// interval that has just ended can arrive.
@@ -27,16 +28,16 @@ const STORAGE_RETRY: Duration = Duration::from_millis(200);
 /// Runs whichever system is loaded with the wall clock. On a drain, it ends once the dispatch in progress is out.
 pub(super) async fn run(runner: &Arc<Runner>, draining: &CancellationToken) {
     let step_of = |view: &View| {
-        let run = view.state.run.as_ref().filter(|run| run.orders.load.clock == Clock::Wall)?;
+        let run = view.state.run.as_ref().filter(|run| run.orders.loaded.clock == Clock::Wall)?;
         Some(run.orders.settings.dispatch.step)
     };
-    while let Some(view) = draining.run_until_cancelled(runner.keeper.until(|view| step_of(view).is_some())).await {
+    while let Some(view) = draining.run_until_cancelled(runner.replica.until(|view| step_of(view).is_some())).await {
         let step = step_of(&view).expect("it was waited for");
         let mut intervals = JoinSet::new();
         tokio::select! {
             never = tick(runner, step, &mut intervals) => match never {},
-            _ = runner.keeper.until(|later| later.state.load_number() != view.state.load_number()) => {}
-            () = draining.cancelled() => drop(runner.lanes.of(Stage::Dispatch).lock().await),
+            _ = runner.replica.until(|later| later.state.load_number() != view.state.load_number()) => {}
+            () = draining.cancelled() => drop(runner.solvers.of(Stage::Dispatch).lock().await),
         }
         intervals.shutdown().await;
     }
@@ -64,7 +65,7 @@ async fn tick(runner: &Arc<Runner>, step: SignedDuration, intervals: &mut JoinSe
 }
 
 async fn interval(runner: Arc<Runner>, now: Timestamp) {
-    let state = runner.keeper.state();
+    let state = runner.replica.state();
     let Some(run) = &state.run else { return };
     let due = run.due(now);
     let stages = due.iter().enumerate().map(async |(place, &stage)| {
@@ -83,12 +84,12 @@ fn budget(settings: &Settings, stage: Stage) -> Duration {
 
 async fn run_stage(runner: &Runner, run: &Run, stage: Stage, earlier: &[Stage], now: Timestamp) -> Result<(), Status> {
     let settings = &run.orders.settings;
-    let lane = runner.lanes.of(stage);
-    let mut lane = match stage {
-        Stage::Dispatch => lane.lock().await,
+    let solver = runner.solvers.of(stage);
+    let mut solver = match stage {
+        Stage::Dispatch => solver.lock().await,
         // A commitment stays due while it is being solved.
-        _ => match lane.try_lock() {
-            Ok(lane) => lane,
+        _ => match solver.try_lock() {
+            Ok(solver) => solver,
             Err(_) => return Ok(()),
         },
     };
@@ -103,12 +104,12 @@ async fn run_stage(runner: &Runner, run: &Run, stage: Stage, earlier: &[Stage], 
         // A stage's very first schedule has no plan to build on, unless it lets the stages before it go first.
         let have_planned =
             |view: &View| view.state.run.iter().all(|run| earlier.iter().all(|&each| run.latest.of(each).is_some()));
-        timeout(budget / 2, runner.keeper.until(have_planned)).await.ok();
+        timeout(budget / 2, runner.replica.until(have_planned)).await.ok();
     }
     // The solver aims well short of the deadline, so that its best schedule beats the fallback to it.
     let solve = budget.mul_f64(0.8).min(deadline.saturating_duration_since(Instant::now()).mul_f64(0.9));
-    let allowed = Allowance { deadline: Some(deadline), solve, queries: solve / 2 };
-    let outcome = Arc::new(runner.solve(&mut lane, stage, now, allowed).await?);
+    let allowed = TimeBudget { deadline: Some(deadline), solve, queries: solve / 2 };
+    let outcome = Arc::new(runner.solve(&mut solver, stage, now, allowed).await?);
     if publish_by(runner, &outcome, ends).await?.is_some() {
         runner.metrics.delayed(stage, now);
     }
@@ -116,7 +117,7 @@ async fn run_stage(runner: &Runner, run: &Run, stage: Stage, earlier: &[Stage], 
 }
 
 /// Keeps trying through a fault of storage, for as long as the schedule's first period lasts.
-async fn publish_by(runner: &Runner, outcome: &Arc<Outcome>, ends: Timestamp) -> Result<Option<u64>, Status> {
+async fn publish_by(runner: &Runner, outcome: &Arc<CheckedSchedule>, ends: Timestamp) -> Result<Option<u64>, Status> {
     loop {
         match runner.publish(outcome).await {
             Err(status) if matches!(status.code(), Code::Unavailable | Code::Aborted) && Timestamp::now() < ends => {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use headroom_convert::{case_from_proto, invalid};
 use headroom_dispatch::{CaseOptions, SolveError, check, solve_case};
 use headroom_proto::time::optional_duration;
 use headroom_proto::{FieldError, required, v1};
@@ -9,7 +10,6 @@ use jiff::SignedDuration;
 use tokio::sync::{Mutex, oneshot};
 use tonic::Status;
 
-use crate::convert::{case_from_proto, invalid};
 use crate::rolling::{checked_message, solver_thread};
 
 /// Solves one case at a time, so that studies leave a core for the loop.

@@ -8,6 +8,7 @@ mod status;
 use std::sync::Arc;
 
 use futures_util::stream::BoxStream;
+use headroom_convert as convert;
 use headroom_dispatch::{Settings, Stage};
 use headroom_proto::time::timestamp;
 use headroom_proto::v1::scheduler_service_server::SchedulerService;
@@ -17,16 +18,15 @@ use tonic::{Request, Response, Status, Streaming};
 
 use self::case::CaseSolver;
 use self::model::check_model;
-use crate::convert;
-use crate::keeper::Keeper;
+use crate::replica::Replica;
 use crate::rolling::Runner;
-use crate::state::{Load, Signature};
-use crate::streams::{self, Detail, Subscriptions};
+use crate::state::{Attribution, Detail, LoadedSystem};
+use crate::streams::{self, Subscriptions};
 
 type Reply<T> = Result<Response<T>, Status>;
 
 pub(crate) struct Service {
-    keeper: Arc<Keeper>,
+    replica: Arc<Replica>,
     runner: Arc<Runner>,
     /// The settings that a load's own are laid over.
     defaults: Settings,
@@ -35,9 +35,9 @@ pub(crate) struct Service {
 }
 
 impl Service {
-    pub(crate) fn new(keeper: Arc<Keeper>, runner: Arc<Runner>, defaults: Settings, subscriber_backlog: u64) -> Self {
+    pub(crate) fn new(replica: Arc<Replica>, runner: Arc<Runner>, defaults: Settings, subscriber_backlog: u64) -> Self {
         Self {
-            keeper,
+            replica,
             runner,
             defaults,
             subscriptions: Subscriptions::new(subscriber_backlog),
@@ -57,12 +57,12 @@ impl SchedulerService for Service {
     type SubscribeStream = BoxStream<'static, Result<v1::SubscribeResponse, Status>>;
 
     async fn load_system(&self, request: Request<v1::LoadSystemRequest>) -> Reply<v1::LoadSystemResponse> {
-        let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
+        let attribution = Attribution::new(caller(&request), &request.get_ref().reason)?;
         let defaults = self.defaults.clone();
-        let load = off_thread(move || Load::from_proto(request.into_inner(), &defaults)).await??;
-        check_model(&self.runner.uncertainty, load.settings.model.as_deref(), &load.system).await?;
-        let loaded = self.keeper.change(|draft| {
-            draft.load(load, signature)?;
+        let loaded = off_thread(move || LoadedSystem::from_proto(request.into_inner(), &defaults)).await??;
+        check_model(&self.runner.uncertainty, loaded.settings.model.as_deref(), &loaded.system).await?;
+        let changed = self.replica.change(|draft| {
+            draft.load(loaded, attribution)?;
             let settings = Some(convert::settings_to_proto(&draft.state.run()?.orders.settings));
             Ok(v1::LoadSystemResponse {
                 settings,
@@ -70,11 +70,11 @@ impl SchedulerService for Service {
                 last_sequence: draft.state.last_sequence,
             })
         });
-        loaded.await.map(Response::new)
+        changed.await.map(Response::new)
     }
 
     async fn get_system(&self, _: Request<v1::GetSystemRequest>) -> Reply<v1::GetSystemResponse> {
-        let state = self.keeper.state();
+        let state = self.replica.state();
         off_thread(move || status::system(&state)).await?.map(Response::new)
     }
 
@@ -82,7 +82,7 @@ impl SchedulerService for Service {
         &self,
         request: Request<Streaming<v1::SendMeasurementsRequest>>,
     ) -> Reply<Self::SendMeasurementsStream> {
-        measurements::acknowledge(self.keeper.clone(), request.into_inner()).map(Response::new)
+        measurements::acknowledge(self.replica.clone(), request.into_inner()).map(Response::new)
     }
 
     async fn advance_clock(&self, request: Request<v1::AdvanceClockRequest>) -> Reply<v1::AdvanceClockResponse> {
@@ -91,7 +91,7 @@ impl SchedulerService for Service {
     }
 
     async fn subscribe(&self, request: Request<v1::SubscribeRequest>) -> Reply<Self::SubscribeStream> {
-        self.subscriptions.open(&self.keeper, request.into_inner()).await
+        self.subscriptions.open(&self.replica, request.into_inner()).await
     }
 
     async fn get_latest_schedule(
@@ -104,13 +104,13 @@ impl SchedulerService for Service {
         if stage == Stage::Single {
             return Err(FieldError::new("stage", "a single case is not published").into());
         }
-        let schedule = self.keeper.state().run()?.latest.of(stage).as_ref().map(|posted| posted.at(detail));
+        let schedule = self.replica.state().run()?.latest.of(stage).as_ref().map(|published| published.at(detail));
         let none_yet = || Status::not_found(format!("there is no {} schedule yet", stage.name()));
         Ok(Response::new(v1::GetLatestScheduleResponse { schedule: Some(schedule.ok_or_else(none_yet)?) }))
     }
 
     async fn list_schedules(&self, request: Request<v1::ListSchedulesRequest>) -> Reply<v1::ListSchedulesResponse> {
-        streams::list_schedules(&self.keeper.store, request.into_inner()).await.map(Response::new)
+        streams::list_schedules(&self.replica.store, request.into_inner()).await.map(Response::new)
     }
 
     async fn solve_case(&self, request: Request<v1::SolveCaseRequest>) -> Reply<v1::SolveCaseResponse> {
@@ -121,10 +121,10 @@ impl SchedulerService for Service {
         &self,
         request: Request<v1::DeclareRestrictionRequest>,
     ) -> Reply<v1::DeclareRestrictionResponse> {
-        let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
+        let attribution = Attribution::new(caller(&request), &request.get_ref().reason)?;
         let restriction = required("restriction", request.into_inner().restriction)?;
-        let declared = self.keeper.change(|draft| {
-            let restriction = Some(draft.declare(restriction, signature)?);
+        let declared = self.replica.change(|draft| {
+            let restriction = Some(draft.declare(restriction, attribution)?);
             Ok(v1::DeclareRestrictionResponse { restriction, revision: draft.state.revision })
         });
         declared.await.map(Response::new)
@@ -134,23 +134,23 @@ impl SchedulerService for Service {
         &self,
         request: Request<v1::LiftRestrictionRequest>,
     ) -> Reply<v1::LiftRestrictionResponse> {
-        let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
+        let attribution = Attribution::new(caller(&request), &request.get_ref().reason)?;
         let id = request.get_ref().id;
-        let lifted = self.keeper.change(move |draft| {
-            let restriction = Some(draft.lift(id, signature)?);
+        let lifted = self.replica.change(move |draft| {
+            let restriction = Some(draft.lift(id, attribution)?);
             Ok(v1::LiftRestrictionResponse { restriction, revision: draft.state.revision })
         });
         lifted.await.map(Response::new)
     }
 
     async fn change_settings(&self, request: Request<v1::ChangeSettingsRequest>) -> Reply<v1::ChangeSettingsResponse> {
-        let signature = Signature::new(caller(&request), &request.get_ref().reason)?;
+        let attribution = Attribution::new(caller(&request), &request.get_ref().reason)?;
         let changes = required("settings", request.into_inner().settings)?;
-        if let Some(run) = &self.keeper.state().run {
-            check_model(&self.runner.uncertainty, changes.model.as_deref(), &run.orders.load.system).await?;
+        if let Some(run) = &self.replica.state().run {
+            check_model(&self.runner.uncertainty, changes.model.as_deref(), &run.orders.loaded.system).await?;
         }
-        let changed = self.keeper.change(|draft| {
-            draft.change_settings(changes, signature)?;
+        let changed = self.replica.change(|draft| {
+            draft.change_settings(changes, attribution)?;
             let settings = Some(convert::settings_to_proto(&draft.state.run()?.orders.settings));
             Ok(v1::ChangeSettingsResponse { settings, revision: draft.state.revision })
         });
@@ -161,13 +161,13 @@ impl SchedulerService for Service {
         &self,
         request: Request<v1::ListAuditEntriesRequest>,
     ) -> Reply<v1::ListAuditEntriesResponse> {
-        streams::list_audit_entries(&self.keeper.store, request.into_inner()).await.map(Response::new)
+        streams::list_audit_entries(&self.replica.store, request.into_inner()).await.map(Response::new)
     }
 
     async fn get_scheduler_status(
         &self,
         _: Request<v1::GetSchedulerStatusRequest>,
     ) -> Reply<v1::GetSchedulerStatusResponse> {
-        Ok(Response::new(status::status(&self.keeper.view(), self.subscriptions.count())))
+        Ok(Response::new(status::status(&self.replica.view(), self.subscriptions.count())))
     }
 }

@@ -1,22 +1,21 @@
 //! The state, in the API's terms.
 
+use headroom_convert as convert;
 use headroom_proto::time::{to_duration, to_timestamp};
 use headroom_proto::v1;
 use tonic::Status;
 
-use crate::convert;
-use crate::keeper::View;
-use crate::state::State;
-use crate::streams::Detail;
+use crate::replica::View;
+use crate::state::{Detail, State};
 
 pub(super) fn system(state: &State) -> Result<v1::GetSystemResponse, Status> {
     let run = state.run()?;
-    let load = &run.orders.load;
-    let restrictions = run.orders.standing(run.time()).map(|standing| standing.to_proto(&load.system)).collect();
+    let loaded = &run.orders.loaded;
+    let restrictions = run.orders.standing(run.time()).map(|standing| standing.to_proto(&loaded.system)).collect();
     Ok(v1::GetSystemResponse {
-        system: Some(v1::System { restrictions, ..convert::system_to_proto(&load.system) }),
+        system: Some(v1::System { restrictions, ..convert::system_to_proto(&loaded.system) }),
         settings: Some(convert::settings_to_proto(&run.orders.settings)),
-        clock: load.clock.to_proto(),
+        clock: loaded.clock.to_proto(),
         revision: state.revision,
     })
 }
@@ -38,11 +37,11 @@ pub(super) fn status(view: &View, subscribers: u32) -> v1::GetSchedulerStatusRes
     let Some(run) = &view.state.run else { return status };
     let now = run.time();
     v1::GetSchedulerStatusResponse {
-        system: run.orders.load.system.name.clone(),
-        clock: run.orders.load.clock.to_proto(),
+        system: run.orders.loaded.system.name.clone(),
+        clock: run.orders.loaded.clock.to_proto(),
         time: now.map(to_timestamp),
         policy: convert::policy_to_proto(run.orders.settings.policy).into(),
-        latest: run.latest.0.iter().flatten().map(|posted| posted.at(Detail::Summary)).collect(),
+        latest: run.latest.0.iter().flatten().map(|published| published.at(Detail::Summary)).collect(),
         measurement_age: now.zip(run.measured).map(|(now, at)| to_duration(now.duration_since(at.min(now)))),
         stale_measurements: now.is_some_and(|now| run.has_stale_measurements(now)),
         restrictions: convert::count(run.orders.standing(now).count()),

@@ -2,29 +2,28 @@
 
 use std::sync::Arc;
 
-use headroom_dispatch::{Ledger, Stage};
-use headroom_grid::{MAX_UNITS, Restriction};
+use headroom_convert as convert;
+use headroom_dispatch::{Ledger, Schedule, Stage};
+use headroom_grid::{MAX_UNITS, Restriction, System};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::audit_entry::Change;
 use headroom_proto::{FieldError, v1};
 use jiff::Timestamp;
 use tonic::Status;
 
-use super::orders::{Standing, changed_step};
-use super::{Clock, Load, Orders, PerStage, Run, State, no_system};
-use crate::convert;
-use crate::rolling::Outcome;
-use crate::streams::Posted;
+use super::orders::{Clock, LoadedSystem, NumberedRestriction, Orders, changed_step};
+use super::published::PublishedSchedule;
+use super::run::{PerStage, Run, State, no_system};
 
 const MAX_REASON_BYTES: usize = 1000;
 
 /// Who makes a change, and why.
-pub(crate) struct Signature {
+pub(crate) struct Attribution {
     caller: String,
     reason: String,
 }
 
-impl Signature {
+impl Attribution {
     pub(crate) fn new(caller: String, reason: &str) -> Result<Self, FieldError> {
         if reason.len() > MAX_REASON_BYTES {
             return Err(FieldError::new("reason", format!("it has {} bytes; the limit is 1,000", reason.len())));
@@ -33,17 +32,26 @@ impl Signature {
     }
 }
 
+/// A checked schedule that is ready to go out.
+pub(crate) struct CheckedSchedule {
+    pub(crate) schedule: Schedule,
+    pub(crate) message: v1::Schedule,
+    /// The system as the solve knew it, and the load that it came from.
+    pub(crate) system: Arc<System>,
+    pub(crate) load_number: u64,
+}
+
 /// A copy of the state, and what one change adds to the logs.
 pub(crate) struct Draft {
     pub(crate) state: State,
     pub(crate) entry: Option<v1::AuditEntry>,
-    pub(crate) posted: Option<Arc<Posted>>,
+    pub(crate) published: Option<Arc<PublishedSchedule>>,
     pub(crate) is_changed: bool,
 }
 
 impl Draft {
     pub(crate) fn new(state: State) -> Self {
-        Self { state, entry: None, posted: None, is_changed: false }
+        Self { state, entry: None, published: None, is_changed: false }
     }
 
     fn run_mut(&mut self) -> Result<&mut Run, Status> {
@@ -55,50 +63,53 @@ impl Draft {
         Ok(Arc::make_mut(&mut self.run_mut()?.orders))
     }
 
-    fn audit(&mut self, Signature { caller, reason }: Signature, change: Change) {
+    fn audit(&mut self, Attribution { caller, reason }: Attribution, change: Change) {
         self.state.revision += 1;
         let (sequence, time) = (self.state.revision, Some(to_timestamp(Timestamp::now())));
         self.entry = Some(v1::AuditEntry { sequence, time, caller, reason, change: Some(change) });
         self.is_changed = true;
     }
 
-    pub(crate) fn load(&mut self, load: Load, signature: Signature) -> Result<(), Status> {
+    pub(crate) fn load(&mut self, loaded: LoadedSystem, attribution: Attribution) -> Result<(), Status> {
         let last_restriction_id = self.state.run.as_ref().map_or(0, |run| run.orders.last_restriction_id);
-        let live = self.state.run.clone().filter(|run| run.orders.load.clock == Clock::Wall);
-        if live.as_ref().is_some_and(|run| load.repeats(&run.orders.load)) {
+        let live = self.state.run.clone().filter(|run| run.orders.loaded.clock == Clock::Wall);
+        if live.as_ref().is_some_and(|run| loaded.repeats(&run.orders.loaded)) {
             return Ok(());
         }
-        if live.is_some() && load.clock == Clock::Replay {
+        if live.is_some() && loaded.clock == Clock::Replay {
             let cause = "the wall clock drives this scheduler, and a replay would replace its plans; use another";
             return Err(Status::failed_precondition(cause));
         }
-        let (name, settings) = (load.system.name.clone(), Some(convert::settings_to_proto(&load.settings)));
-        self.audit(signature, Change::SystemLoaded(v1::SystemLoaded { name, settings, clock: load.clock.to_proto() }));
+        let (name, settings) = (loaded.system.name.clone(), Some(convert::settings_to_proto(&loaded.settings)));
+        self.audit(
+            attribution,
+            Change::SystemLoaded(v1::SystemLoaded { name, settings, clock: loaded.clock.to_proto() }),
+        );
 
-        let load = Arc::new(load);
+        let loaded = Arc::new(loaded);
         let mut orders = Orders {
-            load: load.clone(),
+            loaded: loaded.clone(),
             load_number: self.state.revision,
-            settings: load.settings.clone(),
-            restrictions: live.as_ref().map(|run| still_declared(run, &load)).unwrap_or_default(),
+            settings: loaded.settings.clone(),
+            restrictions: live.as_ref().map(|run| still_declared(run, &loaded)).unwrap_or_default(),
             last_restriction_id,
         };
-        for &restriction in &load.system.restrictions {
+        for &restriction in &loaded.system.restrictions {
             orders.add(restriction, false);
         }
         let orders = Arc::new(orders);
         self.state.run = Some(match live {
-            Some(run) if load.continues(&run.orders.load) => Run { orders, ..run },
+            Some(run) if loaded.continues(&run.orders.loaded) => Run { orders, ..run },
             Some(run) => {
-                let ledger = run.ledger.carried_over(&run.orders.load.system, &load.system);
+                let ledger = run.ledger.carried_over(&run.orders.loaded.system, &loaded.system);
                 // The ledger has the plant at the end of the interval last dispatched, so that dispatch stands.
                 let mut latest = PerStage::default();
-                if run.orders.settings.dispatch.step == load.settings.dispatch.step {
+                if run.orders.settings.dispatch.step == loaded.settings.dispatch.step {
                     latest.set(Stage::Dispatch, run.latest.of(Stage::Dispatch).clone());
                 }
                 Run { orders, ledger, measured: run.measured, latest }
             }
-            None => Run { orders, ledger: Ledger::new(&load.system), measured: None, latest: PerStage::default() },
+            None => Run { orders, ledger: Ledger::new(&loaded.system), measured: None, latest: PerStage::default() },
         });
         Ok(())
     }
@@ -106,23 +117,23 @@ impl Draft {
     pub(crate) fn declare(
         &mut self,
         mut message: v1::Restriction,
-        signature: Signature,
+        attribution: Attribution,
     ) -> Result<v1::Restriction, Status> {
         let run = self.state.run()?;
-        let (load, now, begins_now) = (run.orders.load.clone(), run.time(), message.start.is_none());
+        let (loaded, now, begins_now) = (run.orders.loaded.clone(), run.time(), message.start.is_none());
         message.start = message.start.or(now.map(to_timestamp));
         let restriction =
-            convert::restriction_from_proto(message, &load.names).map_err(|fault| fault.within("restriction"))?;
+            convert::restriction_from_proto(message, &loaded.names).map_err(|fault| fault.within("restriction"))?;
         check(&restriction, now).map_err(|error| error.within("restriction"))?;
 
         // A caller who repeats "from now on" after a lost answer means the restriction that is in force already.
-        let is_the_same = |standing: &&Standing| {
+        let is_the_same = |standing: &&NumberedRestriction| {
             let start = standing.restriction.start;
             let start = if begins_now { start.min(restriction.start) } else { restriction.start };
             standing.restriction == Restriction { start, ..restriction }
         };
         if let Some(standing) = run.orders.standing(now).filter(|standing| standing.is_declared).find(is_the_same) {
-            return Ok(standing.to_proto(&load.system));
+            return Ok(standing.to_proto(&loaded.system));
         }
         if run.orders.standing(now).count() >= MAX_UNITS {
             return Err(Status::resource_exhausted(format!(
@@ -131,52 +142,52 @@ impl Draft {
         }
         let orders = self.orders_mut()?;
         orders.restrictions.retain(|standing| !standing.has_ended(now));
-        let declared = orders.add(restriction, true).to_proto(&load.system);
-        self.audit(signature, Change::RestrictionDeclared(declared.clone()));
+        let declared = orders.add(restriction, true).to_proto(&loaded.system);
+        self.audit(attribution, Change::RestrictionDeclared(declared.clone()));
         Ok(declared)
     }
 
-    pub(crate) fn lift(&mut self, id: u64, signature: Signature) -> Result<v1::Restriction, Status> {
+    pub(crate) fn lift(&mut self, id: u64, attribution: Attribution) -> Result<v1::Restriction, Status> {
         let run = self.state.run()?;
         let standing = run.orders.standing(run.time()).find(|standing| standing.id == id);
         let standing = standing.ok_or_else(|| Status::not_found(format!("id: no restriction numbered {id} stands")))?;
-        let lifted = standing.to_proto(&run.orders.load.system);
+        let lifted = standing.to_proto(&run.orders.loaded.system);
         self.orders_mut()?.restrictions.retain(|standing| standing.id != id);
-        self.audit(signature, Change::RestrictionLifted(lifted.clone()));
+        self.audit(attribution, Change::RestrictionLifted(lifted.clone()));
         Ok(lifted)
     }
 
-    pub(crate) fn change_settings(&mut self, changes: v1::Settings, signature: Signature) -> Result<(), Status> {
+    pub(crate) fn change_settings(&mut self, changes: v1::Settings, attribution: Attribution) -> Result<(), Status> {
         let orders = &self.state.run()?.orders;
         let settings = convert::settings_from_proto(changes.clone(), &orders.settings)?;
-        orders.load.clock.admit(&settings)?;
+        orders.loaded.clock.admit(&settings)?;
         if let Some(stage) = changed_step(&settings, &orders.settings) {
             let cause = "a step changes only with a load of the system, since standing plans depend on it";
             return Err(FieldError::new(format!("settings.{stage}.step"), cause).into());
         }
         if settings != orders.settings {
             self.orders_mut()?.settings = settings;
-            self.audit(signature, Change::SettingsChanged(changes));
+            self.audit(attribution, Change::SettingsChanged(changes));
         }
         Ok(())
     }
 
     pub(crate) fn measure(&mut self, message: &v1::Measurement) -> Result<(), Status> {
         let run = self.run_mut()?;
-        let load = &run.orders.load;
+        let loaded = &run.orders.loaded;
         let measurement =
-            convert::measurement_from_proto(message, &load.names).map_err(|fault| fault.within("measurement"))?;
+            convert::measurement_from_proto(message, &loaded.names).map_err(|fault| fault.within("measurement"))?;
         let lead = measurement.time.duration_since(Timestamp::now());
-        if load.clock == Clock::Wall && lead > run.orders.settings.dispatch.step {
+        if loaded.clock == Clock::Wall && lead > run.orders.settings.dispatch.step {
             let cause = format!("{} is more than a dispatch step ahead of the scheduler's clock", measurement.time);
             return Err(FieldError::new("measurement.time", cause).into());
         }
         // The ledger passes over a reading from before the interval last dispatched, so that one is no sign of life.
-        let is_late = load.clock == Clock::Wall && !run.awaits(Stage::Dispatch, measurement.time);
+        let is_late = loaded.clock == Clock::Wall && !run.awaits(Stage::Dispatch, measurement.time);
         let time = Some(measurement.time);
         run.measured = if is_late { run.measured.or(time) } else { run.measured.max(time) };
-        match load.clock {
-            Clock::Wall => run.ledger.record_telemetry(&load.system, measurement),
+        match loaded.clock {
+            Clock::Wall => run.ledger.record_telemetry(&loaded.system, measurement),
             Clock::Replay => run.ledger.record(&measurement),
         }
         Ok(())
@@ -184,27 +195,30 @@ impl Draft {
 
     /// Gives a schedule its number. It gets none if its system has been replaced, or if it is out already, as
     /// after a write that seemed to fail.
-    pub(crate) fn publish(&mut self, outcome: &Outcome) -> Result<Option<u64>, Status> {
+    pub(crate) fn publish(&mut self, outcome: &CheckedSchedule) -> Result<Option<u64>, Status> {
         let (stage, issued) = (outcome.schedule.stage, outcome.schedule.issued);
         if self.state.load_number() != Some(outcome.load_number) || !self.state.run()?.awaits(stage, issued) {
             return Ok(None);
         }
         self.state.last_sequence += 1;
         let (sequence, publish_time) = (self.state.last_sequence, Some(to_timestamp(Timestamp::now())));
-        let posted = Arc::new(Posted::new(v1::Schedule { sequence, publish_time, ..outcome.message.clone() }, issued));
+        let published = Arc::new(PublishedSchedule::new(
+            v1::Schedule { sequence, publish_time, ..outcome.message.clone() },
+            issued,
+        ));
         let run = self.run_mut()?;
         run.ledger.accept(&outcome.system, &outcome.schedule);
-        run.latest.set(stage, Some(posted.clone()));
-        self.posted = Some(posted);
+        run.latest.set(stage, Some(published.clone()));
+        self.published = Some(published);
         Ok(Some(sequence))
     }
 }
 
 /// The declared restrictions of `run` whose assets `load` has too, with their numbers.
-fn still_declared(run: &Run, load: &Load) -> Vec<Standing> {
-    let carry = |standing: &Standing| {
-        let restriction = convert::restriction_from_proto(standing.to_proto(&run.orders.load.system), &load.names);
-        Some(Standing { restriction: restriction.ok()?, ..*standing })
+fn still_declared(run: &Run, loaded: &LoadedSystem) -> Vec<NumberedRestriction> {
+    let carry = |standing: &NumberedRestriction| {
+        let restriction = convert::restriction_from_proto(standing.to_proto(&run.orders.loaded.system), &loaded.names);
+        Some(NumberedRestriction { restriction: restriction.ok()?, ..*standing })
     };
     run.orders.standing(run.time()).filter(|standing| standing.is_declared).filter_map(carry).collect()
 }

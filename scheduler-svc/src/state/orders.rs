@@ -2,12 +2,11 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use headroom_convert::{self as convert, SystemNames};
 use headroom_dispatch::Settings;
 use headroom_grid::{Restriction, System};
 use headroom_proto::{FieldError, v1};
 use jiff::Timestamp;
-
-use crate::convert::{self, SystemNames};
 
 /// What drives the loop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +34,7 @@ impl Clock {
 }
 
 /// A system and its settings, as they were loaded.
-pub(crate) struct Load {
+pub(crate) struct LoadedSystem {
     pub(crate) system: Arc<System>,
     pub(crate) settings: Settings,
     pub(crate) clock: Clock,
@@ -44,7 +43,7 @@ pub(crate) struct Load {
     last_known: Mutex<Arc<System>>,
 }
 
-impl Load {
+impl LoadedSystem {
     /// Checks a request, whose settings are laid over `defaults`.
     pub(crate) fn from_proto(request: v1::LoadSystemRequest, defaults: &Settings) -> Result<Self, FieldError> {
         let clock = Clock::from_proto(request.clock)?;
@@ -92,14 +91,14 @@ pub(super) fn changed_step(a: &Settings, b: &Settings) -> Option<&'static str> {
 
 /// A restriction that has not been lifted.
 #[derive(Clone, Copy)]
-pub(crate) struct Standing {
+pub(crate) struct NumberedRestriction {
     pub(super) id: u64,
     pub(super) restriction: Restriction,
     /// Whether it was declared by itself, and did not come with the system.
     pub(super) is_declared: bool,
 }
 
-impl Standing {
+impl NumberedRestriction {
     pub(crate) fn to_proto(self, system: &System) -> v1::Restriction {
         v1::Restriction { id: self.id, ..convert::restriction_to_proto(&self.restriction, system) }
     }
@@ -109,27 +108,27 @@ impl Standing {
     }
 }
 
-/// A load, and what has been changed since.
+/// A loaded system, and what operators have changed since it was loaded.
 #[derive(Clone)]
 pub(crate) struct Orders {
-    pub(crate) load: Arc<Load>,
-    /// The number of the load's audit entry.
+    pub(crate) loaded: Arc<LoadedSystem>,
+    /// The number of the audit entry that loaded the system.
     pub(crate) load_number: u64,
     pub(crate) settings: Settings,
-    pub(super) restrictions: Vec<Standing>,
+    pub(super) restrictions: Vec<NumberedRestriction>,
     /// No number is used twice, not even after another load.
     pub(super) last_restriction_id: u64,
 }
 
 impl Orders {
     /// The restrictions that have not ended at `now`.
-    pub(crate) fn standing(&self, now: Option<Timestamp>) -> impl Iterator<Item = &Standing> {
+    pub(crate) fn standing(&self, now: Option<Timestamp>) -> impl Iterator<Item = &NumberedRestriction> {
         self.restrictions.iter().filter(move |standing| !standing.has_ended(now))
     }
 
-    pub(super) fn add(&mut self, restriction: Restriction, is_declared: bool) -> Standing {
+    pub(super) fn add(&mut self, restriction: Restriction, is_declared: bool) -> NumberedRestriction {
         self.last_restriction_id += 1;
-        let standing = Standing { id: self.last_restriction_id, restriction, is_declared };
+        let standing = NumberedRestriction { id: self.last_restriction_id, restriction, is_declared };
         self.restrictions.push(standing);
         standing
     }
@@ -138,7 +137,7 @@ impl Orders {
     pub(crate) fn system_known_at(&self, time: Timestamp) -> Arc<System> {
         let all = self.restrictions.iter().map(|standing| standing.restriction);
         let restrictions: Vec<_> = all.filter(|each| !each.forced || each.start <= time).collect();
-        let mut known = self.load.last_known.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = self.loaded.last_known.lock().unwrap_or_else(PoisonError::into_inner);
         if known.restrictions != restrictions {
             Arc::make_mut(&mut known).restrictions = restrictions;
         }

@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use headroom_convert as convert;
 use headroom_dispatch::{Ledger, Settings};
 use headroom_grid::System;
 use headroom_proto::time::{optional_timestamp, to_timestamp};
@@ -12,10 +13,10 @@ use headroom_runtime::{Log, Store, StoreError, Write};
 use jiff::Timestamp;
 use prost::Message;
 
-use super::orders::Standing;
-use super::{Draft, Load, Orders, PerStage, Run, State};
-use crate::convert;
-use crate::streams::Posted;
+use super::draft::Draft;
+use super::orders::{LoadedSystem, NumberedRestriction, Orders};
+use super::published::PublishedSchedule;
+use super::run::{PerStage, Run, State};
 
 const ORDERS: &str = "orders";
 const PROGRESS: &str = "progress";
@@ -63,8 +64,13 @@ impl Draft {
         if let Some(entry) = &self.entry {
             write = write.append_as(Log::Inputs, entry.sequence, Timestamp::now(), entry.encode_to_vec());
         }
-        if let Some(posted) = &self.posted {
-            write = write.append_as(Log::Schedules, posted.sequence(), posted.issued, posted.full().encode_to_vec());
+        if let Some(published) = &self.published {
+            write = write.append_as(
+                Log::Schedules,
+                published.sequence(),
+                published.issued,
+                published.full().encode_to_vec(),
+            );
         }
         let Some(run) = self.state.run.as_ref().filter(|_| is_durable) else { return write };
         if self.entry.is_some() {
@@ -75,7 +81,12 @@ impl Draft {
             last_sequence: self.state.last_sequence,
             ledger_json: serde_json::to_vec(&run.ledger).expect("a ledger has no map with keys other than text"),
             measured: run.measured.map(to_timestamp),
-            latest: run.latest.0.iter().map(|posted| posted.as_deref().map_or(0, Posted::sequence)).collect(),
+            latest: run
+                .latest
+                .0
+                .iter()
+                .map(|published| published.as_deref().map_or(0, PublishedSchedule::sequence))
+                .collect(),
         };
         write.put(PROGRESS, progress.encode_to_vec())
     }
@@ -84,28 +95,28 @@ impl Draft {
 fn store_orders(orders: &Orders, revision: u64) -> StoredOrders {
     StoredOrders {
         revision,
-        load: Some(orders.load.to_proto()),
+        load: Some(orders.loaded.to_proto()),
         load_number: orders.load_number,
         settings: Some(convert::settings_to_proto(&orders.settings)),
-        restrictions: orders.restrictions.iter().map(|standing| standing.to_proto(&orders.load.system)).collect(),
+        restrictions: orders.restrictions.iter().map(|standing| standing.to_proto(&orders.loaded.system)).collect(),
         are_declared: orders.restrictions.iter().map(|standing| standing.is_declared).collect(),
         last_restriction_id: orders.last_restriction_id,
     }
 }
 
 fn read_orders(stored: StoredOrders) -> anyhow::Result<Orders> {
-    let load = Load::from_proto(required("load", stored.load)?, &Settings::default())?;
+    let loaded = LoadedSystem::from_proto(required("load", stored.load)?, &Settings::default())?;
     let restrictions = stored.restrictions.into_iter().zip(stored.are_declared).map(|(message, is_declared)| {
-        Ok(Standing {
+        Ok(NumberedRestriction {
             id: message.id,
-            restriction: convert::restriction_from_proto(message, &load.names)?,
+            restriction: convert::restriction_from_proto(message, &loaded.names)?,
             is_declared,
         })
     });
     Ok(Orders {
         restrictions: restrictions.collect::<anyhow::Result<_>>()?,
-        settings: convert::settings_from_proto(required("settings", stored.settings)?, &load.settings)?,
-        load: Arc::new(load),
+        settings: convert::settings_from_proto(required("settings", stored.settings)?, &loaded.settings)?,
+        loaded: Arc::new(loaded),
         load_number: stored.load_number,
         last_restriction_id: stored.last_restriction_id,
     })
@@ -130,17 +141,20 @@ pub(crate) async fn restore(store: &Store, known: &State) -> Result<State, Store
             break (progress, Arc::new(read_orders(orders).map_err(|error| unreadable("system", error))?));
         }
     };
-    let mut latest = PerStage::<Option<Arc<Posted>>>::default();
+    let mut latest = PerStage::<Option<Arc<PublishedSchedule>>>::default();
     let held = || known.run.iter().flat_map(|run| run.latest.0.iter().flatten());
     for (slot, &sequence) in latest.0.iter_mut().zip(&progress.latest).filter(|&(_, &sequence)| sequence > 0) {
-        *slot = match held().find(|posted| posted.sequence() == sequence) {
-            Some(posted) => Some(posted.clone()),
-            None => Posted::read(store, sequence - 1, 1).await?.pop().filter(|posted| posted.sequence() == sequence),
+        *slot = match held().find(|published| published.sequence() == sequence) {
+            Some(published) => Some(published.clone()),
+            None => PublishedSchedule::read(store, sequence - 1, 1)
+                .await?
+                .pop()
+                .filter(|published| published.sequence() == sequence),
         };
     }
     let ledger = serde_json::from_slice(&progress.ledger_json).unwrap_or_else(|error| {
         tracing::warn!(%error, "the stored plans cannot be read; going on from the last schedules");
-        ledger_of(&latest, &orders.load.system)
+        ledger_of(&latest, &orders.loaded.system)
     });
     let measured = optional_timestamp("measured", progress.measured).map_err(|error| unreadable("progress", error))?;
     let run = Run { orders, ledger, measured, latest };
@@ -148,9 +162,9 @@ pub(crate) async fn restore(store: &Store, known: &State) -> Result<State, Store
 }
 
 /// A ledger that knows only each stage's newest schedule. The dispatch among them carries the units' states.
-fn ledger_of(latest: &PerStage<Option<Arc<Posted>>>, system: &System) -> Ledger {
+fn ledger_of(latest: &PerStage<Option<Arc<PublishedSchedule>>>, system: &System) -> Ledger {
     let mut ledger = Ledger::new(system);
-    let messages = latest.0.iter().flatten().map(|posted| posted.full().clone());
+    let messages = latest.0.iter().flatten().map(|published| published.full().clone());
     for schedule in messages.filter_map(|message| convert::schedule_from_proto(message, system).ok()) {
         ledger.accept(system, &schedule);
     }

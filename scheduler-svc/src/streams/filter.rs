@@ -1,27 +1,10 @@
 //! Which schedules a reader wants, and how much of each.
 
+use headroom_convert::stage_from_proto;
 use headroom_dispatch::Stage;
 use headroom_proto::{FieldError, v1};
 
-use super::Posted;
-use crate::convert::{known, stage_from_proto};
-
-#[derive(Clone, Copy)]
-pub(crate) enum Detail {
-    Full,
-    Summary,
-    FirstPeriod,
-}
-
-impl Detail {
-    pub(crate) fn from_proto(number: i32) -> Result<Self, FieldError> {
-        Ok(match known("detail", number)? {
-            v1::Detail::Unspecified | v1::Detail::Full => Self::Full,
-            v1::Detail::Summary => Self::Summary,
-            v1::Detail::FirstPeriod => Self::FirstPeriod,
-        })
-    }
-}
+use crate::state::{Detail, PublishedSchedule};
 
 pub(crate) struct Filter {
     /// Empty for all.
@@ -41,7 +24,7 @@ impl Filter {
         Ok(Self { stages, detail: Detail::from_proto(detail)? })
     }
 
-    pub(super) fn apply(&self, posted: &Posted) -> Option<v1::Schedule> {
-        (self.stages.is_empty() || self.stages.contains(&posted.full().stage)).then(|| posted.at(self.detail))
+    pub(super) fn apply(&self, published: &PublishedSchedule) -> Option<v1::Schedule> {
+        (self.stages.is_empty() || self.stages.contains(&published.full().stage)).then(|| published.at(self.detail))
     }
 }

@@ -6,7 +6,8 @@ use headroom_runtime::{Log, Store};
 use prost::Message;
 use tonic::Status;
 
-use super::{Filter, Posted};
+use super::filter::Filter;
+use crate::state::PublishedSchedule;
 
 const DEFAULT_PAGE: u32 = 100;
 const MAX_PAGE: u32 = 1000;
@@ -46,18 +47,18 @@ pub(crate) async fn list_schedules(
         },
     };
     let (size, mut bytes) = (page_size(request.page_size), 0);
-    for posted in Posted::read(store, after, size.max(DEFAULT_PAGE as usize)).await? {
-        if end.is_some_and(|end| posted.issued >= end) {
+    for published in PublishedSchedule::read(store, after, size.max(DEFAULT_PAGE as usize)).await? {
+        if end.is_some_and(|end| published.issued >= end) {
             return Ok(page);
         }
-        if let Some(schedule) = filter.apply(&posted) {
+        if let Some(schedule) = filter.apply(&published) {
             bytes += schedule.encoded_len();
             if page.schedules.len() == size || (bytes > PAGE_BYTES && !page.schedules.is_empty()) {
                 break;
             }
             page.schedules.push(schedule);
         }
-        after = posted.sequence();
+        after = published.sequence();
     }
     page.next_page_token = next_token(store, Log::Schedules, after).await?;
     Ok(page)

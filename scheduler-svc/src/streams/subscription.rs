@@ -12,9 +12,11 @@ use opentelemetry::metrics::{Counter, UpDownCounter};
 use tokio::sync::watch;
 use tonic::{Code, Response, Status};
 
-use super::{Filter, Posted, Recent};
-use crate::keeper::Keeper;
+use super::filter::Filter;
+use crate::broadcast::Recent;
 use crate::metrics::meter;
+use crate::replica::Replica;
+use crate::state::PublishedSchedule;
 
 /// The header, and the trailer, that says after which number a stream begins or should resume.
 const POSITION: &str = "headroom-after-sequence";
@@ -48,11 +50,11 @@ impl Subscriptions {
 
     pub(crate) async fn open(
         self: &Arc<Self>,
-        keeper: &Keeper,
+        replica: &Replica,
         request: v1::SubscribeRequest,
     ) -> Result<Response<Schedules>, Status> {
         let filter = Filter::new(request.stages, request.detail)?;
-        let recent = keeper.bulletin.0.subscribe();
+        let recent = replica.broadcast.subscribe();
         let (last, closed) = {
             let recent = recent.borrow();
             (recent.last_sequence, recent.closed)
@@ -61,14 +63,14 @@ impl Subscriptions {
             return Err(Status::unavailable(cause));
         }
         let after = match request.after_sequence {
-            Some(after) if after != last => resumable(&keeper.store, after).await?,
+            Some(after) if after != last => resumable(&replica.store, after).await?,
             _ => last,
         };
         self.open.fetch_add(1, Ordering::Relaxed);
         self.open_metric.add(1, &[]);
         let subscription = Subscription {
             all: self.clone(),
-            store: keeper.store.clone(),
+            store: replica.store.clone(),
             recent,
             filter,
             after,
@@ -111,27 +113,27 @@ struct Subscription {
     after: u64,
     /// The nearest that it has come to the newest schedule. One that resumes from far back is not slow for that.
     least_lag: u64,
-    page: VecDeque<Arc<Posted>>,
+    page: VecDeque<Arc<PublishedSchedule>>,
 }
 
 impl Subscription {
     async fn next(&mut self) -> Result<v1::Schedule, Status> {
         loop {
-            let posted = self.next_posted().await?;
-            self.after = posted.sequence();
-            if let Some(schedule) = self.filter.apply(&posted) {
+            let published = self.next_published().await?;
+            self.after = published.sequence();
+            if let Some(schedule) = self.filter.apply(&published) {
                 return Ok(schedule);
             }
         }
     }
 
-    async fn next_posted(&mut self) -> Result<Arc<Posted>, Status> {
+    async fn next_published(&mut self) -> Result<Arc<PublishedSchedule>, Status> {
         let after = self.after;
         let (lag, held, closed) = {
             let has_news = |recent: &Recent| recent.last_sequence > after || recent.closed.is_some();
             let recent =
                 self.recent.wait_for(has_news).await.map_err(|_| Status::unavailable("the scheduler stopped"))?;
-            let held = recent.schedules.iter().rfind(|posted| posted.sequence() == after + 1).cloned();
+            let held = recent.schedules.iter().rfind(|published| published.sequence() == after + 1).cloned();
             (recent.last_sequence.saturating_sub(after), held, recent.closed)
         };
         self.least_lag = self.least_lag.min(lag.saturating_sub(1));
@@ -140,23 +142,23 @@ impl Subscription {
             return Err(self.ending(Code::ResourceExhausted, &format!("this subscriber fell {lag} schedules behind")));
         }
         match (held, closed) {
-            (Some(posted), _) => {
+            (Some(published), _) => {
                 self.page.clear();
-                Ok(posted)
+                Ok(published)
             }
             (None, Some(cause)) => Err(self.ending(Code::Unavailable, cause)),
             (None, None) => self.next_stored().await,
         }
     }
 
-    async fn next_stored(&mut self) -> Result<Arc<Posted>, Status> {
+    async fn next_stored(&mut self) -> Result<Arc<PublishedSchedule>, Status> {
         if self.page.is_empty() {
-            let page = Posted::read(&self.store, self.after, CATCH_UP_PAGE).await;
+            let page = PublishedSchedule::read(&self.store, self.after, CATCH_UP_PAGE).await;
             self.page = page.map_err(|error| self.ending(Code::Unavailable, &error.to_string()))?.into();
         }
         match self.page.pop_front() {
-            Some(posted) if posted.sequence() == self.after + 1 => Ok(posted),
-            Some(posted) => Err(no_longer_kept(self.after, posted.sequence())),
+            Some(published) if published.sequence() == self.after + 1 => Ok(published),
+            Some(published) => Err(no_longer_kept(self.after, published.sequence())),
             None => Err(self.ending(Code::Unavailable, "storage lacks a schedule that was published")),
         }
     }

@@ -6,14 +6,13 @@ mod show;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use headroom_connection::{Credentials, SchedulerAddress, SchedulerClient};
+use headroom_convert::{self as convert, Overrides};
 use headroom_dispatch::Policy;
-use headroom_formats::{ReadOptions, read_dataset};
+use headroom_formats::{BadInput, ReadOptions, read_dataset};
 use headroom_proto::v1;
-use scheduler_svc::{Overrides, convert};
 
 use self::restriction::{Asset, Span};
-use crate::connection::{Credentials, SchedulerAddress, SchedulerClient};
-use crate::error::BadInput;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

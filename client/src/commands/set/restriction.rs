@@ -3,6 +3,8 @@
 use std::fmt;
 
 use anyhow::Context;
+use headroom_connection::SchedulerClient;
+use headroom_formats::BadInput;
 use headroom_proto::time::{optional_timestamp, timestamp, to_timestamp};
 use headroom_proto::v1::restriction::Asset as Named;
 use headroom_proto::{required, v1};
@@ -12,8 +14,6 @@ use serde::Serialize;
 
 use super::Why;
 use crate::commands::status::word;
-use crate::connection::SchedulerClient;
-use crate::error::BadInput;
 
 #[derive(clap::Args)]
 #[group(required = true, multiple = false)]

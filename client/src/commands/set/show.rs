@@ -1,16 +1,16 @@
 //! Shows what has been set, and by whom.
 
 use anyhow::Context;
+use headroom_connection::SchedulerClient;
+use headroom_convert::setting_entries;
 use headroom_proto::time::timestamp;
 use headroom_proto::v1::audit_entry::Change;
 use headroom_proto::{required, v1};
 use jiff::Timestamp;
-use scheduler_svc::setting_entries;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use super::restriction::Shown;
-use crate::connection::SchedulerClient;
 
 /// The settings that a message holds, as `--setting` would take them.
 pub(super) fn settings_text(settings: v1::Settings) -> anyhow::Result<String> {

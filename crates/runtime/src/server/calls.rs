@@ -8,6 +8,7 @@ use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode, header, uri::Authority};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use headroom_connection::propagation;
 use headroom_proto::{METHODS, Role};
 use http_body_util::BodyExt;
 use opentelemetry::KeyValue;
@@ -18,7 +19,6 @@ use tracing::{Instrument, Span};
 use super::access::{Access, Admission};
 use super::listener::Peer;
 use crate::settings::is_loopback_host;
-use crate::telemetry::propagation;
 
 /// The HTTP paths that an orchestrator probes. Like gRPC health, they need no token.
 pub(crate) const PROBE_PATHS: [&str; 2] = ["/livez", "/readyz"];

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::http::Request;
+use headroom_connection::transport::{CONNECTION_WINDOW_BYTES, STREAM_WINDOW_BYTES};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use hyper_util::service::TowerToHyperService;
@@ -18,7 +19,6 @@ use tower::ServiceExt;
 
 use super::access::fingerprint;
 use super::lifetime::Lifetime;
-use crate::{CONNECTION_WINDOW_BYTES, STREAM_WINDOW_BYTES};
 
 /// Further connections wait to be accepted.
 const MAX_CONNECTIONS: usize = 16_384;

@@ -1,7 +1,6 @@
 //! Logs on standard error, and traces and metrics over OTLP.
 
 pub(crate) mod prometheus;
-pub(crate) mod propagation;
 
 use std::io::IsTerminal;
 use std::path::PathBuf;

@@ -1,0 +1,32 @@
+//! Conversions between the API's messages, which name assets, and the model's types, which number them.
+//!
+//! Each `_from_proto` function checks what it reads, and its error names the field and the cause. Each `_to_proto`
+//! function expects a validated system. [`Overrides`] turns flags into changes of settings, and [`RemoteUncertainty`]
+//! turns the questions of a solve into calls to the uncertainty service.
+
+mod case;
+mod fields;
+mod measurement;
+mod names;
+mod overrides;
+mod restriction;
+mod schedule;
+mod settings;
+mod system;
+#[cfg(test)]
+mod tests;
+mod uncertainty;
+mod unit;
+
+pub use case::{case_from_proto, case_to_proto};
+pub use fields::{count, invalid, known};
+pub use measurement::{measurement_from_proto, measurement_to_proto};
+pub use names::{Fault, SystemNames};
+pub use overrides::{Overrides, setting_entries};
+pub use restriction::{restriction_from_proto, restriction_to_proto};
+pub use schedule::{
+    schedule_first_period, schedule_from_proto, schedule_summary, schedule_to_proto, stage_from_proto, stage_to_proto,
+};
+pub use settings::{policy_from_proto, policy_to_proto, settings_from_proto, settings_to_proto};
+pub use system::{system_from_proto, system_to_proto};
+pub use uncertainty::RemoteUncertainty;

@@ -1,0 +1,59 @@
+//! Outages, derates and must-run orders.
+
+use headroom_grid::{Asset, Restriction, RestrictionKind, System};
+use headroom_proto::time::{optional_timestamp, timestamp, to_timestamp};
+use headroom_proto::v1::restriction::Asset as Named;
+use headroom_proto::{FieldError, required, v1};
+
+use crate::fields::known;
+use crate::names::{Fault, SystemNames};
+
+/// The message for a restriction on one of `system`'s assets. It has no number.
+pub fn restriction_to_proto(restriction: &Restriction, system: &System) -> v1::Restriction {
+    let asset = match restriction.asset {
+        Asset::Unit(unit) => Named::Unit(system.units[unit].name.clone()),
+        Asset::Line(line) => Named::Line(system.lines[line].name.clone()),
+        Asset::Link(link) => Named::Link(system.links[link].name.clone()),
+        Asset::Storage(store) => Named::Storage(system.storage[store].name.clone()),
+    };
+    let (kind, limit_mw) = match restriction.kind {
+        RestrictionKind::Outage => (v1::RestrictionKind::Outage, None),
+        RestrictionKind::Derate { limit_mw } => (v1::RestrictionKind::Derate, Some(limit_mw)),
+        RestrictionKind::MustRun => (v1::RestrictionKind::MustRun, None),
+    };
+    v1::Restriction {
+        id: 0,
+        asset: Some(asset),
+        kind: kind.into(),
+        limit_mw,
+        start: Some(to_timestamp(restriction.start)),
+        end: restriction.end.map(to_timestamp),
+        forced: restriction.forced,
+    }
+}
+
+/// The restriction of a message, without its number.
+pub fn restriction_from_proto(message: v1::Restriction, names: &SystemNames) -> Result<Restriction, Fault> {
+    let asset = match required("asset", message.asset)? {
+        Named::Unit(name) => names.units.find("unit", &name).map(Asset::Unit),
+        Named::Line(name) => names.lines.find("line", &name).map(Asset::Line),
+        Named::Link(name) => names.links.find("link", &name).map(Asset::Link),
+        Named::Storage(name) => names.storage.find("storage", &name).map(Asset::Storage),
+    };
+    let kind = match (known("kind", message.kind)?, message.limit_mw) {
+        (v1::RestrictionKind::Unspecified, _) => required("kind", None)?,
+        (v1::RestrictionKind::Derate, limit_mw) => {
+            RestrictionKind::Derate { limit_mw: required("limit_mw", limit_mw)? }
+        }
+        (_, Some(_)) => return Err(FieldError::new("limit_mw", "only a derate has a limit").into()),
+        (v1::RestrictionKind::Outage, None) => RestrictionKind::Outage,
+        (v1::RestrictionKind::MustRun, None) => RestrictionKind::MustRun,
+    };
+    Ok(Restriction {
+        asset: asset.map_err(Fault::UnknownAsset)?,
+        kind,
+        start: timestamp("start", message.start)?,
+        end: optional_timestamp("end", message.end)?,
+        forced: message.forced,
+    })
+}

@@ -1,0 +1,199 @@
+//! Reads the services into the dashboard's state, whose shape is `State` in `web/src/types.d.ts`.
+
+use std::time::Duration;
+
+use axum::body::Bytes;
+use headroom_connection::{Channel, MAX_MESSAGE_BYTES};
+use headroom_convert as convert;
+use headroom_dispatch::Settings;
+use headroom_grid::System;
+use headroom_proto::time::optional_timestamp;
+use headroom_proto::v1::scheduler_service_client::SchedulerServiceClient;
+use headroom_proto::v1::uncertainty_service_client::UncertaintyServiceClient;
+use headroom_proto::{required, v1};
+use serde_json::{Value, json};
+use tokio::time::{Instant, timeout};
+use tonic::{Code, Status};
+
+use super::frame::{self, Frame, fits};
+use super::outlook::Outlook;
+use super::plans;
+
+/// However many are looking, the services are read no more often than this.
+const FRESH: Duration = Duration::from_millis(500);
+/// Between schedules, the uncertainty service is read this often.
+const OUTLOOK_FRESH: Duration = Duration::from_secs(5);
+const PATIENCE: Duration = Duration::from_secs(8);
+const OUTLOOK_PATIENCE: Duration = Duration::from_secs(2);
+/// How many past dispatch intervals are shown.
+const PAST_PERIODS: i64 = 24;
+
+pub(super) struct Reader {
+    scheduler: SchedulerServiceClient<Channel>,
+    uncertainty: UncertaintyServiceClient<Channel>,
+    last: Option<(Instant, Result<Bytes, String>)>,
+    snapshot: Option<Snapshot>,
+}
+
+/// What has been read under one revision of the operators' orders.
+struct Snapshot {
+    revision: u64,
+    system: System,
+    settings: Settings,
+    /// The last schedule that has been taken in.
+    sequence: u64,
+    /// The binding period of each recent dispatch.
+    past: Frame,
+    /// Each stage's newest schedule, from the dispatch to the day-ahead plan.
+    standing: Vec<v1::Schedule>,
+    /// The parts of the state that are drawn from these, and when.
+    picture: Option<(Instant, Value)>,
+}
+
+impl Reader {
+    pub(super) fn new(scheduler: Channel, uncertainty: Channel) -> Self {
+        Self {
+            scheduler: SchedulerServiceClient::new(scheduler).max_decoding_message_size(usize::MAX),
+            uncertainty: UncertaintyServiceClient::new(uncertainty).max_decoding_message_size(MAX_MESSAGE_BYTES),
+            last: None,
+            snapshot: None,
+        }
+    }
+
+    /// The state as JSON, or why the scheduler cannot be read.
+    pub(super) async fn state(&mut self) -> Result<Bytes, String> {
+        if let Some((_, state)) = self.last.as_ref().filter(|(when, _)| when.elapsed() < FRESH) {
+            return state.clone();
+        }
+        let state = match timeout(PATIENCE, self.read()).await {
+            Ok(Ok(state)) => Ok(state.to_string().into()),
+            Ok(Err(status)) => Err(status.message().to_owned()),
+            Err(_) => Err("the scheduler did not answer in time".into()),
+        };
+        self.last.insert((Instant::now(), state)).1.clone()
+    }
+
+    async fn read(&mut self) -> Result<Value, Status> {
+        let status = self.scheduler.get_scheduler_status(v1::GetSchedulerStatusRequest {}).await?.into_inner();
+        let mut state = json!({
+            "is_standby": status.state() == v1::LoopState::Standby,
+            "storage_fault": status.storage_fault,
+            "run": null,
+        });
+        if status.clock() == v1::Clock::Unspecified {
+            return Ok(state);
+        }
+        if self.snapshot.as_ref().is_none_or(|snapshot| snapshot.revision != status.revision) {
+            self.snapshot = Some(Snapshot::read(&mut self.scheduler, status.revision).await?);
+        }
+        let snapshot = self.snapshot.as_mut().expect("it was just read");
+        if snapshot.sequence != status.last_sequence {
+            snapshot.catch_up(&mut self.scheduler, status.last_sequence).await?;
+        }
+        let now = optional_timestamp("time", status.time)?;
+        if snapshot.picture.as_ref().is_none_or(|(when, _)| when.elapsed() > OUTLOOK_FRESH) {
+            snapshot.picture = Some((Instant::now(), snapshot.draw(self.uncertainty.clone(), now).await));
+        }
+        state["run"] = json!({
+            "system": status.system,
+            "is_replay": status.clock() == v1::Clock::Replay,
+            "now": now.map(|now| now.as_second()),
+            "zone": snapshot.settings.zone,
+            "policy": snapshot.settings.policy,
+            "step_s": snapshot.settings.dispatch.step.as_secs(),
+            "risk_limit": snapshot.settings.risk.up,
+            "restrictions": status.restrictions,
+            "measurement_age_s": status.measurement_age.map(|age| age.seconds),
+            "stale_measurements": status.stale_measurements,
+            "stages": snapshot.standing.iter().map(describe).collect::<Vec<_>>(),
+            "picture": snapshot.picture.as_ref().map(|(_, picture)| picture),
+        });
+        Ok(state)
+    }
+}
+
+impl Snapshot {
+    async fn read(scheduler: &mut SchedulerServiceClient<Channel>, revision: u64) -> Result<Self, Status> {
+        let loaded = scheduler.get_system(v1::GetSystemRequest {}).await?.into_inner();
+        let system = convert::system_from_proto(required("system", loaded.system)?)?;
+        let settings = convert::settings_from_proto(required("settings", loaded.settings)?, &Settings::default())?;
+        Ok(Self { revision, system, settings, sequence: 0, past: Frame::new(), standing: Vec::new(), picture: None })
+    }
+
+    /// Takes in the schedules up to number `last`. If it is cut short, the next call carries on.
+    async fn catch_up(&mut self, scheduler: &mut SchedulerServiceClient<Channel>, last: u64) -> Result<(), Status> {
+        // An interval has at most three schedules, and a page's token is the number of the one before the page.
+        let mut page_token = self.sequence.max(last.saturating_sub(3 * (PAST_PERIODS as u64 + 1))).to_string();
+        while !page_token.is_empty() {
+            let (stages, detail) = (vec![v1::Stage::Dispatch.into()], v1::Detail::FirstPeriod.into());
+            let request = v1::ListSchedulesRequest { stages, detail, page_token, ..Default::default() };
+            let page = scheduler.list_schedules(request).await?.into_inner();
+            for dispatch in page.schedules.iter().filter(|dispatch| fits(dispatch, &self.system)) {
+                // A new replay can turn the clock back.
+                self.past.split_off(&frame::edges(dispatch)[0]);
+                self.past.extend(frame::rows(dispatch, &self.system));
+                self.sequence = dispatch.sequence.min(last.saturating_sub(1));
+            }
+            page_token = page.next_page_token;
+        }
+        let mut standing = Vec::new();
+        for stage in [v1::Stage::Dispatch, v1::Stage::Intraday, v1::Stage::DayAhead] {
+            let request = v1::GetLatestScheduleRequest { stage: stage.into(), detail: v1::Detail::Full.into() };
+            match scheduler.get_latest_schedule(request).await {
+                Ok(latest) => standing.extend(latest.into_inner().schedule.filter(|it| fits(it, &self.system))),
+                Err(status) if status.code() == Code::NotFound => {}
+                Err(status) => return Err(status),
+            }
+        }
+        if let Some((&newest, _)) = self.past.last_key_value() {
+            self.past = self.past.split_off(&(newest - PAST_PERIODS * self.settings.dispatch.step.as_secs()));
+        }
+        (self.standing, self.sequence, self.picture) = (standing, last, None);
+        Ok(())
+    }
+
+    async fn draw(&self, client: UncertaintyServiceClient<Channel>, now: Option<jiff::Timestamp>) -> Value {
+        let Self { system, settings, .. } = self;
+        let dispatch = self.standing.first().filter(|first| first.stage() == v1::Stage::Dispatch);
+        let mut frame = Frame::new();
+        if let Some(dispatch) = dispatch {
+            frame.extend(self.past.range(..frame::edges(dispatch)[0]).map(|(&start, row)| (start, row.clone())));
+            frame.extend(frame::rows(dispatch, system));
+        }
+        let uncertainty = match now {
+            None => Value::Null,
+            Some(now) => {
+                // A replay's clock may have moved on since it was read.
+                let issued = dispatch.and_then(|it| optional_timestamp("issue_time", it.issue_time).ok()?);
+                let as_of = settings.as_of(now.max(issued.unwrap_or(now)));
+                let outlook = Outlook { client, system, settings, as_of }.read(dispatch, &mut frame);
+                match timeout(OUTLOOK_PATIENCE, outlook).await {
+                    Ok(Ok(uncertainty)) => uncertainty,
+                    Ok(Err(status)) => json!({ "fault": status.message() }),
+                    Err(_) => json!({ "fault": "it did not answer in time" }),
+                }
+            }
+        };
+        json!({
+            "frame": frame::to_json(&frame),
+            "switches": plans::switches(&self.standing.iter().collect::<Vec<_>>(), system),
+            "lines": dispatch.map_or(json!([]), |dispatch| plans::lines(dispatch, system)),
+            "uncertainty": uncertainty,
+        })
+    }
+}
+
+fn describe(schedule: &v1::Schedule) -> Value {
+    let edges = frame::edges(schedule);
+    json!({
+        "stage": plans::stage_name(schedule),
+        "sequence": schedule.sequence,
+        "issued": schedule.issue_time.map(|time| time.seconds),
+        "start": edges.first(),
+        "end": edges.last(),
+        "solve_s": schedule.solve_time.map(|time| time.seconds as f64 + f64::from(time.nanos) * 1e-9),
+        "degraded": schedule.degraded.then_some(&schedule.degraded_reason),
+        "stale_sites": schedule.stale_sites,
+        "notes": schedule.notes,
+    })
+}

@@ -1,0 +1,35 @@
+//! Plays history through both services against a simulated plant.
+//!
+//! [`Options`] reads and checks the inputs into a [`Replay`]. For each interval, the replay feeds what has become
+//! known, advances the scheduler's clock, runs the plant on the dispatch, and records the outcome.
+
+mod actuals;
+mod compare;
+mod costs;
+pub mod demo;
+mod feed;
+mod interval;
+mod merge;
+mod options;
+mod output;
+mod plant;
+mod promises;
+mod record;
+mod rows;
+mod run;
+mod scenario;
+mod services;
+mod summary;
+mod tables;
+mod text;
+mod window;
+
+pub use compare::{Comparison, compare};
+pub use feed::{Feed, site_infos};
+pub use merge::merge;
+pub use options::{Options, parse_clock_time, parse_duration};
+pub use output::{ANY_LOOPBACK_PORT, Output};
+pub use run::Replay;
+pub use services::Addresses;
+pub use summary::Summary;
+pub use window::Shard;

@@ -1,0 +1,226 @@
+//! The plant simulator: applies each binding schedule to what really happened. It is the same for every policy.
+
+mod balance;
+mod outcome;
+#[cfg(test)]
+mod tests;
+mod unit;
+
+use headroom_dispatch::{Schedule, SiteSchedule};
+use headroom_grid::{Asset, Horizon, Network, NetworkError, Quantity, Site, System, hours};
+use jiff::Timestamp;
+
+use self::balance::{Resource, Role};
+pub(crate) use self::outcome::{Flow, Outcome, TOLERANCE_MW, first};
+use self::unit::SimulatedUnit;
+
+/// Everything that can move within an interval.
+struct Resources {
+    /// `None` for a unit that is off; else its resource and its derated maximum.
+    units: Vec<Option<(Resource, f64)>>,
+    storage: Vec<Resource>,
+    /// Each site's resources, one for each of its buses, since they may lie in different islands.
+    sites: Vec<Vec<Resource>>,
+    planned_shed: Vec<Resource>,
+}
+
+impl Resources {
+    /// Each resource with its bus.
+    fn by_bus<'a>(&'a mut self, system: &'a System) -> impl Iterator<Item = (usize, &'a mut Resource)> {
+        let units = system.units.iter().zip(&mut self.units);
+        let sites = system.sites.iter().zip(&mut self.sites);
+        (units.filter_map(|(unit, running)| Some((unit.bus, &mut running.as_mut()?.0))))
+            .chain(system.storage.iter().map(|store| store.bus).zip(&mut self.storage))
+            .chain(sites.flat_map(|(site, resources)| site.buses.iter().map(|part| part.bus).zip(resources)))
+            .chain(self.planned_shed.iter_mut().enumerate())
+    }
+}
+
+/// A system's real plant. It knows every restriction, forced ones too.
+pub(crate) struct Plant<'a> {
+    system: &'a System,
+    units: Vec<SimulatedUnit<'a>>,
+    stored_mwh: Vec<f64>,
+    /// The network as last factorised, and the lines that were in service.
+    network: Option<(Vec<bool>, Network)>,
+}
+
+impl<'a> Plant<'a> {
+    pub(crate) fn new(system: &'a System, start: Timestamp) -> Self {
+        let units = system.units.iter().map(|unit| SimulatedUnit::new(unit, start)).collect();
+        Self {
+            system,
+            units,
+            stored_mwh: system.storage.iter().map(|store| store.initial_mwh).collect(),
+            network: None,
+        }
+    }
+
+    /// Runs a schedule's binding period, given each site's real load or available power.
+    pub(crate) fn run(&mut self, schedule: &Schedule, actuals_mw: &[f64]) -> Result<Outcome, NetworkError> {
+        let (system, interval) = (self.system, Horizon { periods: 1, ..schedule.horizon });
+        let in_service = system.lines_in_service(interval.start, interval.end());
+        let network = match self.network.take() {
+            Some((before, network)) if before == in_service => network,
+            _ => Network::new(system, &in_service)?,
+        };
+        let mut outcome = Outcome { links: links(system, schedule, interval), ..Outcome::default() };
+        let loads_mw = loads_mw(system, schedule, actuals_mw, &mut outcome);
+        let mut resources = self.resources(schedule, actuals_mw, &loads_mw, interval);
+        let injections_mw = balance(system, &network, &loads_mw, &mut resources, &mut outcome);
+
+        let shifts_rad: Vec<_> = schedule.lines.iter().map(|line| first(&line.shift_rad)).collect();
+        record_flows(system, &network.flows_mw(&injections_mw, &shifts_rad), interval, &mut outcome);
+        self.settle(&resources, actuals_mw, interval, &mut outcome);
+        self.network = Some((in_service, network));
+        Ok(outcome)
+    }
+
+    fn resources(&self, schedule: &Schedule, actuals_mw: &[f64], loads_mw: &[f64], interval: Horizon) -> Resources {
+        let system = self.system;
+        let limit_mw = |asset| system.derated_limit_mw(asset, interval.start, interval.end());
+        let unit = |index: usize| {
+            let plan = &schedule.units[index];
+            let ceiling_mw = limit_mw(Asset::Unit(index)).filter(|_| plan.on[0])?.min(system.units[index].max_mw);
+            Some((self.units[index].resource(plan, ceiling_mw, interval), ceiling_mw))
+        };
+        let store = |index: usize| {
+            let (store, plan, step_h) = (&system.storage[index], &schedule.storage[index], hours(interval.step));
+            let limit_mw = limit_mw(Asset::Storage(index)).unwrap_or(0.0);
+            let deliverable_mw = (self.stored_mwh[index] - store.min_mwh) * store.discharge_efficiency / step_h;
+            // A store that is told to share its time between both directions loses energy, which makes room.
+            let room_mw = (store.max_mwh - self.stored_mwh[index]) / step_h;
+            let (charge_mw, discharge_mw) = (first(&plan.charge_mw), first(&plan.discharge_mw));
+            let cycled_mw = charge_mw.min(discharge_mw);
+            let lost_mw = cycled_mw * (1.0 / store.discharge_efficiency - store.charge_efficiency);
+            let least_mw = -store.charge_mw.min(limit_mw).min((room_mw + lost_mw) / store.charge_efficiency);
+            let most_mw = store.discharge_mw.min(limit_mw).min(deliverable_mw);
+            Resource::new(Role::Store, discharge_mw - charge_mw, least_mw, most_mw)
+        };
+        let sites = system.sites.iter().zip(&schedule.sites).zip(actuals_mw);
+        let planned_shed = schedule.buses.iter().zip(loads_mw).map(|(plan, load_mw)| {
+            let shed_mw = first(&plan.imbalance_mw).min(*load_mw).max(0.0);
+            Resource::new(Role::PlannedShed, shed_mw, 0.0, shed_mw)
+        });
+        Resources {
+            units: (0..system.units.len()).map(unit).collect(),
+            storage: (0..system.storage.len()).map(store).collect(),
+            sites: sites.map(|((site, plan), &actual_mw)| site_resources(site, plan, actual_mw)).collect(),
+            planned_shed: planned_shed.collect(),
+        }
+    }
+
+    /// Ends the interval with the resources where they stand.
+    fn settle(&mut self, resources: &Resources, actuals_mw: &[f64], interval: Horizon, outcome: &mut Outcome) {
+        let units = self.units.iter_mut().zip(&resources.units);
+        outcome.units = units.map(|(unit, running)| unit.settle(running.map(|it| it.0.mw), interval)).collect();
+        for ((store, resource), stored_mwh) in
+            self.system.storage.iter().zip(&resources.storage).zip(&mut self.stored_mwh)
+        {
+            let released_mw = resource.mw
+                * if resource.mw > 0.0 { store.discharge_efficiency.recip() } else { store.charge_efficiency };
+            *stored_mwh = (*stored_mwh - released_mw * hours(interval.step)).clamp(store.min_mwh, store.max_mwh);
+            outcome.storage_mw.push(resource.mw);
+        }
+        outcome.stored_mwh.clone_from(&self.stored_mwh);
+        for ((site, resources), &actual_mw) in self.system.sites.iter().zip(&resources.sites).zip(actuals_mw) {
+            let output_mw = resources.iter().map(|resource| resource.mw).sum();
+            outcome.sites_mw.push(if site.quantity == Quantity::Load { actual_mw } else { output_mw });
+        }
+    }
+}
+
+/// A site gives all that it has, up to its cap, unless it is dispatched down. Load has no resource.
+fn site_resources(site: &Site, plan: &SiteSchedule, actual_mw: f64) -> Vec<Resource> {
+    let most_mw = plan.cap_mw.first().map_or(actual_mw, |cap_mw| cap_mw.min(actual_mw));
+    let least_mw = if site.curtailable { most_mw.min(0.0) } else { most_mw };
+    let is_dispatched_down = plan.output_mw[0] < plan.expected_mw[0] - TOLERANCE_MW;
+    let set_point_mw = if is_dispatched_down { plan.output_mw[0] } else { most_mw };
+    let parts = site.buses.iter().filter(|_| site.quantity != Quantity::Load).map(|part| part.share);
+    let resource = |share: f64| {
+        let (a_mw, b_mw) = (share * least_mw, share * most_mw);
+        Resource::new(Role::Site, share * set_point_mw, a_mw.min(b_mw), a_mw.max(b_mw))
+    };
+    parts.map(resource).collect()
+}
+
+fn links(system: &System, schedule: &Schedule, interval: Horizon) -> Vec<Flow> {
+    let flow = |(index, planned_mw): (usize, &Vec<f64>)| {
+        let limit_mw = system.derated_limit_mw(Asset::Link(index), interval.start, interval.end()).unwrap_or(0.0);
+        Flow { flow_mw: first(planned_mw).clamp(-limit_mw, limit_mw), overload_mw: 0.0 }
+    };
+    schedule.links_mw.iter().enumerate().map(flow).collect()
+}
+
+/// Each bus's real load, less what flexible loads give up.
+fn loads_mw(system: &System, schedule: &Schedule, actuals_mw: &[f64], outcome: &mut Outcome) -> Vec<f64> {
+    let mut loads_mw: Vec<_> = system.buses.iter().map(|bus| bus.fixed_load_mw).collect();
+    for (site, actual_mw) in system.sites.iter().zip(actuals_mw).filter(|(site, _)| site.quantity == Quantity::Load) {
+        site.buses.iter().for_each(|part| loads_mw[part.bus] += part.share * actual_mw);
+    }
+    for (load, planned_mw) in system.flexible_loads.iter().zip(&schedule.flexible_loads_mw) {
+        let given_up_mw = first(planned_mw).min(loads_mw[load.bus]).max(0.0);
+        loads_mw[load.bus] -= given_up_mw;
+        outcome.flexible_loads_mw.push(given_up_mw);
+    }
+    loads_mw
+}
+
+/// Balances each island, and gives each bus's injection.
+fn balance(
+    system: &System,
+    network: &Network,
+    loads_mw: &[f64],
+    resources: &mut Resources,
+    outcome: &mut Outcome,
+) -> Vec<f64> {
+    let mut injections_mw: Vec<f64> = loads_mw.iter().map(|load_mw| -load_mw).collect();
+    for (link, flow) in system.links.iter().zip(&outcome.links) {
+        injections_mw[link.from] -= flow.flow_mw;
+        injections_mw[link.to] += flow.flow_mw;
+    }
+    let mut islands: Vec<(Vec<usize>, Vec<&mut Resource>)> =
+        (0..network.islands()).map(|_| Default::default()).collect();
+    (0..system.buses.len()).for_each(|bus| islands[network.island_of(bus)].0.push(bus));
+    resources.by_bus(system).for_each(|(bus, resource)| islands[network.island_of(bus)].1.push(resource));
+    let close = |(buses, mut resources): (Vec<usize>, Vec<&mut Resource>)| {
+        let surplus_mw: f64 = buses.iter().map(|&bus| injections_mw[bus]).chain(resources.iter().map(|it| it.mw)).sum();
+        (buses, balance::close(&mut resources, -surplus_mw))
+    };
+    let remainders: Vec<_> = islands.into_iter().map(close).collect();
+    resources.by_bus(system).for_each(|(bus, resource)| injections_mw[bus] += resource.mw);
+
+    let mut unreached_mw = vec![0.0; network.islands()];
+    for (unit, running) in system.units.iter().zip(&resources.units) {
+        unreached_mw[network.island_of(unit.bus)] +=
+            running.map_or(0.0, |(resource, ceiling_mw)| ceiling_mw - resource.mw);
+    }
+    for ((buses, short_mw), unreached_mw) in remainders.into_iter().zip(unreached_mw) {
+        // Load is shed in proportion to what is still served, and over-generation taken from the buses that export.
+        let weight = |bus: usize| {
+            if short_mw > 0.0 { loads_mw[bus] - resources.planned_shed[bus].mw } else { injections_mw[bus] }
+        };
+        let weights: Vec<f64> = buses.iter().map(|&bus| weight(bus).max(f64::EPSILON)).collect();
+        let total: f64 = weights.iter().sum();
+        buses.iter().zip(weights).for_each(|(&bus, weight)| injections_mw[bus] += short_mw * weight / total);
+
+        let unserved_mw = short_mw.max(0.0) + buses.iter().map(|&bus| resources.planned_shed[bus].mw).sum::<f64>();
+        outcome.unserved_mw += unserved_mw;
+        outcome.ramp_shortage_mw += unserved_mw.min(unreached_mw);
+        outcome.over_generation_mw += (-short_mw).max(0.0);
+    }
+    injections_mw
+}
+
+fn record_flows(system: &System, flows_mw: &[f64], interval: Horizon, outcome: &mut Outcome) {
+    for (index, (line, &flow_mw)) in system.lines.iter().zip(flows_mw).enumerate() {
+        let derate_mw = system.derated_limit_mw(Asset::Line(index), interval.start, interval.end());
+        let limit_mw = [line.limit_mw, derate_mw].into_iter().flatten().fold(f64::INFINITY, f64::min);
+        outcome.lines.push(Flow::between(flow_mw, -limit_mw, limit_mw));
+    }
+    for interface in &system.interfaces {
+        let flow_mw = interface.lines.iter().map(|member| member.weight * flows_mw[member.line]).sum();
+        let least_mw = interface.min_mw.unwrap_or(f64::NEG_INFINITY);
+        outcome.interfaces.push(Flow::between(flow_mw, least_mw, interface.max_mw.unwrap_or(f64::INFINITY)));
+    }
+}

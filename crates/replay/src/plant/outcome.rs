@@ -1,0 +1,66 @@
+//! What the plant did in one interval.
+
+use headroom_dispatch::{Measurement, StorageReading, UnitReading};
+use jiff::Timestamp;
+
+/// Differences up to this are a solver's rounding.
+pub(crate) const TOLERANCE_MW: f64 = 0.01;
+
+/// A quantity in a schedule's binding period; zero where it is absent.
+pub(crate) fn first(values: &[f64]) -> f64 {
+    values.first().copied().unwrap_or(0.0)
+}
+
+/// What the plant did in one interval. Lists follow the system's order.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Outcome {
+    pub(crate) units: Vec<UnitOutcome>,
+    /// Each store's power, positive when it discharges.
+    pub(crate) storage_mw: Vec<f64>,
+    pub(crate) stored_mwh: Vec<f64>,
+    pub(crate) sites_mw: Vec<f64>,
+    pub(crate) flexible_loads_mw: Vec<f64>,
+    pub(crate) links: Vec<Flow>,
+    pub(crate) lines: Vec<Flow>,
+    pub(crate) interfaces: Vec<Flow>,
+    pub(crate) unserved_mw: f64,
+    /// The part of the unserved load for which running units had the capacity, but not the time.
+    pub(crate) ramp_shortage_mw: f64,
+    pub(crate) over_generation_mw: f64,
+}
+
+/// What one unit did in an interval.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct UnitOutcome {
+    pub(crate) on: bool,
+    pub(crate) output_mw: f64,
+    pub(crate) started: bool,
+    /// Fuel and no-load cost, in $.
+    pub(crate) running_cost: f64,
+    /// The cost of a start or a stop, in $.
+    pub(crate) switching_cost: f64,
+}
+
+/// The real flow on a line, link or interface.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Flow {
+    pub(crate) flow_mw: f64,
+    pub(crate) overload_mw: f64,
+}
+
+impl Flow {
+    pub(super) fn between(flow_mw: f64, least_mw: f64, most_mw: f64) -> Self {
+        let excess_mw = (flow_mw - most_mw).max(least_mw - flow_mw);
+        Self { flow_mw, overload_mw: if excess_mw > TOLERANCE_MW { excess_mw } else { 0.0 } }
+    }
+}
+
+impl Outcome {
+    /// What the plant's telemetry reports at the interval's end.
+    pub(crate) fn measurement(&self, time: Timestamp) -> Measurement {
+        let unit = |(unit, it): (usize, &UnitOutcome)| UnitReading { unit, on: it.on, output_mw: it.output_mw };
+        let store = |(storage, &energy_mwh)| StorageReading { storage, energy_mwh };
+        let units = self.units.iter().enumerate().map(unit).collect();
+        Measurement { time, units, storage: self.stored_mwh.iter().enumerate().map(store).collect() }
+    }
+}

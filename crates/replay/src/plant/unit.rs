@@ -1,0 +1,73 @@
+//! One simulated generating unit.
+
+use headroom_dispatch::UnitSchedule;
+use headroom_grid::{EnergyBudget, Horizon, Unit, UnitState, hours};
+use jiff::{SignedDuration, Timestamp};
+
+use super::balance::{Resource, Role};
+use super::outcome::{UnitOutcome, first};
+
+/// A smaller participation factor is a solver's rounding.
+const LEAST_PARTICIPATION: f64 = 1e-9;
+
+pub(super) struct SimulatedUnit<'a> {
+    unit: &'a Unit,
+    /// Absent until the first schedule chooses it, where the system does not say.
+    state: Option<UnitState>,
+    budgets_left_mwh: Vec<f64>,
+}
+
+impl<'a> SimulatedUnit<'a> {
+    pub(super) fn new(unit: &'a Unit, start: Timestamp) -> Self {
+        let share_left = |budget: &EnergyBudget| {
+            budget.energy_mwh * overlap_h(budget, start, budget.end) / overlap_h(budget, budget.start, budget.end)
+        };
+        Self { unit, state: unit.initial, budgets_left_mwh: unit.energy_budgets.iter().map(share_left).collect() }
+    }
+
+    /// What the unit can do in `interval` if it runs, below a ceiling that derates may have lowered.
+    pub(super) fn resource(&self, plan: &UnitSchedule, ceiling_mw: f64, interval: Horizon) -> Resource {
+        let (unit, step) = (self.unit, interval.step);
+        let (least_mw, reach_mw) = match self.state {
+            Some(UnitState { on: false, .. }) => {
+                (unit.min_mw, unit.startup_limit_mw(step).min(unit.min_mw + unit.rise_mw(step)))
+            }
+            Some(UnitState { output_mw: Some(before_mw), .. }) => {
+                let before_mw = before_mw.clamp(unit.min_mw, unit.max_mw);
+                (unit.min_mw.max(before_mw - unit.fall_mw(step)), before_mw + unit.rise_mw(step))
+            }
+            _ => (unit.min_mw, unit.max_mw),
+        };
+        let budgets = unit.energy_budgets.iter().zip(&self.budgets_left_mwh);
+        let affordable_mw = budgets
+            .map(|(budget, left_mwh)| (left_mwh, overlap_h(budget, interval.start, interval.end())))
+            .filter(|&(_, span_h)| span_h > 0.0)
+            .fold(f64::INFINITY, |least, (left_mwh, span_h)| least.min(left_mwh / span_h));
+        let role = match first(&plan.participation) {
+            share if share > LEAST_PARTICIPATION => Role::Regulating(share),
+            _ => Role::OnSetPoint,
+        };
+        Resource::new(role, plan.output_mw[0], least_mw, reach_mw.min(affordable_mw.max(least_mw)).min(ceiling_mw))
+    }
+
+    /// Ends an interval in which the unit gave `output_mw`, or was off.
+    pub(super) fn settle(&mut self, output_mw: Option<f64>, interval: Horizon) -> UnitOutcome {
+        let (unit, on, output_mw) = (self.unit, output_mw.is_some(), output_mw.unwrap_or(0.0));
+        let before = self.state.unwrap_or(UnitState { on, elapsed: SignedDuration::MAX, output_mw: None });
+        let (switching_cost, elapsed) = match (before.on, on) {
+            (false, true) => (unit.start_cost(before.elapsed), interval.step),
+            (true, false) => (unit.shutdown_cost, interval.step),
+            _ => (0.0, before.elapsed.saturating_add(interval.step)),
+        };
+        self.state = Some(UnitState { on, elapsed, output_mw: Some(output_mw) });
+        for (budget, left_mwh) in unit.energy_budgets.iter().zip(&mut self.budgets_left_mwh) {
+            *left_mwh -= output_mw * overlap_h(budget, interval.start, interval.end());
+        }
+        let running_cost = if on { unit.cost.cost_per_h(output_mw) * hours(interval.step) } else { 0.0 };
+        UnitOutcome { on, output_mw, started: on && !before.on, running_cost, switching_cost }
+    }
+}
+
+fn overlap_h(budget: &EnergyBudget, from: Timestamp, to: Timestamp) -> f64 {
+    hours(budget.end.min(to).duration_since(budget.start.max(from)).max(SignedDuration::ZERO))
+}

@@ -1,0 +1,144 @@
+//! `summary.json`: what a run cost, how it went, and all that is needed to repeat it.
+
+use std::collections::BTreeMap;
+
+use headroom_dispatch::{Policy, Schedule, Settings};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::actuals::Gap;
+use crate::costs::{CostsByCause, additive};
+use crate::interval::{Interval, Played};
+use crate::promises::RiskRecord;
+use crate::window::Shard;
+
+/// How many different notes from schedules a summary lists.
+const MAX_NOTES: usize = 50;
+
+additive! {
+    /// Sums over the scored intervals.
+    struct Totals {
+        intervals: u64,
+        /// Intervals at which a schedule of any stage was degraded.
+        degraded_intervals: u64,
+        /// Intervals at which a wall-clock limit cut a solve short, so that a rerun may differ.
+        time_limited_intervals: u64,
+        /// What the checker found, in every schedule and in the joined trajectory.
+        violations: u64,
+        realised_cost: f64,
+        production_cost: f64,
+        /// Not part of the realised cost.
+        reserve_payments: f64,
+        load_mwh: f64,
+        unserved_mwh: f64,
+        over_generation_mwh: f64,
+        spilled_mwh: f64,
+        overload_mwh: f64,
+        flexible_load_mwh: f64,
+        wind_available_mwh: f64,
+        /// What stores delivered, less what they drew.
+        storage_mwh: f64,
+        starts: u64,
+        costs: CostsByCause,
+    }
+}
+
+impl Totals {
+    /// One interval's share, apart from the counts that concern its schedules.
+    pub(crate) fn of(played: Played<'_>, interval: &Interval, costs: CostsByCause) -> Self {
+        let step_h = played.step_h();
+        Self {
+            intervals: 1,
+            realised_cost: interval.realised_cost,
+            production_cost: interval.production_cost,
+            reserve_payments: played.reserve_payments(),
+            load_mwh: interval.load_mw * step_h,
+            unserved_mwh: interval.unserved_mw * step_h,
+            over_generation_mwh: interval.over_generation_mw * step_h,
+            spilled_mwh: interval.spilled_mw * step_h,
+            overload_mwh: interval.overload_mw * step_h,
+            flexible_load_mwh: interval.flexible_load_mw * step_h,
+            wind_available_mwh: interval.wind_available_mw * step_h,
+            storage_mwh: interval.storage_mw * step_h,
+            starts: interval.starts as u64,
+            costs,
+            ..Self::default()
+        }
+    }
+}
+
+/// How one stage's solves went.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StageRecord {
+    pub(crate) solves: u64,
+    pub(crate) total_s: f64,
+    /// The part of the total spent waiting for the uncertainty service, training included.
+    pub(crate) query_s: f64,
+    pub(crate) longest_s: f64,
+    pub(crate) largest_gap: f64,
+}
+
+impl StageRecord {
+    fn add(&mut self, other: Self) {
+        self.solves += other.solves;
+        self.total_s += other.total_s;
+        self.query_s += other.query_s;
+        self.longest_s = self.longest_s.max(other.longest_s);
+        self.largest_gap = self.largest_gap.max(other.largest_gap);
+    }
+}
+
+/// The outcome of one replay.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub(crate) system: String,
+    pub(crate) policy: Policy,
+    pub(crate) start: Timestamp,
+    pub(crate) end: Timestamp,
+    #[serde(flatten)]
+    pub(crate) totals: Totals,
+    pub(crate) risk: Vec<RiskRecord>,
+    pub(crate) stages: BTreeMap<String, StageRecord>,
+    /// Wall-clock time from starting the services to the last interval; summed over merged shards.
+    pub(crate) elapsed_s: f64,
+    pub(crate) gaps: Vec<Gap>,
+    /// What the readers and the schedules said that a user should know.
+    pub(crate) notes: Vec<String>,
+    /// The defaults relied on where the data is silent.
+    pub(crate) defaults: Vec<String>,
+    pub(crate) inputs: Vec<String>,
+    /// The command line, with no secret.
+    pub(crate) command: Vec<String>,
+    pub(crate) shard: Option<Shard>,
+    pub(crate) settings: Settings,
+    pub(crate) version: String,
+}
+
+impl Summary {
+    pub(crate) fn add_solve(&mut self, schedule: &Schedule) {
+        let (total_s, query_s) = (schedule.solve_time.as_secs_f64(), schedule.query_time.as_secs_f64());
+        let largest_gap = schedule.costs.gap().unwrap_or(0.0);
+        let record = StageRecord { solves: 1, total_s, query_s, longest_s: total_s, largest_gap };
+        self.stages.entry(schedule.stage.name().into()).or_default().add(record);
+        self.add_notes(&schedule.notes);
+    }
+
+    /// Extends the run by the shard that follows it.
+    pub(crate) fn append(&mut self, next: Self) {
+        self.end = next.end;
+        self.totals += next.totals;
+        self.elapsed_s += next.elapsed_s;
+        self.gaps.extend(next.gaps);
+        self.add_notes(&next.notes);
+        next.risk.into_iter().for_each(|record| record.add_to(&mut self.risk));
+        next.stages.into_iter().for_each(|(stage, record)| self.stages.entry(stage).or_default().add(record));
+    }
+
+    fn add_notes(&mut self, notes: &[String]) {
+        for note in notes {
+            if self.notes.len() < MAX_NOTES && !self.notes.contains(note) {
+                self.notes.push(note.clone());
+            }
+        }
+    }
+}

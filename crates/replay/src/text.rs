@@ -1,0 +1,127 @@
+//! Results as people read them in a terminal.
+
+use std::fmt;
+
+use headroom_report::text::{clock_time, columns, dollars, grouped, percent, printable};
+
+use crate::compare::Comparison;
+use crate::summary::{Summary, Totals};
+
+/// How many gaps the text lists; `summary.json` has them all.
+const LISTED_GAPS: usize = 5;
+
+/// The totals of each run, one column a run.
+fn totals(runs: &[Summary]) -> String {
+    let row = |label: &str, cell: &dyn Fn(&Totals) -> String| {
+        [label.to_owned()].into_iter().chain(runs.iter().map(|run| cell(&run.totals))).collect::<Vec<_>>()
+    };
+    let energy = |label, mwh: fn(&Totals) -> f64| row(label, &|it| format!("{} MWh", grouped(mwh(it), 1)));
+    let mut rows = vec![[String::new()].into_iter().chain(runs.iter().map(|run| run.policy.to_string())).collect()];
+    rows.push(row("Realised cost", &|it| dollars(it.realised_cost)));
+    for (part, (cause, _)) in Totals::default().costs.parts().into_iter().enumerate() {
+        if runs.iter().any(|run| run.totals.costs.parts()[part].1.abs() >= 0.5) {
+            rows.push(row(&format!("  {cause}"), &|it| dollars(it.costs.parts()[part].1)));
+        }
+    }
+    rows.extend([
+        row("Production cost", &|it| dollars(it.production_cost)),
+        row("Reserve payments, apart", &|it| dollars(it.reserve_payments)),
+        energy("Load", |it| it.load_mwh),
+        energy("Unserved", |it| it.unserved_mwh),
+        energy("Spilled", |it| it.spilled_mwh),
+        energy("Overload", |it| it.overload_mwh),
+        row("Starts", &|it| it.starts.to_string()),
+        row("Degraded intervals", &|it| it.degraded_intervals.to_string()),
+        row("Checker violations", &|it| it.violations.to_string()),
+    ]);
+    columns(rows)
+}
+
+impl Summary {
+    fn heading(&self) -> String {
+        let zone = self.settings.time_zone();
+        let (start, end) = (clock_time(self.start, &zone), clock_time(self.end, &zone));
+        format!("{}: {} intervals from {start} to {end}", printable(&self.system), self.totals.intervals)
+    }
+
+    fn risk_table(&self) -> String {
+        let heading = [&format!("Room that ran out under {}", self.policy), "promised", "observed", "trials"];
+        let rows = self.risk.iter().map(|record| {
+            let label = format!("  {}, {}", record.stage.replace('_', "-"), record.event.replace('_', " "));
+            vec![
+                label,
+                record.promised.map_or("-".into(), percent),
+                percent(record.observed),
+                record.trials.to_string(),
+            ]
+        });
+        columns([heading.map(String::from).to_vec()].into_iter().chain(rows))
+    }
+
+    fn time_table(&self) -> String {
+        let heading =
+            [&format!("Took {:.1} s", self.elapsed_s), "solves", "in all", "queries", "longest", "largest gap"];
+        let rows = self.stages.iter().map(|(stage, it)| {
+            let mut row = vec![format!("  {}", stage.replace('_', "-")), it.solves.to_string()];
+            row.extend([it.total_s, it.query_s, it.longest_s].map(|seconds| format!("{seconds:.2} s")));
+            row.push(percent(it.largest_gap));
+            row
+        });
+        columns([heading.map(String::from).to_vec()].into_iter().chain(rows))
+    }
+
+    /// Everything that qualifies the figures, a sentence each.
+    fn caveats(&self) -> Vec<String> {
+        let zone = self.settings.time_zone();
+        let mut caveats: Vec<String> = self.notes.iter().chain(&self.defaults).cloned().collect();
+        caveats.extend(self.gaps.iter().take(LISTED_GAPS).map(|gap| {
+            let (site, start, end) = (&gap.site, clock_time(gap.start, &zone), clock_time(gap.end, &zone));
+            format!("{site:?} has no actuals from {start} to {end}, so the plant ran on its last value.")
+        }));
+        if self.gaps.len() > LISTED_GAPS {
+            caveats.push(format!("summary.json lists {} more gaps.", self.gaps.len() - LISTED_GAPS));
+        }
+        if let count @ 1.. = self.totals.time_limited_intervals {
+            caveats
+                .push(format!("A time limit cut {} short in {count} intervals, so a rerun may differ.", self.policy));
+        }
+        caveats
+    }
+}
+
+fn write_caveats(f: &mut fmt::Formatter<'_>, runs: &[Summary]) -> fmt::Result {
+    let caveats: Vec<String> = runs.iter().flat_map(Summary::caveats).collect();
+    let distinct = caveats.iter().enumerate().filter(|(index, caveat)| !caveats[..*index].contains(caveat));
+    distinct.into_iter().try_for_each(|(_, caveat)| writeln!(f, " - {}", printable(caveat)))
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}", self.heading())?;
+        write_caveats(f, std::slice::from_ref(self))?;
+        write!(f, "\n{}\n\n", self.time_table())?;
+        if !self.risk.is_empty() {
+            write!(f, "{}\n\n", self.risk_table())?;
+        }
+        f.write_str(&totals(std::slice::from_ref(self)))
+    }
+}
+
+impl fmt::Display for Comparison {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some((base, others)) = self.policies.split_first() else { return Ok(()) };
+        writeln!(f, "{}", base.heading())?;
+        write_caveats(f, &self.policies)?;
+        writeln!(f, "\n{}", totals(&self.policies))?;
+        for run in others {
+            let saving = base.totals.realised_cost - run.totals.realised_cost;
+            let share = percent(saving.abs() / base.totals.realised_cost.abs().max(1.0));
+            let way = if saving < 0.0 { "more" } else { "less" };
+            write!(f, "\n{} cost {} ({share}) {way} than {}.", run.policy, dollars(saving.abs()), base.policy)?;
+            if let Some(closed) = self.gap_closed.get(&run.policy.to_string()) {
+                write!(f, " It closed {:.0}% of the gap from fixed to foresight.", 100.0 * closed)?;
+            }
+        }
+        Ok(())
+    }
+}
