@@ -12,6 +12,7 @@ mod service;
 mod settings;
 mod state;
 mod streams;
+mod wall_clock;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -29,7 +30,7 @@ use headroom_runtime::{Channel, MAX_MESSAGE_BYTES, Running, Server, Store};
 use crate::replica::Replica;
 use crate::rolling::{Runner, Solve};
 use crate::service::Service;
-pub use crate::settings::{Overrides, Settings, setting_entries};
+pub use crate::settings::Settings;
 
 /// How long a start waits to learn whether the lease is free, so that a first call seldom meets a standby.
 const FIRST_ELECTION: Duration = Duration::from_secs(1);

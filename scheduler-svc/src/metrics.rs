@@ -7,6 +7,7 @@ use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Gauge, Histogram, Meter};
 
 use crate::state::CheckedSchedule;
+use crate::wall_clock;
 
 pub(crate) fn meter() -> Meter {
     opentelemetry::global::meter("headroom")
@@ -67,7 +68,7 @@ impl Metrics {
 
     /// Notes how long after the wall clock's `now` a schedule went out.
     pub(crate) fn delayed(&self, stage: Stage, now: Timestamp) {
-        self.delay_seconds.record(Timestamp::now().duration_since(now).as_secs_f64(), &[label(stage)]);
+        self.delay_seconds.record(wall_clock::now().duration_since(now).as_secs_f64(), &[label(stage)]);
     }
 
     pub(crate) fn published(&self, CheckedSchedule { schedule, message, .. }: &CheckedSchedule) {
@@ -75,7 +76,7 @@ impl Metrics {
         self.schedules.add(1, &[label(schedule.stage), KeyValue::new("degraded", message.degraded)]);
         self.violations.add(message.violations.len() as u64, &[]);
         self.solve_seconds.record(schedule.solve_time.as_secs_f64(), &stage);
-        self.published.record(Timestamp::now().as_duration().as_secs_f64(), &stage);
+        self.published.record(wall_clock::now().as_duration().as_secs_f64(), &stage);
         if schedule.stage == Stage::Dispatch {
             self.dispatched(message);
         }

@@ -7,10 +7,12 @@
 mod assets;
 mod dataset;
 mod error;
+mod file_report;
 mod limits;
 mod matpower;
 mod nrel118;
 mod options;
+mod paths;
 mod pglib_uc;
 mod read;
 mod rts;
@@ -24,8 +26,9 @@ mod timeseries;
 
 use std::borrow::Cow;
 
-pub use dataset::{Dataset, FileReport};
+pub use dataset::Dataset;
 pub use error::{BadInput, Fault, ReadError};
+pub use file_report::FileReport;
 pub use options::{ReadOptions, zone_name};
 pub use read::{read_case, read_dataset};
 pub use series::{Series, SeriesKind};

@@ -17,6 +17,7 @@ use super::job::TimeBudget;
 use super::runner::Runner;
 use crate::replica::View;
 use crate::state::{CheckedSchedule, Clock, Run};
+use crate::wall_clock;
 
 /// Solves begin a fiftieth of a step into their interval, and at most this far, so that the readings of the
 /// interval that has just ended can arrive.
@@ -46,14 +47,14 @@ pub(super) async fn run(runner: &Arc<Runner>, draining: &CancellationToken) {
 /// Starts each interval as it comes, the one under way first.
 async fn tick(runner: &Arc<Runner>, step: SignedDuration, intervals: &mut JoinSet<()>) -> std::convert::Infallible {
     let wait = (step / 50).min(MAX_TELEMETRY_WAIT);
-    let mut next = floor_to_step(Timestamp::now(), step);
+    let mut next = floor_to_step(wall_clock::now(), step);
     loop {
-        let early_by = (next + wait).duration_since(Timestamp::now());
+        let early_by = (next + wait).duration_since(wall_clock::now());
         if early_by.is_positive() {
             sleep(early_by.unsigned_abs().min(LONGEST_SLEEP)).await;
             continue;
         }
-        let now = floor_to_step(Timestamp::now(), step).max(next);
+        let now = floor_to_step(wall_clock::now(), step).max(next);
         if now > next {
             tracing::error!(from = %next, until = %now, "the clock ran on while the process did not; intervals are lost");
         }
@@ -97,7 +98,7 @@ async fn run_stage(runner: &Runner, run: &Run, stage: Stage, earlier: &[Stage], 
     let mut budget = budget(settings, stage);
     if stage == Stage::Dispatch {
         // After a load or a takeover, little of the interval may be left.
-        budget = budget.min(ends.duration_since(Timestamp::now()).try_into().unwrap_or_default());
+        budget = budget.min(ends.duration_since(wall_clock::now()).try_into().unwrap_or_default());
     }
     let deadline = Instant::now() + budget;
     if run.latest.of(stage).is_none() {
@@ -120,7 +121,7 @@ async fn run_stage(runner: &Runner, run: &Run, stage: Stage, earlier: &[Stage], 
 async fn publish_by(runner: &Runner, outcome: &Arc<CheckedSchedule>, ends: Timestamp) -> Result<Option<u64>, Status> {
     loop {
         match runner.publish(outcome).await {
-            Err(status) if matches!(status.code(), Code::Unavailable | Code::Aborted) && Timestamp::now() < ends => {
+            Err(status) if matches!(status.code(), Code::Unavailable | Code::Aborted) && wall_clock::now() < ends => {
                 sleep(STORAGE_RETRY).await;
             }
             outcome => return outcome,

@@ -14,6 +14,7 @@ use tonic::Status;
 use super::orders::{Clock, LoadedSystem, NumberedRestriction, Orders, changed_step};
 use super::published::PublishedSchedule;
 use super::run::{PerStage, Run, State, no_system};
+use crate::wall_clock;
 
 const MAX_REASON_BYTES: usize = 1000;
 
@@ -65,7 +66,7 @@ impl Draft {
 
     fn audit(&mut self, Attribution { caller, reason }: Attribution, change: Change) {
         self.state.revision += 1;
-        let (sequence, time) = (self.state.revision, Some(to_timestamp(Timestamp::now())));
+        let (sequence, time) = (self.state.revision, Some(to_timestamp(wall_clock::now())));
         self.entry = Some(v1::AuditEntry { sequence, time, caller, reason, change: Some(change) });
         self.is_changed = true;
     }
@@ -177,7 +178,7 @@ impl Draft {
         let loaded = &run.orders.loaded;
         let measurement =
             convert::measurement_from_proto(message, &loaded.names).map_err(|fault| fault.within("measurement"))?;
-        let lead = measurement.time.duration_since(Timestamp::now());
+        let lead = measurement.time.duration_since(wall_clock::now());
         if loaded.clock == Clock::Wall && lead > run.orders.settings.dispatch.step {
             let cause = format!("{} is more than a dispatch step ahead of the scheduler's clock", measurement.time);
             return Err(FieldError::new("measurement.time", cause).into());
@@ -201,7 +202,7 @@ impl Draft {
             return Ok(None);
         }
         self.state.last_sequence += 1;
-        let (sequence, publish_time) = (self.state.last_sequence, Some(to_timestamp(Timestamp::now())));
+        let (sequence, publish_time) = (self.state.last_sequence, Some(to_timestamp(wall_clock::now())));
         let published = Arc::new(PublishedSchedule::new(
             v1::Schedule { sequence, publish_time, ..outcome.message.clone() },
             issued,

@@ -8,6 +8,7 @@ use tonic::Status;
 
 use super::orders::{Clock, Orders};
 use super::published::PublishedSchedule;
+use crate::wall_clock;
 
 /// Measurements are stale once the newest is older than this many dispatch steps.
 const STALE_STEPS: i32 = 2;
@@ -51,7 +52,7 @@ impl Run {
     /// The loop's present time. A replay has none until its first advance.
     pub(crate) fn time(&self) -> Option<Timestamp> {
         match self.orders.loaded.clock {
-            Clock::Wall => Some(Timestamp::now()),
+            Clock::Wall => Some(wall_clock::now()),
             Clock::Replay => self.latest.0.iter().flatten().map(|published| published.issued).max(),
         }
     }

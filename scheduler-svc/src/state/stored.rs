@@ -10,13 +10,13 @@ use headroom_grid::System;
 use headroom_proto::time::{optional_timestamp, to_timestamp};
 use headroom_proto::{required, v1};
 use headroom_runtime::{Log, Store, StoreError, Write};
-use jiff::Timestamp;
 use prost::Message;
 
 use super::draft::Draft;
 use super::orders::{LoadedSystem, NumberedRestriction, Orders};
 use super::published::PublishedSchedule;
 use super::run::{PerStage, Run, State};
+use crate::wall_clock;
 
 const ORDERS: &str = "orders";
 const PROGRESS: &str = "progress";
@@ -62,7 +62,7 @@ impl Draft {
     pub(crate) fn to_write(&self, is_durable: bool) -> Write {
         let mut write = Write::new();
         if let Some(entry) = &self.entry {
-            write = write.append_as(Log::Inputs, entry.sequence, Timestamp::now(), entry.encode_to_vec());
+            write = write.append_as(Log::Inputs, entry.sequence, wall_clock::now(), entry.encode_to_vec());
         }
         if let Some(published) = &self.published {
             write = write.append_as(
@@ -175,17 +175,17 @@ fn ledger_of(latest: &PerStage<Option<Arc<PublishedSchedule>>>, system: &System)
 mod tests {
     use headroom_dispatch::Stage;
     use headroom_runtime::StoreSettings;
-    use jiff::SignedDuration;
+    use jiff::{SignedDuration, Timestamp};
 
     use super::*;
-    use crate::rolling::tests::dispatches_on;
+    use crate::rolling::tests::{Pace, dispatches_on};
 
     #[tokio::test]
     async fn plans_that_cannot_be_read_are_rebuilt_from_the_last_schedules() {
         let folder = tempfile::tempdir().unwrap();
         let settings = StoreSettings { state: Some(folder.path().into()), ..StoreSettings::default() };
         let store = Store::open(&settings, "scheduler").await.unwrap();
-        dispatches_on(store.clone(), v1::Clock::Replay, 2, headroom_dispatch::Solver::solve).await;
+        dispatches_on(store.clone(), Pace::Replay, 2, headroom_dispatch::Solver::solve).await;
         let mut progress = StoredProgress::decode(&*store.get(PROGRESS).await.unwrap().unwrap()).unwrap();
         progress.ledger_json = b"{}".into();
         store.commit(Write::new().put(PROGRESS, progress.encode_to_vec())).await.unwrap();

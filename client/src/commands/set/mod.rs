@@ -12,7 +12,7 @@ use headroom_dispatch::Policy;
 use headroom_formats::{BadInput, ReadOptions, read_dataset};
 use headroom_proto::v1;
 
-use self::restriction::{Asset, Span};
+use self::restriction::{Asset, Span, Why};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -36,13 +36,6 @@ impl<T: clap::Args> At<T> {
     async fn connect(&self) -> anyhow::Result<SchedulerClient> {
         self.scheduler.connect(&self.credentials).await
     }
-}
-
-#[derive(clap::Args)]
-struct Why {
-    /// Why, for the audit trail
-    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
-    reason: String,
 }
 
 #[derive(clap::Subcommand)]

@@ -12,8 +12,14 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp, civil};
 use serde::Serialize;
 
-use super::Why;
 use crate::commands::status::word;
+
+#[derive(clap::Args)]
+pub(super) struct Why {
+    /// Why, for the audit trail
+    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+    pub(super) reason: String,
+}
 
 #[derive(clap::Args)]
 #[group(required = true, multiple = false)]

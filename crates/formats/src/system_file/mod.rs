@@ -10,6 +10,8 @@ mod sites;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+use document::Document;
+use edit::Editor;
 use headroom_grid::System;
 use jiff::tz::TimeZone;
 
@@ -17,10 +19,8 @@ use crate::assets::describe_series;
 use crate::dataset::Part;
 use crate::limits::MAX_NESTING;
 use crate::options::parse_zone;
-use crate::read::read_paths;
+use crate::paths::read_paths;
 use crate::{Dataset, FileReport, ReadError, ReadOptions, source};
-use document::Document;
-use edit::Editor;
 
 /// A commented system file to start from, with a synthetic fleet.
 pub const STARTER_SYSTEM_FILE: &str = include_str!("starter.toml");
