@@ -3,9 +3,9 @@
 use headroom_grid::{Horizon, Unit};
 use jiff::{SignedDuration, Timestamp};
 
-use crate::formulation::problem::Problem;
 use crate::participation::{overrule, participation};
-use crate::topology::{Gate, Limit};
+use crate::problem::Problem;
+use crate::topology::{Limit, MonitoredElement};
 use crate::{Costs, FlowSchedule, LineSchedule, Schedule, SolveStatus, Stage, UnitSchedule};
 
 /// A schedule with nothing decided yet.
@@ -20,6 +20,7 @@ pub(crate) fn blank(stage: Stage, issued: Timestamp, horizon: Horizon, interval:
         status: SolveStatus::Fallback,
         degraded: None,
         notes: Vec::new(),
+        urgent_starts: Vec::new(),
         solve_time: SignedDuration::ZERO,
         query_time: SignedDuration::ZERO,
         costs: Costs::default(),
@@ -63,10 +64,10 @@ pub(crate) fn flows(
             .push(flow(&|flows| interface.lines.iter().map(|member| member.weight * flows[member.line]).sum()));
     }
     for (limit, t, overload_mw) in overloads {
-        let declared = match limit.gate {
-            Gate::Line(line) => &mut schedule.lines[line].intact.overload_mw[t],
-            Gate::Interface(i) => &mut schedule.interfaces[i].overload_mw[t],
-            Gate::Contingency { line, .. } => &mut schedule.lines[line].contingency_overload_mw[t],
+        let declared = match limit.element {
+            MonitoredElement::Line(line) => &mut schedule.lines[line].intact.overload_mw[t],
+            MonitoredElement::Interface(i) => &mut schedule.interfaces[i].overload_mw[t],
+            MonitoredElement::Contingency { line, .. } => &mut schedule.lines[line].contingency_overload_mw[t],
         };
         *declared = declared.max(overload_mw);
     }

@@ -4,7 +4,7 @@ use headroom_grid::{EnergyBudget, Horizon, Unit};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::formulation::problem::{Allowance, UnitWindow};
+use crate::problem::{Allowance, UnitWindow};
 
 /// How much of its current budget a unit has used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -14,8 +14,21 @@ pub(crate) struct Spent {
     pub(crate) energy_mwh: f64,
 }
 
+impl Spent {
+    /// Counts energy produced in an interval that began at `start`.
+    pub(crate) fn add(&mut self, unit: &Unit, start: Timestamp, energy_mwh: f64) {
+        if let Some(budget) = unit.energy_budgets.iter().find(|budget| (budget.start..budget.end).contains(&start)) {
+            *self = Self { budget_start: budget.start, energy_mwh: self.of(budget) + energy_mwh };
+        }
+    }
+
+    fn of(&self, budget: &EnergyBudget) -> f64 {
+        if self.budget_start == budget.start { self.energy_mwh } else { 0.0 }
+    }
+}
+
 /// Where a unit stands with its budgets.
-pub(crate) struct Pace {
+pub(crate) struct BudgetPace {
     /// When the run began. Budgets are cut to the time left from then.
     pub(crate) began: Timestamp,
     pub(crate) now: Timestamp,
@@ -23,7 +36,7 @@ pub(crate) struct Pace {
     pub(crate) borrowing_per_mwh: f64,
 }
 
-impl Pace {
+impl BudgetPace {
     /// Gives the window an allowance from each budget that it touches: the energy that a longer plan has for those
     /// periods, or else their even share of what is left.
     pub(crate) fn allow(
@@ -57,7 +70,7 @@ impl Pace {
 
     fn left_mwh(&self, budget: &EnergyBudget) -> f64 {
         let ours = budget.end.duration_since(budget.start.max(self.began));
-        let spent_mwh = if self.spent.budget_start == budget.start { self.spent.energy_mwh } else { 0.0 };
+        let spent_mwh = self.spent.of(budget);
         (budget.energy_mwh * ours.div_duration_f64(budget.end.duration_since(budget.start)) - spent_mwh).max(0.0)
     }
 }

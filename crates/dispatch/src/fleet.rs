@@ -4,22 +4,22 @@ use headroom_grid::{Storage, System, Unit, hours};
 use jiff::SignedDuration;
 
 use crate::Settings;
-use crate::formulation::problem::StoreWindow;
+use crate::problem::StoreWindow;
 
 /// A quick unit's start is spread over at least this long a run.
 const TYPICAL_RUN: SignedDuration = SignedDuration::from_hours(3);
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Fleet {
+pub(crate) struct FleetPrices {
     /// The typical cost of more output from a unit that is already running.
     pub(crate) marginal_per_mwh: f64,
-    /// What it costs on top of that to cover a shortfall by starting quick units.
+    /// What it costs on top of the marginal cost to cover a shortfall by starting quick units.
     pub(crate) recourse_per_mwh: f64,
-    /// The notice that those units typically need.
+    /// The notice that quick units typically need.
     pub(crate) quick_notice: SignedDuration,
 }
 
-impl Fleet {
+impl FleetPrices {
     pub(crate) fn new(system: &System, settings: &Settings) -> Self {
         // Energy-limited units cost next to nothing to run, but their energy is spoken for.
         let priced =

@@ -8,24 +8,31 @@ mod budget;
 pub mod check;
 mod fleet;
 mod formulation;
+mod initial_conditions;
+mod measurement;
 mod participation;
 mod policy;
-mod ramps;
+mod problem;
 mod rolling;
 mod schedule;
 mod settings;
 mod single;
 mod solver;
+mod table;
 mod topology;
 mod uncertainty;
-mod window;
 
-pub use rolling::{CapExperiment, Ledger, Measurement, Solver, StorageReading, Task, UnitReading};
+pub use measurement::{Measurement, StorageReading, UnitReading};
+pub use policy::RiskTreatment;
+pub use rolling::{CapExperiment, Ledger, Solver, Task};
 pub use schedule::{
     BusSchedule, Costs, Fan, FlowSchedule, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule, Risk, Schedule,
     Shortfall, SiteSchedule, SolveStatus, Stage, StorageSchedule, UnitSchedule,
 };
-pub use settings::{Notices, Policy, Prices, RiskLevels, Settings, SettingsError, Shares, StageSettings, Tuning};
+pub use settings::{
+    Forecast, LineMarginRule, Notices, Policy, Prices, RiskLevels, Settings, SettingsError, Shares, StageSettings,
+    Tuning,
+};
 pub use single::{CaseOptions, SolveError, solve_case};
 pub use uncertainty::{
     CapPoint, CapQuery, CapSurrogates, CappedSum, FarmSurrogate, LatestActual, LossPoint, LossQuery, Losses, Measure,

@@ -12,11 +12,12 @@ use crate::Policy;
 /// Which solve made a schedule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Stage {
-    /// Commits all units for the next day.
+    /// The security-constrained unit commitment (SCUC) of all units for the next day.
     DayAhead,
     /// Commits the units whose notice allows it.
     Intraday,
-    /// Sets output, reserves, ramp and prices. Its first period is binding.
+    /// The security-constrained economic dispatch (SCED), which sets output, reserves, ramp and prices. Its first
+    /// period is binding.
     Dispatch,
     /// A case solved once, outside the loop.
     Single,
@@ -87,6 +88,8 @@ pub struct Schedule {
     pub degraded: Option<String>,
     /// Things that an operator should know, such as a site forecast from history alone.
     pub notes: Vec<String>,
+    /// The units that this dispatch starts ahead of the next commitment, to keep load served.
+    pub urgent_starts: Vec<usize>,
     /// The wall-clock time that the solve took, queries included.
     pub solve_time: SignedDuration,
     /// The part of that time spent waiting for the uncertainty service.
@@ -160,7 +163,7 @@ pub struct UnitSchedule {
     pub ramp_up_mw: Vec<f64>,
     /// The part of its downward room that one period's ramp reaches from the previous period's output.
     pub ramp_down_mw: Vec<f64>,
-    /// Its share of any imbalance in its island. An island's shares sum to one, or to zero if nothing can move.
+    /// Its AGC share of any imbalance in its island. An island's shares sum to one, or to zero if nothing can move.
     pub participation: Vec<f64>,
     /// For a unit with an energy budget: what it had left of the budget in force at the horizon's start.
     pub budget_left_mwh: Option<f64>,
@@ -229,7 +232,7 @@ pub struct LineSchedule {
 pub struct BusSchedule {
     /// Load left unserved here; negative for generation that nothing can absorb. It acts as an injection.
     pub imbalance_mw: Vec<f64>,
-    /// The cost of one more MWh of load here.
+    /// The locational marginal price (LMP): the cost of one more MWh of load here.
     pub price_per_mwh: Vec<f64>,
     /// The energy part of the price: its island's load-weighted mean. The rest is congestion.
     pub energy_per_mwh: Vec<f64>,

@@ -5,13 +5,13 @@ use std::time::Instant;
 use headroom_grid::{Case, Faults, NetworkError};
 use jiff::SignedDuration;
 
-use crate::budget::{Pace, Spent};
-use crate::fleet::Fleet;
+use crate::budget::{BudgetPace, Spent};
+use crate::fleet::FleetPrices;
 use crate::formulation::Optimiser;
-use crate::formulation::problem::{Problem, SiteWindow, UnitWindow};
+use crate::initial_conditions::InitialConditions;
+use crate::problem::{Problem, SiteWindow, UnitWindow};
 use crate::solver::{Effort, Limits};
 use crate::topology::Topologies;
-use crate::window::Outset;
 use crate::{Schedule, Settings, SolveStatus, Stage, assemble};
 
 const LONGEST_SOLVE: SignedDuration = SignedDuration::from_hours(24 * 365);
@@ -62,7 +62,7 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
     let mut settings = Settings { n_minus_1: options.n_minus_1, ..Settings::default() };
     settings.dispatch.step = horizon.step;
     settings.prices.reserve_offer_per_mwh = 0.0;
-    let fleet = Fleet::new(system, &settings);
+    let fleet = FleetPrices::new(system, &settings);
     let site = |profile: &headroom_grid::SiteProfile| SiteWindow {
         expected_mw: profile.available_mw.clone(),
         minimum_mw: profile.minimum_mw.clone(),
@@ -76,7 +76,7 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
         units: (0..system.units.len()).map(|g| unit_window(case, g, &fleet)).collect(),
         stores: system.storage.iter().map(|store| fleet.unguided(store, store.initial_mwh)).collect(),
         sites: profiles.iter().map(site).collect(),
-        needs: Vec::new(),
+        requirements: Vec::new(),
         caps: None,
         topologies: Topologies::default().over(system, horizon)?,
     };
@@ -99,13 +99,14 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
     Ok(Schedule { solve_time: began.elapsed().try_into().unwrap_or(SignedDuration::MAX), ..schedule })
 }
 
-fn unit_window(case: &Case, g: usize, fleet: &Fleet) -> UnitWindow {
+fn unit_window(case: &Case, g: usize, fleet: &FleetPrices) -> UnitWindow {
     let (unit, horizon) = (&case.system.units[g], case.horizon);
-    let outset = Outset { system: &case.system, g, horizon, interval: horizon.step, initial: unit.initial };
-    let floor = outset.follow(horizon.periods, |t, _| outset.must_run(t));
-    let mut window = outset.open_window(&floor, |_| true, |_| true);
+    let conditions =
+        InitialConditions { system: &case.system, g, horizon, interval: horizon.step, initial: unit.initial };
+    let floor = conditions.follow(horizon.periods, |t, _| conditions.must_run(t));
+    let mut window = conditions.open_window(&floor, |_| true, |_| true);
     let (start, borrowing_per_mwh) = (horizon.start, fleet.replacement_per_mwh());
-    Pace { began: start, now: start, spent: Spent::default(), borrowing_per_mwh }.allow(
+    BudgetPace { began: start, now: start, spent: Spent::default(), borrowing_per_mwh }.allow(
         &mut window,
         unit,
         &horizon,

@@ -15,9 +15,9 @@ pub(crate) struct Topology {
     outage_factors: OnceLock<Vec<Vec<(usize, f64)>>>,
 }
 
-/// A limited flow.
+/// A flow that has a limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Gate {
+pub(crate) enum MonitoredElement {
     Line(usize),
     Interface(usize),
     /// A line's flow after the loss of another.
@@ -27,10 +27,10 @@ pub(crate) enum Gate {
     },
 }
 
-/// One side of a gate's limit.
+/// One side of an element's limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Limit {
-    pub(crate) gate: Gate,
+    pub(crate) element: MonitoredElement,
     pub(crate) is_forward: bool,
 }
 
@@ -61,11 +61,11 @@ impl Ratings {
 
     /// The most that the limit's sign times its flow may be.
     pub(crate) fn of(&self, system: &System, limit: Limit) -> f64 {
-        match limit.gate {
-            Gate::Line(line) => self.normal_mw[line],
-            Gate::Contingency { line, .. } => self.emergency_mw[line],
-            Gate::Interface(i) if limit.is_forward => system.interfaces[i].max_mw.unwrap_or(f64::INFINITY),
-            Gate::Interface(i) => system.interfaces[i].min_mw.map_or(f64::INFINITY, |min_mw| -min_mw),
+        match limit.element {
+            MonitoredElement::Line(line) => self.normal_mw[line],
+            MonitoredElement::Contingency { line, .. } => self.emergency_mw[line],
+            MonitoredElement::Interface(i) if limit.is_forward => system.interfaces[i].max_mw.unwrap_or(f64::INFINITY),
+            MonitoredElement::Interface(i) => system.interfaces[i].min_mw.map_or(f64::INFINITY, |min_mw| -min_mw),
         }
     }
 }
@@ -102,7 +102,8 @@ impl Topology {
         site.sign() * here.map(|part| part.share).sum::<f64>()
     }
 
-    /// For each lost line, the other lines that take up its flow, with their shares. None for a radial line.
+    /// The line outage distribution factors (LODFs): for each lost line, the other lines that take up its flow, with
+    /// their shares. None for a radial line.
     fn outage_factors(&self) -> &[Vec<(usize, f64)>] {
         self.outage_factors.get_or_init(|| {
             let takers = |lost: usize| {
@@ -113,21 +114,21 @@ impl Topology {
         })
     }
 
-    /// A gate's flow as a weighted sum of line flows.
-    pub(crate) fn lines_of(&self, system: &System, gate: Gate) -> Vec<(usize, f64)> {
-        match gate {
-            Gate::Line(line) => vec![(line, 1.0)],
-            Gate::Interface(i) => {
+    /// An element's flow as a weighted sum of line flows.
+    pub(crate) fn lines_of(&self, system: &System, element: MonitoredElement) -> Vec<(usize, f64)> {
+        match element {
+            MonitoredElement::Line(line) => vec![(line, 1.0)],
+            MonitoredElement::Interface(i) => {
                 system.interfaces[i].lines.iter().map(|member| (member.line, member.weight)).collect()
             }
-            Gate::Contingency { line, lost } => {
+            MonitoredElement::Contingency { line, lost } => {
                 let moved = self.outage_factors()[lost].iter().find(|&&(taker, _)| taker == line);
                 [(line, 1.0)].into_iter().chain(moved.map(|&(_, factor)| (lost, factor))).collect()
             }
         }
     }
 
-    /// Calls `visit` with the nearer side of each gate, and how far past it these flows are; negative if inside.
+    /// Calls `visit` with the nearer side of each element, and how far past it these flows are; negative if inside.
     pub(crate) fn for_each_excess(
         &self,
         system: &System,
@@ -137,18 +138,21 @@ impl Topology {
         mut visit: impl FnMut(Limit, f64),
     ) {
         for (line, &flow) in flows_mw.iter().enumerate() {
-            visit(Limit { gate: Gate::Line(line), is_forward: flow >= 0.0 }, flow.abs() - ratings.normal_mw[line]);
+            visit(
+                Limit { element: MonitoredElement::Line(line), is_forward: flow >= 0.0 },
+                flow.abs() - ratings.normal_mw[line],
+            );
         }
         for (i, interface) in system.interfaces.iter().enumerate() {
             let flow: f64 = interface.lines.iter().map(|member| member.weight * flows_mw[member.line]).sum();
-            for limit in [true, false].map(|is_forward| Limit { gate: Gate::Interface(i), is_forward }) {
+            for limit in [true, false].map(|is_forward| Limit { element: MonitoredElement::Interface(i), is_forward }) {
                 visit(limit, limit.sign() * flow - ratings.of(system, limit));
             }
         }
         for (lost, takers) in if n_minus_1 { self.outage_factors() } else { &[] }.iter().enumerate() {
             for &(line, factor) in takers {
                 let flow = flows_mw[line] + factor * flows_mw[lost];
-                let limit = Limit { gate: Gate::Contingency { line, lost }, is_forward: flow >= 0.0 };
+                let limit = Limit { element: MonitoredElement::Contingency { line, lost }, is_forward: flow >= 0.0 };
                 visit(limit, flow.abs() - ratings.emergency_mw[line]);
             }
         }

@@ -4,14 +4,9 @@ use headroom_grid::{Direction, ReserveKind, ReserveProduct, Unit};
 use jiff::SignedDuration;
 
 use super::commitment::Commitment;
-use super::problem::Problem;
 use crate::MarginKind;
+use crate::problem::{Problem, QUICKEST_DELIVERY, SLOWEST_DELIVERY};
 use crate::solver::{Expr, Model};
-
-/// Reserve must be deliverable by the time it is needed, but gets at least the first of these and at most the
-/// second: large errors come fast, however far ahead they lie.
-pub(crate) const QUICKEST_DELIVERY: SignedDuration = SignedDuration::from_mins(10);
-const SLOWEST_DELIVERY: SignedDuration = SignedDuration::from_mins(30);
 
 #[derive(Default)]
 pub(super) struct Awards {
@@ -34,8 +29,8 @@ pub(super) struct Side {
     pub(super) within_ramp: Expr,
 }
 
-/// The plant that makes an offer.
-struct Offerer<'a> {
+/// A unit or a store that offers reserve.
+struct Provider<'a> {
     bus: usize,
     unit: Option<(usize, &'a Unit)>,
     range_mw: f64,
@@ -54,18 +49,18 @@ pub(super) struct Offer {
 /// All that unit `g` would offer in period `t`, were it running.
 pub(super) fn offers(problem: &Problem, g: usize, t: usize) -> Vec<Offer> {
     let unit = &problem.system.units[g];
-    let range_mw = problem.units[g].max_mw[t].map_or(0.0, |max_mw| max_mw - unit.min_mw);
-    let offerer = Offerer { bus: unit.bus, unit: Some((g, unit)), range_mw };
+    let range_mw = problem.reach(g).range_mw(t);
+    let provider = Provider { bus: unit.bus, unit: Some((g, unit)), range_mw };
     let for_policy = [Direction::Up, Direction::Down].map(|direction| Offer {
         direction,
         product: None,
-        cost: offerer.terms(problem, direction).0,
-        most_mw: offerer.most_for_policy_mw(problem, direction, t),
+        cost: provider.terms(problem, direction).0,
+        most_mw: provider.most_for_policy_mw(problem, direction, t),
     });
-    for_policy.into_iter().chain(offerer.product_offers(problem, t)).collect()
+    for_policy.into_iter().chain(provider.product_offers(problem, t)).collect()
 }
 
-impl Offerer<'_> {
+impl Provider<'_> {
     fn reach_mw(&self, direction: Direction, span: SignedDuration) -> f64 {
         let ramp = |(_, unit): (usize, &Unit)| {
             if direction == Direction::Up { unit.rise_mw(span) } else { unit.fall_mw(span) }
@@ -115,15 +110,15 @@ impl Awards {
         let unit = &problem.system.units[g];
         let running_max_mw = problem.units[g].max_mw[t].filter(|_| !commitment.on[t].is_zero());
         let range_mw = running_max_mw.map_or(0.0, |max_mw| max_mw - unit.min_mw);
-        let offerer = Offerer { bus: unit.bus, unit: Some((g, unit)), range_mw };
-        let mut awards = Self::new(model, problem, &offerer, t);
+        let provider = Provider { bus: unit.bus, unit: Some((g, unit)), range_mw };
+        let mut awards = Self::new(model, problem, &provider, t);
         awards.scale_with_status(model, &commitment.on[t], range_mw);
-        awards.add_offline(model, problem, &offerer, t, commitment);
+        awards.add_offline(model, problem, &provider, t, commitment);
         awards
     }
 
     pub(super) fn of_store(model: &mut Model, problem: &Problem, bus: usize, range_mw: f64, t: usize) -> Self {
-        Self::new(model, problem, &Offerer { bus, unit: None, range_mw }, t)
+        Self::new(model, problem, &Provider { bus, unit: None, range_mw }, t)
     }
 
     /// All the capacity set aside above the output.
@@ -140,14 +135,14 @@ impl Awards {
         if direction == Direction::Up { &self.up } else { &self.down }
     }
 
-    fn new(model: &mut Model, problem: &Problem, offerer: &Offerer, t: usize) -> Self {
+    fn new(model: &mut Model, problem: &Problem, provider: &Provider, t: usize) -> Self {
         let mut this = Self { products: vec![Expr::default(); problem.system.reserves.len()], ..Self::default() };
-        if offerer.range_mw <= 0.0 {
+        if provider.range_mw <= 0.0 {
             return this;
         }
-        this.up = Side::for_policy(model, problem, offerer, Direction::Up, t);
-        this.down = Side::for_policy(model, problem, offerer, Direction::Down, t);
-        for Offer { direction, product, cost, most_mw } in offerer.product_offers(problem, t) {
+        this.up = Side::for_policy(model, problem, provider, Direction::Up, t);
+        this.down = Side::for_policy(model, problem, provider, Direction::Down, t);
+        for Offer { direction, product, cost, most_mw } in provider.product_offers(problem, t) {
             let Some(r) = product else { continue };
             let award = model.continuous(0.0, most_mw, cost);
             let side = if direction == Direction::Up { &mut this.up } else { &mut this.down };
@@ -177,11 +172,11 @@ impl Awards {
         &mut self,
         model: &mut Model,
         problem: &Problem,
-        offerer: &Offerer,
+        provider: &Provider,
         t: usize,
         commitment: &Commitment,
     ) {
-        let Some((g, unit)) = offerer.unit else { return };
+        let Some((g, unit)) = provider.unit else { return };
         let window = &problem.units[g];
         let Some(max_mw) = window.max_mw[t].filter(|_| t >= window.resting && commitment.on[t].fixed() != Some(1.0))
         else {
@@ -190,10 +185,10 @@ impl Awards {
         let mut held = Expr::default();
         for (r, product) in problem.system.reserves.iter().enumerate().filter(|(_, p)| p.kind == ReserveKind::Offline) {
             let spare = product.response_time.map(|response| response - problem.settings.notice.of(unit));
-            if let Some(spare) = spare.filter(|spare| !spare.is_negative() && offerer.may_provide(problem, product, t))
+            if let Some(spare) = spare.filter(|spare| !spare.is_negative() && provider.may_provide(problem, product, t))
             {
                 let most = (unit.startup_limit_mw(problem.interval()) + unit.rise_mw(spare)).min(max_mw);
-                let award = model.continuous(0.0, most, offerer.terms(problem, Direction::Up).0);
+                let award = model.continuous(0.0, most, provider.terms(problem, Direction::Up).0);
                 held += &award;
                 self.products[r] += award;
             }
@@ -216,19 +211,23 @@ impl Side {
     }
 
     /// Ramp is the quick part of reserve, so the two share capacity and are paid once.
-    fn for_policy(model: &mut Model, problem: &Problem, offerer: &Offerer, direction: Direction, t: usize) -> Self {
-        let mut kinds: Vec<MarginKind> = (problem.needs.iter())
-            .filter(|need| need.direction == direction && need.area.has_bus[offerer.bus] && !need.tiers[t].is_empty())
-            .map(|need| need.kind)
+    fn for_policy(model: &mut Model, problem: &Problem, provider: &Provider, direction: Direction, t: usize) -> Self {
+        let mut kinds: Vec<MarginKind> = (problem.requirements.iter())
+            .filter(|requirement| {
+                requirement.direction == direction
+                    && requirement.area.has_bus[provider.bus]
+                    && !requirement.tiers[t].is_empty()
+            })
+            .map(|requirement| requirement.kind)
             .collect();
         kinds.sort_unstable_by_key(|kind| if let MarginKind::Ramp(span) = kind { *span } else { 0 });
         kinds.dedup();
 
-        let (step, (cost, limit_mw)) = (problem.horizon.step, offerer.terms(problem, direction));
-        let most = offerer.most_for_policy_mw(problem, direction, t);
+        let (step, (cost, limit_mw)) = (problem.horizon.step, provider.terms(problem, direction));
+        let most = provider.most_for_policy_mw(problem, direction, t);
         let mut side = Self::default();
         if kinds.contains(&MarginKind::Ramp(1)) {
-            side.within_ramp = model.continuous(0.0, offerer.reach_mw(direction, step).min(limit_mw), cost);
+            side.within_ramp = model.continuous(0.0, provider.reach_mw(direction, step).min(limit_mw), cost);
             side.reserve = side.within_ramp.clone();
             side.ramps.push((1, side.within_ramp.clone()));
         }

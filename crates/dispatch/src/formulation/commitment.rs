@@ -2,7 +2,7 @@
 
 use headroom_grid::{Unit, hours};
 
-use super::problem::{Problem, Status, UnitWindow};
+use crate::problem::{Problem, Status, UnitWindow};
 use crate::solver::{Binary, Expr, Model, sum};
 
 /// A unit's status in each period. It stops in the first period that it is off.

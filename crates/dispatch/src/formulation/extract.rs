@@ -3,11 +3,13 @@
 use headroom_grid::Direction;
 
 use super::awards::Awards;
-use super::margins::{Demand, MarginPeriod};
-use super::problem::{Need, Problem};
-use super::{Formulation, table};
+use super::program::Formulation;
+use super::requirement_row::RequirementRow;
+use super::requirements::MarginPeriod;
 use crate::assemble;
+use crate::problem::{Problem, Requirement};
 use crate::solver::{Expr, Point, Solution};
+use crate::table::table;
 use crate::{BusSchedule, Margin, MarginKind, ProductSchedule, Schedule, SiteSchedule, StorageSchedule, UnitSchedule};
 
 struct Reader<'a> {
@@ -27,8 +29,13 @@ pub(super) fn schedule(problem: &Problem, formulation: &Formulation, solution: &
         flexible_loads_mw: table(system.flexible_loads.len(), periods, |d, t| read.value(&plant.given_up[t][d])),
         links_mw: table(system.links.len(), periods, |k, t| read.value(&plant.links[k][t])),
         buses: read.buses(),
-        reserves: formulation.products.iter().enumerate().map(|(r, demands)| read.product(r, demands)).collect(),
-        margins: problem.needs.iter().zip(&formulation.margins).map(|(need, rows)| read.margin(need, rows)).collect(),
+        reserves: formulation.products.iter().enumerate().map(|(r, rows)| read.product(r, rows)).collect(),
+        margins: problem
+            .requirements
+            .iter()
+            .zip(&formulation.margins)
+            .map(|(requirement, rows)| read.margin(requirement, rows))
+            .collect(),
         ..blank
     };
     let flows = &formulation.flows;
@@ -60,8 +67,8 @@ impl Reader<'_> {
         if values.iter().all(|&value| value == 0.0) { Vec::new() } else { values }
     }
 
-    fn price(&self, demand: &Demand) -> f64 {
-        demand.dual(self.point) / self.problem.hours()
+    fn price(&self, row: &RequirementRow) -> f64 {
+        row.dual(self.point) / self.problem.hours()
     }
 
     fn unit(&self, g: usize) -> UnitSchedule {
@@ -125,7 +132,7 @@ impl Reader<'_> {
         buses
     }
 
-    fn product(&self, r: usize, demands: &[Demand]) -> ProductSchedule {
+    fn product(&self, r: usize, rows: &[RequirementRow]) -> ProductSchedule {
         let plant = &self.formulation.plant;
         fn of(awards: &Awards, r: usize) -> Option<&Expr> {
             awards.products.get(r)
@@ -133,28 +140,29 @@ impl Reader<'_> {
         ProductSchedule {
             required_mw: self
                 .each_period(|t| self.problem.system.reserves[r].required_mw(self.problem.horizon.time(t))),
-            shortfall_mw: demands.iter().map(|demand| self.value(&demand.shortfall)).collect(),
-            price_per_mwh: demands.iter().map(|demand| self.price(demand)).collect(),
+            shortfall_mw: rows.iter().map(|row| self.value(&row.shortfall)).collect(),
+            price_per_mwh: rows.iter().map(|row| self.price(row)).collect(),
             units_mw: plant.units.iter().map(|unit| self.award(|t| of(&unit.awards[t], r))).collect(),
             storage_mw: plant.stores.iter().map(|store| self.award(|t| of(&store[t].awards, r))).collect(),
         }
     }
 
-    fn margin(&self, need: &Need, periods: &[MarginPeriod]) -> Margin {
-        let if_required = |values: Vec<f64>| if need.is_required { values } else { Vec::new() };
-        let total =
-            |t: usize, part: &dyn Fn(&Demand) -> f64| periods[t].demands.iter().map(part).fold(0.0, |sum, x| sum + x);
+    fn margin(&self, requirement: &Requirement, periods: &[MarginPeriod]) -> Margin {
+        let if_required = |values: Vec<f64>| if requirement.is_required { values } else { Vec::new() };
+        let total = |t: usize, part: &dyn Fn(&RequirementRow) -> f64| {
+            periods[t].rows.iter().map(part).fold(0.0, |sum, x| sum + x)
+        };
         Margin {
-            kind: need.kind,
-            direction: need.direction,
-            area: need.area.name.clone(),
+            kind: requirement.kind,
+            direction: requirement.direction,
+            area: requirement.area.name.clone(),
             held_mw: self.each_period(|t| self.value(&periods[t].held)),
             renewable_mw: self.each_period(|t| self.value(&periods[t].renewable)),
             required_mw: if_required(
-                self.each_period(|t| need.tiers[t].first().map_or(0.0, |tier| tier.shortage.enough_mw)),
+                self.each_period(|t| requirement.tiers[t].first().map_or(0.0, |tier| tier.demand.enough_mw)),
             ),
-            shortfall_mw: if_required(self.each_period(|t| total(t, &|demand| self.value(&demand.shortfall)))),
-            price_per_mwh: self.each_period(|t| total(t, &|demand| self.price(demand))),
+            shortfall_mw: if_required(self.each_period(|t| total(t, &|row| self.value(&row.shortfall)))),
+            price_per_mwh: self.each_period(|t| total(t, &|row| self.price(row))),
             confidence: Vec::new(),
         }
     }

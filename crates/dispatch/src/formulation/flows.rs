@@ -7,11 +7,11 @@ use headroom_grid::Line;
 
 use super::caps::CapVars;
 use super::injections::Balance;
-use super::line_margins::Guarded;
-use super::problem::Problem;
+use super::line_margins::FallibleMargins;
 use super::response::Response;
+use crate::problem::Problem;
 use crate::solver::{Expr, Model, Point, RowId};
-use crate::topology::{Gate, Limit, Ratings};
+use crate::topology::{Limit, MonitoredElement, Ratings};
 
 const BROKEN_MW: f64 = 1e-4;
 /// Relieving the worst limits relieves most others, so each round adds no more than this many a period.
@@ -23,7 +23,7 @@ type Periods<'a> = (&'a [Balance], &'a [Response]);
 pub(super) struct LimitRow {
     pub(super) row: RowId,
     pub(super) overload: Expr,
-    /// How much one MW injected at each bus adds to the limited flow.
+    /// The power transfer distribution factors (PTDFs): what one MW injected at each bus adds to the limited flow.
     pub(super) shift_factors: Arc<Vec<f64>>,
 }
 
@@ -63,7 +63,7 @@ impl Flows {
         &self,
         problem: &Problem,
         (balances, responses): Periods,
-        margins: Option<&Guarded>,
+        margins: Option<&FallibleMargins>,
         values: &[f64],
     ) -> Vec<(Limit, usize)> {
         let mut broken = Vec::new();
@@ -71,20 +71,20 @@ impl Flows {
             let flows_mw = self.flows_mw(problem, balance, t, values);
             let responses_mw = responses[t].flows_mw(problem, t, values);
             // Of a line's contingencies, the worst one's row nearly always settles the others.
-            let mut worst: BTreeMap<Gate, (f64, Limit)> = BTreeMap::new();
+            let mut worst: BTreeMap<MonitoredElement, (f64, Limit)> = BTreeMap::new();
             let mut consider = |limit: Limit, excess_mw: f64| {
                 if excess_mw > BROKEN_MW && !self.rows.contains_key(&(limit, t)) {
-                    let group = if let Gate::Contingency { line, .. } = limit.gate {
-                        Gate::Contingency { line, lost: line }
+                    let group = if let MonitoredElement::Contingency { line, .. } = limit.element {
+                        MonitoredElement::Contingency { line, lost: line }
                     } else {
-                        limit.gate
+                        limit.element
                     };
                     let kept = worst.entry(group).or_insert((excess_mw, limit));
                     *kept = if excess_mw > kept.0 { (excess_mw, limit) } else { *kept };
                 }
             };
-            let visit = |limit: Limit, excess_mw: f64| match (limit.gate, margins) {
-                (Gate::Line(line), Some(margins)) => {
+            let visit = |limit: Limit, excess_mw: f64| match (limit.element, margins) {
+                (MonitoredElement::Line(line), Some(margins)) => {
                     let near_side_mw = excess_mw + margins.widest_mw(limit, t, responses_mw.as_deref());
                     consider(limit, near_side_mw);
                     consider(
@@ -110,7 +110,7 @@ impl Flows {
         model: &mut Model,
         problem: &Problem,
         (balances, responses): Periods,
-        margins: Option<&mut Guarded>,
+        margins: Option<&mut FallibleMargins>,
         limits: &[(Limit, usize)],
     ) {
         let mut margins = margins.map(|margins| margins.margins(limits)).unwrap_or_default();
@@ -119,7 +119,7 @@ impl Flows {
         };
         for run in limits.chunk_by(same_factors) {
             let (limit, topology) = (run[0].0, &problem.topologies[run[0].1]);
-            let mut lines = topology.lines_of(problem.system, limit.gate);
+            let mut lines = topology.lines_of(problem.system, limit.element);
             lines.iter_mut().for_each(|(_, weight)| *weight *= limit.sign());
             let shift_factors = Arc::new(topology.network.shift_factors(&lines));
             for &(_, t) in run {

@@ -7,10 +7,10 @@ use std::collections::BTreeSet;
 
 use headroom_grid::{CostCurve, Direction, Unit};
 
-use super::awards::Offer;
-use super::problem::{Problem, Status};
-use super::{Formulation, awards, margins};
-use crate::ramps::Ramps;
+use super::awards::{self, Offer};
+use super::program::Formulation;
+use super::reserve_value::ReserveValue;
+use crate::problem::{Problem, Status};
 use crate::solver::{Effort, Point};
 
 /// Units stay out while all that they could save is under this share of the gap allowed.
@@ -82,7 +82,7 @@ impl IdleUnits {
 }
 
 impl Appraisal {
-    /// The stopped units that the next solve should have from the outset.
+    /// The stopped units that the next solve should have from the conditions.
     pub(super) fn useful_units(&self) -> BTreeSet<usize> {
         // A unit that the relaxation runs in part breaks even.
         let paying = self.0.partition_point(|&(_, profit)| profit > -1e-3);
@@ -132,7 +132,7 @@ impl Prices<'_> {
     fn best_profit(&self, g: usize) -> f64 {
         let (problem, periods) = (self.problem, self.problem.horizon.periods);
         let (unit, window) = (&problem.system.units[g], &problem.units[g]);
-        let ramps = Ramps::new(unit, problem.horizon.step, problem.interval());
+        let ramps = problem.reach(g).ramps;
         let min_up = problem.horizon.periods_covering(unit.min_up);
         let rested = window.initial.map(|state| state.elapsed).unwrap_or_default();
         let start_cost = unit.start_cost(rested.min(unit.min_down));
@@ -164,7 +164,7 @@ impl Prices<'_> {
     fn earnings(&self, g: usize, t: usize) -> Earnings {
         let (problem, unit) = (self.problem, &self.problem.system.units[g]);
         let (price, hours) = (self.energy[t][unit.bus], problem.hours());
-        let worth = margins::Worth::to_unit(problem, self.formulation, self.point, g, t);
+        let worth = ReserveValue::to_unit(problem, self.formulation, self.point, g, t);
         let mut at_minimum = price * unit.min_mw - unit.cost.cost_per_h(unit.min_mw) * hours - worth.of_staying_off;
         let mut uses: Vec<(f64, f64)> =
             least_slopes(unit).into_iter().map(|(slope, width_mw)| (price - slope * hours, width_mw)).collect();

@@ -1,8 +1,6 @@
 //! Sites, links and flexible load, and the balance of each island.
 
-use headroom_grid::Asset;
-
-use super::problem::Problem;
+use crate::problem::Problem;
 use crate::solver::{Expr, Model, RowId};
 
 /// One site's decisions in one period.
@@ -38,15 +36,8 @@ pub(super) fn site(model: &mut Model, problem: &Problem, s: usize, t: usize, los
     SitePeriod { output, curtailed, absorbing, spillable }
 }
 
-/// The least and greatest flow of a link in period `t`.
-pub(crate) fn link_range_mw(problem: &Problem, k: usize, t: usize) -> (f64, f64) {
-    let (link, horizon) = (&problem.system.links[k], problem.horizon);
-    let limit_mw = problem.system.derated_limit_mw(Asset::Link(k), horizon.time(t), horizon.time(t + 1)).unwrap_or(0.0);
-    (link.min_mw.clamp(-limit_mw, limit_mw), link.max_mw.clamp(-limit_mw, limit_mw))
-}
-
 pub(super) fn link(model: &mut Model, problem: &Problem, k: usize, t: usize) -> Expr {
-    let (least, most) = link_range_mw(problem, k, t);
+    let (least, most) = problem.link_range_mw(k, t);
     model.scope(("link", k), problem.horizon.time(t));
     model.continuous(least, most, 0.0)
 }

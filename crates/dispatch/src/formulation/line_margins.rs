@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::caps::{CapVars, Relief};
-use super::margins::shortage;
-use super::problem::{Problem, Shortage};
+use super::caps::CapVars;
+use super::requirement_row::priced_shortfall;
 use crate::Unavailable;
+use crate::problem::{DemandCurve, Problem, Relief};
 use crate::solver::{Expr, Model};
-use crate::topology::{Gate, Limit};
+use crate::topology::{Limit, MonitoredElement};
 
 /// The room that a policy wants on lines, for forecast error.
 pub(crate) trait LineMargins {
@@ -22,9 +22,9 @@ pub(crate) trait LineMargins {
 /// The room wanted under one limit in one period.
 pub(crate) enum LineMargin {
     /// An amount known beforehand, with the cost of holding less.
-    Room(Shortage),
-    /// The same, less what the caps being chosen take off it.
-    Relieved(Shortage, Relief),
+    Room(DemandCurve),
+    /// An amount known beforehand, less what the caps being chosen take off it.
+    Relieved(DemandCurve, Relief),
     /// `‖(per_response_mw · (r − best_response), least_mw)‖`, where `r` is what the units' answer to one MW adds to
     /// the limited flow.
     Cone { least_mw: f64, best_response: f64, per_response_mw: f64 },
@@ -34,7 +34,7 @@ pub(crate) enum LineMargin {
 
 impl Default for LineMargin {
     fn default() -> Self {
-        Self::Room(Shortage::default())
+        Self::Room(DemandCurve::default())
     }
 }
 
@@ -44,7 +44,7 @@ impl LineMargin {
         match self {
             Self::Room(room) => {
                 let most_mw = room.enough_mw.max(0.0);
-                Expr::from(most_mw) - shortage(model, problem, &room, most_mw)
+                Expr::from(most_mw) - priced_shortfall(model, problem, &room, most_mw)
             }
             Self::Relieved(room, relief) => {
                 let wanted = Self::Room(room).kept_free(model, problem, response, caps);
@@ -72,15 +72,15 @@ impl LineMargin {
 }
 
 /// Line margins that fall silent after a failed query, so that the solve in hand can end.
-pub(super) struct Guarded<'a> {
+pub(super) struct FallibleMargins<'a> {
     pub(super) margins: &'a mut dyn LineMargins,
     pub(super) failure: Option<Unavailable>,
 }
 
-impl Guarded<'_> {
+impl FallibleMargins<'_> {
     pub(super) fn widest_mw(&self, limit: Limit, t: usize, responses_mw: Option<&[f64]>) -> f64 {
-        match limit.gate {
-            Gate::Line(line) if self.failure.is_none() => {
+        match limit.element {
+            MonitoredElement::Line(line) if self.failure.is_none() => {
                 self.margins.widest_mw(line, t, responses_mw.map(|flows| flows[line]))
             }
             _ => 0.0,

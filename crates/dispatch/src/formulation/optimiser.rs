@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use super::extract;
 use super::idle::IdleUnits;
-use super::line_margins::Guarded;
-use super::problem::Problem;
-use super::{Formulation, LineMargins, extract};
+use super::line_margins::{FallibleMargins, LineMargins};
+use super::program::Formulation;
+use crate::problem::Problem;
 use crate::solver::{Engine, Limits, Model};
-use crate::topology::{Gate, Limit};
+use crate::topology::{Limit, MonitoredElement};
 use crate::{Schedule, SolveError, Unavailable};
 
 /// Why a solve under a policy gave no schedule.
@@ -36,7 +37,7 @@ impl Optimiser {
         limits: Limits,
         blank: Schedule,
     ) -> Result<Option<Schedule>, Failure> {
-        let mut guarded = Guarded { margins, failure: None };
+        let mut guarded = FallibleMargins { margins, failure: None };
         let solved = self.run(problem, Some(&mut guarded), limits, blank);
         guarded.failure.map_or(Ok(solved?), |failure| Err(failure.into()))
     }
@@ -54,14 +55,14 @@ impl Optimiser {
     fn run(
         &mut self,
         problem: &Problem,
-        mut margins: Option<&mut Guarded>,
+        mut margins: Option<&mut FallibleMargins>,
         limits: Limits,
         blank: Schedule,
     ) -> Result<Option<Schedule>, SolveError> {
         let mut idle = IdleUnits::except(problem, &self.useful_units, limits.effort);
         loop {
             let mut model = Model::default();
-            let mut formulation = Formulation::new(&mut model, problem, &idle);
+            let mut formulation = Formulation::new(&mut model, problem, |g| idle.contains(g));
             formulation.limit_flows(&mut model, problem, margins.as_deref_mut(), &self.carried_limits(problem));
             let relaxed = {
                 let mut lazy_rows = formulation.lazy_rows(problem, margins.as_deref_mut());
@@ -87,8 +88,9 @@ impl Optimiser {
 
     /// The limits that bound last time, in every period.
     fn carried_limits(&self, problem: &Problem) -> Vec<(Limit, usize)> {
-        let still_applies =
-            |limit: &&Limit| problem.settings.n_minus_1 || !matches!(limit.gate, Gate::Contingency { .. });
+        let still_applies = |limit: &&Limit| {
+            problem.settings.n_minus_1 || !matches!(limit.element, MonitoredElement::Contingency { .. })
+        };
         let each_period = |&limit: &Limit| (0..problem.horizon.periods).map(move |t| (limit, t));
         self.binding.iter().filter(still_applies).flat_map(each_period).collect()
     }

@@ -1,11 +1,10 @@
 //! What a running unit produces: its cost, its capacity, its ramps and its energy budget.
 
-use headroom_grid::{CostCurve, Unit};
+use headroom_grid::CostCurve;
 
 use super::awards::Awards;
 use super::commitment::Commitment;
-use super::problem::{Problem, Status, UnitWindow};
-use crate::ramps::{REACH_TOLERANCE_MW, Ramps};
+use crate::problem::{Problem, Reach};
 use crate::solver::{Expr, Model};
 
 /// One unit's decisions.
@@ -19,43 +18,16 @@ pub(super) struct UnitVars {
 
 /// What the rows of one unit have in common.
 struct Context<'a> {
-    unit: &'a Unit,
-    window: &'a UnitWindow,
-    ramps: Ramps,
+    reach: Reach<'a>,
     /// Minimum up time in periods, at least one.
     min_up: usize,
-}
-
-impl Context<'_> {
-    /// How far above its minimum the unit can go in period `t`.
-    fn range_mw(&self, t: usize) -> f64 {
-        self.window.max_mw[t].map_or(0.0, |max_mw| max_mw - self.unit.min_mw)
-    }
-
-    /// The highest initial output above the minimum from which the unit makes its first settled stop.
-    fn can_stop_from_mw(&self) -> f64 {
-        match self.window.status.iter().position(|&status| status == Status::Off).or(self.window.later_stop) {
-            None => f64::INFINITY,
-            Some(0) => self.ramps.last_output_mw(),
-            Some(stop) => self.ramps.first_fall_mw + self.ramps.before_stop_mw(stop - 1),
-        }
-    }
-
-    /// Whether an outage or a deeper derate begins in period `t`, and so overrides the way down to it.
-    fn is_cut(&self, t: usize) -> bool {
-        let before =
-            if t == 0 { self.window.initial.and_then(|state| state.output_mw) } else { self.window.max_mw[t - 1] };
-        self.window.max_mw[t]
-            .is_none_or(|max_mw| max_mw < self.unit.max_mw && before.is_some_and(|before| max_mw < before))
-    }
 }
 
 impl UnitVars {
     /// A unit that is left out stays off.
     pub(super) fn new(model: &mut Model, problem: &Problem, g: usize, is_left_out: bool) -> Self {
-        let (unit, window, horizon) = (&problem.system.units[g], &problem.units[g], problem.horizon);
-        let ramps = Ramps::new(unit, horizon.step, problem.interval());
-        let context = Context { unit, window, ramps, min_up: horizon.periods_covering(unit.min_up).max(1) };
+        let (unit, horizon) = (&problem.system.units[g], problem.horizon);
+        let context = Context { reach: problem.reach(g), min_up: horizon.periods_covering(unit.min_up).max(1) };
         let commitment = Commitment::new(model, problem, g, is_left_out);
         let mut this = Self { commitment, above_min: Vec::new(), output: Vec::new(), awards: Vec::new() };
         for t in 0..horizon.periods {
@@ -78,18 +50,18 @@ impl UnitVars {
     /// A stop in period `t` that the unit must ramp down for.
     fn planned_stop(&self, context: &Context, t: usize) -> Expr {
         match self.commitment.stop.get(t) {
-            Some(stop) if context.window.max_mw[t].is_some() => stop.clone(),
-            _ => Expr::from(f64::from(u8::from(context.window.later_stop == Some(t)))),
+            Some(stop) if context.reach.window.max_mw[t].is_some() => stop.clone(),
+            _ => Expr::from(f64::from(u8::from(context.reach.window.later_stop == Some(t)))),
         }
     }
 
     /// Makes the output above the minimum, and charges the running cost.
     fn costed_output(&self, model: &mut Model, context: &Context, t: usize, hours: f64) -> Expr {
-        let (unit, on) = (context.unit, &self.commitment.on[t]);
+        let (unit, on) = (context.reach.unit, &self.commitment.on[t]);
         if on.is_zero() {
             return Expr::default();
         }
-        let range = context.range_mw(t);
+        let range = context.reach.range_mw(t);
         model.charge(on, unit.cost.cost_per_h(unit.min_mw) * hours);
         if let CostCurve::Quadratic { linear_per_mwh, quadratic_per_mw2h, .. } = unit.cost {
             let above_min =
@@ -111,7 +83,7 @@ impl UnitVars {
     /// With the status open, each kink of the curve moves with it, and lies no higher than a start or stop lets
     /// the unit reach. That makes the relaxation's cost as high as it validly can be.
     fn perspective_cost(&self, model: &mut Model, context: &Context, t: usize, segments: &[(f64, f64, f64)]) -> Expr {
-        let above_min = model.continuous(0.0, context.range_mw(t), segments.first().map_or(0.0, |first| first.2));
+        let above_min = model.continuous(0.0, context.reach.range_mw(t), segments.first().map_or(0.0, |first| first.2));
         if segments.len() < 2 {
             return above_min;
         }
@@ -120,8 +92,8 @@ impl UnitVars {
         for pair in segments.windows(2) {
             let (from, steeper_by) = (pair[1].0, pair[1].2 - pair[0].2);
             let kink = &self.commitment.on[t] * from
-                - &self.commitment.start[t] * (from - context.ramps.startup_mw).max(0.0)
-                - &next_stop * (from - context.ramps.shutdown_mw).max(0.0);
+                - &self.commitment.start[t] * (from - context.reach.ramps.startup_mw).max(0.0)
+                - &next_stop * (from - context.reach.ramps.shutdown_mw).max(0.0);
             owed += (&above_min - kink) * steeper_by;
             model.require(surcharge.clone().at_least(&owed));
         }
@@ -131,11 +103,11 @@ impl UnitVars {
     /// Output and room fit the unit's range, less what a recent start or the next stop rules out (Gentile,
     /// Morales-España and Ramos, 2017; Pan and Guan, 2016).
     fn capacity(&self, model: &mut Model, context: &Context, t: usize) {
-        let (range, ramps, commitment) = (context.range_mw(t), &context.ramps, &self.commitment);
+        let (range, ramps, commitment) = (context.reach.range_mw(t), &context.reach.ramps, &self.commitment);
         let stopping = self.planned_stop(context, t + 1) * (range - ramps.shutdown_mw).max(0.0);
         let mut starting = Expr::default();
         for back in (0..context.min_up.saturating_sub(1).max(1).min(t + 1))
-            .take_while(|back| context.window.max_mw[t - back].is_some())
+            .take_while(|back| context.reach.window.max_mw[t - back].is_some())
         {
             starting.add_scaled(&commitment.start[t - back], (range - ramps.after_start_mw(back)).max(0.0));
         }
@@ -151,13 +123,13 @@ impl UnitVars {
 
     /// A unit stays low enough to ramp down to a coming stop, even one beyond the horizon.
     fn way_to_a_stop(&self, model: &mut Model, context: &Context, t: usize) {
-        let (range, periods) = (context.range_mw(t), self.commitment.on.len());
-        let beyond = context.window.later_stop.filter(|_| t + 1 == periods).map_or(0, |stop| stop - t);
+        let (range, periods) = (context.reach.range_mw(t), self.commitment.on.len());
+        let beyond = context.reach.window.later_stop.filter(|_| t + 1 == periods).map_or(0, |stop| stop - t);
         let mut ruled_out = Expr::default();
         let mut reaches_back = false;
         for ahead in 0..context.min_up.max(beyond) {
-            let excess = range - context.ramps.before_stop_mw(ahead);
-            if excess <= 0.0 || (t + 1 + ahead < periods && context.is_cut(t + 1 + ahead)) {
+            let excess = range - context.reach.ramps.before_stop_mw(ahead);
+            if excess <= 0.0 || (t + 1 + ahead < periods && context.reach.is_cut(t + 1 + ahead)) {
                 break;
             }
             let stop = self.planned_stop(context, t + 1 + ahead);
@@ -174,28 +146,23 @@ impl UnitVars {
         if back <= t {
             return Some(self.above_min[t - back].clone());
         }
-        let (state, unit) = (context.window.initial.filter(|_| back == t + 1)?, context.unit);
-        let above_min = if state.on { state.output_mw?.clamp(unit.min_mw, unit.max_mw) - unit.min_mw } else { 0.0 };
-        let can_stop_from = context.can_stop_from_mw();
-        let is_all_but_there = above_min <= can_stop_from + 2.0 * REACH_TOLERANCE_MW;
-        Some(if is_all_but_there { above_min.min(can_stop_from) } else { above_min }.into())
+        context.reach.initial_above_min_mw().filter(|_| back == t + 1).map(Expr::from)
     }
 
     /// The change in output and the ramp awarded share one period's ramp (Wang et al., 16–19).
     fn ramp_limits(&self, model: &mut Model, context: &Context, t: usize) {
         let Some(before) = self.earlier(context, t, 1) else { return };
-        let (ramps, commitment, awards) = (&context.ramps, &self.commitment, &self.awards[t]);
-        let (rise, fall) =
-            if t == 0 { (ramps.first_rise_mw, ramps.first_fall_mw) } else { (ramps.rise_mw, ramps.fall_mw) };
+        let (ramps, commitment, awards) = (&context.reach.ramps, &self.commitment, &self.awards[t]);
+        let (rise, fall) = context.reach.ramp_into(t);
         let (start, stop) = (&commitment.start[t], &commitment.stop[t]);
         let staying_on = &commitment.on[t] - start;
-        if rise < context.range_mw(t) {
+        if rise < context.reach.range_mw(t) {
             let reached = &self.above_min[t] + &awards.up.within_ramp - &before;
             model.require(reached.at_most(&staying_on * rise + start * ramps.first_output_mw()));
         }
-        if fall < context.unit.max_mw - context.unit.min_mw {
+        if fall < context.reach.unit.max_mw - context.reach.unit.min_mw {
             let dropped = before - &self.above_min[t] + &awards.down.within_ramp;
-            if context.is_cut(t) {
+            if context.reach.is_cut(t) {
                 model.require(awards.down.within_ramp.clone().at_most(0.0));
             } else {
                 let room = &staying_on * fall + stop * ramps.last_output_mw() + start * fall;
@@ -208,10 +175,10 @@ impl UnitVars {
     fn longer_ramps(&self, model: &mut Model, context: &Context, t: usize) {
         let awards = &self.awards[t];
         for (side, sign, per_period) in
-            [(&awards.up, 1.0, context.ramps.rise_mw), (&awards.down, -1.0, context.ramps.fall_mw)]
+            [(&awards.up, 1.0, context.reach.ramps.rise_mw), (&awards.down, -1.0, context.reach.ramps.fall_mw)]
         {
             for (span, award) in side.ramps.iter().filter(|(span, _)| *span > 1) {
-                let was_cut = (t.saturating_sub(span - 1)..=t).any(|between| context.is_cut(between));
+                let was_cut = (t.saturating_sub(span - 1)..=t).any(|between| context.reach.is_cut(between));
                 match self.earlier(context, t, *span) {
                     _ if was_cut => model.require(award.clone().at_most(0.0)),
                     Some(before) if per_period.is_finite() => {

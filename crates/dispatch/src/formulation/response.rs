@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Plant;
-use super::margins::Demand;
-use super::problem::{Cover, Problem, Status};
+use super::plant::Plant;
+use super::requirement_row::RequirementRow;
+use crate::problem::{EligibleSupply, Problem, Status};
 use crate::solver::{Expr, Model};
 
 /// How units answer an error in one period, where the policy leaves that to the solve.
@@ -13,7 +13,7 @@ pub(super) struct Response {
     /// Each unit's factor. Empty if they are not decisions.
     pub(super) factors: Vec<Expr>,
     /// The row behind each margin that the factors serve, by the margin's position.
-    pub(super) demands: Vec<(usize, Demand)>,
+    pub(super) rows: Vec<(usize, RequirementRow)>,
 }
 
 /// The factors that are set beforehand, over the units that may be on.
@@ -30,13 +30,17 @@ pub(super) fn usual_factors(problem: &Problem) -> Vec<Vec<f64>> {
 pub(super) fn responses(model: &mut Model, problem: &Problem, plant: &Plant) -> Vec<Response> {
     let mut usual = None;
     let response = |t: usize| {
-        let is_shared = |&n: &usize| problem.needs[n].tiers[t].iter().any(|tier| tier.cover == Cover::Participation);
-        let shared: Vec<usize> = (0..problem.needs.len()).filter(is_shared).collect();
+        let is_shared = |&n: &usize| {
+            problem.requirements[n].tiers[t].iter().any(|tier| tier.supply == EligibleSupply::DecidedShares)
+        };
+        let shared: Vec<usize> = (0..problem.requirements.len()).filter(is_shared).collect();
         let mut response = Response::default();
-        for needs in shared.chunk_by(|&a, &b| Arc::ptr_eq(&problem.needs[a].area, &problem.needs[b].area)) {
+        for requirements in
+            shared.chunk_by(|&a, &b| Arc::ptr_eq(&problem.requirements[a].area, &problem.requirements[b].area))
+        {
             let usual = usual.get_or_insert_with(|| usual_factors(problem));
             let can_move = |g: usize| usual[g][t] > 0.0 || problem.units[g].status[t] == Status::Free;
-            response.share(model, problem, plant, needs, t, can_move);
+            response.share(model, problem, plant, requirements, t, can_move);
         }
         response
     };
@@ -51,21 +55,22 @@ impl Response {
         model: &mut Model,
         problem: &Problem,
         plant: &Plant,
-        needs: &[usize],
+        requirements: &[usize],
         t: usize,
         can_move: impl Fn(usize) -> bool,
     ) {
-        let (system, area, time) = (problem.system, &problem.needs[needs[0]].area, problem.horizon.time(t));
-        let required_mw = |n: usize| problem.needs[n].tiers[t][0].shortage.enough_mw;
-        let both_ways_mw: f64 = needs.iter().map(|&n| required_mw(n)).sum();
+        let (system, area, time) =
+            (problem.system, &problem.requirements[requirements[0]].area, problem.horizon.time(t));
+        let required_mw = |n: usize| problem.requirements[n].tiers[t][0].demand.enough_mw;
+        let both_ways_mw: f64 = requirements.iter().map(|&n| required_mw(n)).sum();
         self.factors.resize(system.units.len(), Expr::default());
         let mut total = Expr::default();
         for g in (0..system.units.len()).filter(|&g| area.has_bus[system.units[g].bus] && can_move(g)) {
             model.scope(("factor", g), time);
             self.factors[g] = model.continuous(0.0, 1.0, 0.0);
             total += &self.factors[g];
-            for &n in needs {
-                let held = &plant.units[g].awards[t].side(problem.needs[n].direction).reserve;
+            for &n in requirements {
+                let held = &plant.units[g].awards[t].side(problem.requirements[n].direction).reserve;
                 model.require((&self.factors[g] * required_mw(n)).at_most(held));
             }
         }
@@ -73,8 +78,9 @@ impl Response {
         let cost = problem.settings.prices.reserve_shortfall_per_mwh * problem.hours() * both_ways_mw;
         let untaken = model.continuous(0.0, f64::INFINITY, cost);
         let row = model.add_row((total + &untaken).equals(1.0));
-        let demand = |&n: &usize| (n, Demand { row, row_mw: both_ways_mw, shortfall: &untaken * required_mw(n) });
-        self.demands.extend(needs.iter().map(demand));
+        let demand =
+            |&n: &usize| (n, RequirementRow { row, row_mw: both_ways_mw, shortfall: &untaken * required_mw(n) });
+        self.rows.extend(requirements.iter().map(demand));
     }
 
     /// How much the units' answer to one MW adds to a flow with these shift factors (12).

@@ -1,11 +1,10 @@
 //! A store's power, its energy, and the worth of what it holds at the horizon's end.
 
-use headroom_grid::Asset;
+use headroom_grid::{Asset, hours};
 
 use super::awards::Awards;
-use super::problem::Problem;
+use crate::problem::Problem;
 use crate::solver::{Expr, Model, RowId};
-use headroom_grid::hours;
 
 /// A small wear cost, so that a store does not cycle merely because spilled power is free.
 const WEAR_PER_MWH: f64 = 0.01;
@@ -26,8 +25,7 @@ pub(super) fn store(model: &mut Model, problem: &Problem, s: usize) -> Vec<Store
     let mut held = Expr::from(window.initial_mwh);
     for t in 0..horizon.periods {
         model.scope(("store", s), horizon.time(t));
-        let limit_mw =
-            problem.system.derated_limit_mw(Asset::Storage(s), horizon.time(t), horizon.time(t + 1)).unwrap_or(0.0);
+        let limit_mw = problem.derated_mw(Asset::Storage(s), t);
         let (most_in, most_out) = (store.charge_mw.min(limit_mw), store.discharge_mw.min(limit_mw));
         let charge = model.continuous(0.0, most_in, WEAR_PER_MWH * problem.hours());
         let discharge = model.continuous(0.0, most_out, WEAR_PER_MWH * problem.hours());

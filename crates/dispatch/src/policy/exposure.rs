@@ -2,8 +2,11 @@
 
 use headroom_grid::{Direction, Site};
 
-use crate::formulation::problem::{Area, Need, Problem, Shortage};
+use crate::problem::{Area, DemandCurve, Problem, Requirement};
 use crate::{LossPoint, LossQuery, MarginKind, Measure, Tail, Target, Unavailable, Uncertainty};
+
+/// A point mass must not count as a violation merely because a solver's rounding fell on its wrong side.
+pub(super) const VIOLATION_MW: f64 = 0.01;
 
 /// A variable that is high when room runs short, measured from what the plan assumes.
 pub(super) struct Exposure {
@@ -24,10 +27,10 @@ pub(super) fn net_load(
     problem.system.sites.iter().map(weight).collect()
 }
 
-/// The weights of what a need's room must cover. Where spill is room, a curtailable site covers its own surplus.
-pub(super) fn covered_by(problem: &Problem, need: &Need) -> Vec<f64> {
-    let spills = need.counts_spill && need.direction == Direction::Down;
-    net_load(problem, &need.area, need.direction, |site| !(spills && site.curtailable))
+/// The weights of what a requirement's room must cover. Where spill is room, a curtailable site covers its own surplus.
+pub(super) fn covered_by(problem: &Problem, requirement: &Requirement) -> Vec<f64> {
+    let spills = requirement.counts_spill && requirement.direction == Direction::Down;
+    net_load(problem, &requirement.area, requirement.direction, |site| !(spills && site.curtailable))
 }
 
 impl Exposure {
@@ -75,20 +78,20 @@ pub(super) struct Batch {
 
 /// Where a question's answer will be.
 #[derive(Clone, Copy)]
-pub(super) struct Ticket(usize);
+pub(super) struct QueryId(usize);
 
 /// Answers, with every threshold turned into room: its distance from the plan.
 pub(super) struct Answers(Vec<Vec<LossPoint>>);
 
 impl Batch {
     /// Asks for the room that leaves each of these risks.
-    pub(super) fn at_risks(&mut self, exposure: Exposure, risks: &[f64]) -> Ticket {
+    pub(super) fn at_risks(&mut self, exposure: Exposure, risks: &[f64]) -> QueryId {
         self.push(exposure, Vec::new(), risks.iter().map(|risk| 1.0 - risk).collect())
     }
 
     /// Asks for the risk that this much room leaves.
-    pub(super) fn at_room(&mut self, exposure: Exposure, room_mw: f64) -> Ticket {
-        let threshold_mw = exposure.planned_mw.unwrap_or_default() + room_mw;
+    pub(super) fn at_room(&mut self, exposure: Exposure, room_mw: f64) -> QueryId {
+        let threshold_mw = exposure.planned_mw.unwrap_or_default() + (room_mw + VIOLATION_MW);
         self.push(exposure, vec![threshold_mw], Vec::new())
     }
 
@@ -101,17 +104,17 @@ impl Batch {
         Ok(Answers(answers.collect()))
     }
 
-    fn push(&mut self, exposure: Exposure, thresholds_mw: Vec<f64>, levels: Vec<f64>) -> Ticket {
+    fn push(&mut self, exposure: Exposure, thresholds_mw: Vec<f64>, levels: Vec<f64>) -> QueryId {
         self.queries.push(LossQuery { target: exposure.target, tail: Tail::Above, thresholds_mw, levels });
         self.planned_mw.push(exposure.planned_mw);
-        Ticket(self.queries.len() - 1)
+        QueryId(self.queries.len() - 1)
     }
 }
 
 impl Answers {
     /// The answer to a question about one risk, or one amount of room.
-    pub(super) fn point(&self, ticket: Ticket) -> LossPoint {
-        self.0[ticket.0][0]
+    pub(super) fn point(&self, id: QueryId) -> LossPoint {
+        self.0[id.0][0]
     }
 
     /// The expected loss as a cost of holding too little, once `set_aside_mw` of the room is spoken for. The risks
@@ -119,15 +122,15 @@ impl Answers {
     ///
     /// Expected loss is convex in the room held, with slope `F − 1` (Wang et al., 49–50). Its chords between
     /// quantiles put each corner at an asked risk, so the best risk is found exactly whenever it is among them.
-    pub(super) fn expected_loss(&self, ticket: Ticket, price_per_mwh: f64, set_aside_mw: f64) -> Shortage {
-        let points = &self.0[ticket.0];
+    pub(super) fn expected_loss(&self, id: QueryId, price_per_mwh: f64, set_aside_mw: f64) -> DemandCurve {
+        let points = &self.0[id.0];
         let mut slope = 0.0_f64;
         let chord = |pair: &[LossPoint]| {
             let width_mw = (pair[0].threshold_mw - pair[1].threshold_mw).max(0.0);
             slope = slope.max(((pair[1].expected_mw - pair[0].expected_mw) / width_mw.max(1e-6)).min(1.0));
             (width_mw, price_per_mwh * slope)
         };
-        Shortage {
+        DemandCurve {
             enough_mw: points[0].threshold_mw + set_aside_mw,
             residual_per_h: price_per_mwh * points[0].expected_mw,
             steps: points.windows(2).map(chord).chain([(f64::INFINITY, price_per_mwh)]).collect(),
@@ -144,4 +147,20 @@ pub(super) fn risk_grid(best_risks: impl IntoIterator<Item = f64>) -> Vec<f64> {
     }
     risks.sort_by(f64::total_cmp);
     risks
+}
+
+/// Past outcomes of each weighted sum in period `t`, as distances from the plan.
+pub(super) fn past_errors(
+    problem: &Problem,
+    t: usize,
+    sums: &[Vec<f64>],
+    uncertainty: &mut dyn Uncertainty,
+) -> Result<Vec<Vec<f64>>, Unavailable> {
+    let targets: Vec<_> = sums.iter().map(|weights| target(problem, Measure::Output, weights.clone(), t)).collect();
+    let mut history = if targets.is_empty() { Vec::new() } else { uncertainty.history(&targets)? };
+    for (outcomes, weights) in history.iter_mut().zip(sums) {
+        let planned_mw = planned_mw(problem, weights, t);
+        outcomes.iter_mut().for_each(|outcome| *outcome -= planned_mw);
+    }
+    Ok(history)
 }

@@ -1,11 +1,12 @@
 //! Room on lines for forecast error, with units answering it by participation factors that are set beforehand.
 
+use super::cap_reliefs::ask_reliefs;
 use super::exposure::{Batch, Exposure, risk_grid};
-use crate::formulation::problem::{Problem, Shortage};
 use crate::formulation::{LineMargin, LineMargins};
 use crate::participation::{participation, response_flows_mw};
-use crate::topology::{Gate, Limit};
-use crate::{Policy, SiteOutlook, Unavailable, Uncertainty};
+use crate::problem::{DemandCurve, Problem};
+use crate::topology::{Limit, MonitoredElement};
+use crate::{SiteOutlook, Unavailable, Uncertainty};
 
 /// A line is asked about when its flow comes within this many deviations of its limit, were all errors to align.
 const SCREENED_DEVIATIONS: f64 = 3.0;
@@ -33,10 +34,20 @@ impl<'a> Sensitivities<'a> {
     }
 }
 
+/// What it costs to keep less than a line's error free.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum TailPrice {
+    /// The shortfall price, for each MW under the quantile at the set risk.
+    SetRisk,
+    /// The overload price, for the expected overload.
+    ExpectedOverload,
+}
+
 /// Line margins from the error mixture, asked for as lines come near their limits: quantiles at a set risk (Yang
 /// et al., 31–32), or expected overloads at a price (Wang et al., 52–56).
 pub(super) struct LineTails<'a> {
     problem: &'a Problem<'a>,
+    price: TailPrice,
     sensitivities: Sensitivities<'a>,
     /// Sites that are being held down, whose errors do not reach the network.
     is_held_down: Vec<bool>,
@@ -49,6 +60,7 @@ impl<'a> LineTails<'a> {
     /// Margins in the first `periods` periods.
     pub(super) fn new(
         problem: &'a Problem<'a>,
+        price: TailPrice,
         periods: usize,
         outlook: &[SiteOutlook],
         is_held_down: Vec<bool>,
@@ -57,12 +69,12 @@ impl<'a> LineTails<'a> {
         let planned: Vec<&[bool]> = problem.units.iter().map(|window| window.planned.as_slice()).collect();
         let factors = participation(problem, &planned);
         let sensitivities = Sensitivities::new(problem, periods, |g, t| factors[g][t]);
-        let widest_mw = crate::formulation::table(periods, problem.system.lines.len(), |t, line| {
+        let widest_mw = crate::table::table(periods, problem.system.lines.len(), |t, line| {
             let spreads =
                 sensitivities.of(line, t).zip(outlook).map(|(weight, site)| weight.abs() * site.deviation_mw[t]);
             SCREENED_DEVIATIONS * spreads.sum::<f64>()
         });
-        Self { problem, sensitivities, is_held_down, widest_mw, uncertainty }
+        Self { problem, price, sensitivities, is_held_down, widest_mw, uncertainty }
     }
 }
 
@@ -73,9 +85,9 @@ impl LineMargins for LineTails<'_> {
 
     fn margins(&mut self, limits: &[(Limit, usize)]) -> Result<Vec<LineMargin>, Unavailable> {
         let (settings, mut batch) = (self.problem.settings, Batch::default());
-        let is_priced = settings.policy == Policy::Priced;
+        let is_priced = self.price == TailPrice::ExpectedOverload;
         let sum = |&(limit, t): &(Limit, usize)| {
-            let Gate::Line(line) = limit.gate else { return None };
+            let MonitoredElement::Line(line) = limit.element else { return None };
             let weight = |(weight, &is_held): (f64, &bool)| if is_held { 0.0 } else { limit.sign() * weight };
             let weights: Vec<f64> = self.sensitivities.of(line, t).zip(&self.is_held_down).map(weight).collect();
             Some((weights, if limit.is_forward { settings.risk.line_forward } else { settings.risk.line_reverse }))
@@ -85,27 +97,25 @@ impl LineMargins for LineTails<'_> {
             let risks = if is_priced { risk_grid([]) } else { vec![risk] };
             Some(batch.at_risks(Exposure::error(self.problem, weights, limit.1), &risks))
         };
-        let tickets: Vec<_> = limits.iter().map(ask).collect();
+        let ids: Vec<_> = limits.iter().map(ask).collect();
         let mut reliefs = vec![None; limits.len()];
         if let Some(choice) = &self.problem.caps {
             let first_period = limits.iter().enumerate().filter(|(_, limit)| limit.1 == 0);
             let (places, sums): (Vec<usize>, _) =
                 first_period.filter_map(|(at, limit)| Some((at, sum(limit)?))).unzip();
-            let (_, found) = super::caps::ask(self.problem, &choice.farms, sums, self.uncertainty)?;
+            let (_, found) = ask_reliefs(self.problem, &choice.farms, sums, self.uncertainty)?;
             places.into_iter().zip(found).for_each(|(at, relief)| reliefs[at] = relief);
         }
         let answers = batch.send(self.uncertainty)?;
-        let shortage = |ticket| match ticket {
-            None => Shortage::default(),
-            Some(ticket) if is_priced => answers.expected_loss(ticket, settings.prices.overload_per_mwh, 0.0),
-            Some(ticket) => {
-                Shortage::required(answers.point(ticket).threshold_mw, self.problem.line_shortfall_per_mwh())
-            }
+        let demand = |id| match id {
+            None => DemandCurve::default(),
+            Some(id) if is_priced => answers.expected_loss(id, settings.prices.overload_per_mwh, 0.0),
+            Some(id) => DemandCurve::required(answers.point(id).threshold_mw, self.problem.line_shortfall_per_mwh()),
         };
         let margin = |(room, relief)| match relief {
             Some(relief) => LineMargin::Relieved(room, relief),
             None => LineMargin::Room(room),
         };
-        Ok(tickets.into_iter().map(shortage).zip(reliefs).map(margin).collect())
+        Ok(ids.into_iter().map(demand).zip(reliefs).map(margin).collect())
     }
 }

@@ -1,48 +1,42 @@
 //! Margins of K standard deviations, with participation factors as decisions (Fang et al.).
 
-use std::collections::BTreeMap;
+use super::covariances::Covariances;
+use super::exposure::{covered_by, past_errors};
+use super::forecast::PointForecast;
+use super::line_rule::LineRule;
+use super::multiple::{Multiple, tuned_on};
+use super::requirements::{empty_requirements, required, risk_of, risks_allowed};
+use super::rule::{Margins, ReservePolicy, RiskTreatment, SolveContext, Traits};
+use crate::problem::{EligibleSupply, Problem, Requirement};
+use crate::{MarginKind, Settings, SiteOutlook, Stage, Unavailable, Uncertainty};
 
-use super::exposure::{covered_by, target};
-use super::multiple::tuned;
-use super::{empty_needs, required, risk_of};
-use crate::formulation::problem::{Cover, Need, Problem};
-use crate::formulation::{LineMargin, LineMargins};
-use crate::topology::{Gate, Limit};
-use crate::{MarginKind, Measure, Stage, Unavailable, Uncertainty};
+pub(super) struct Moments(pub(super) Multiple);
 
-/// `adjusted` tunes a line's multiple for this many responses across the units' range.
-const RESPONSES_TRIED: usize = 13;
-
-/// The sites' covariance in each period, over those sites that have any error.
-pub(crate) struct Covariances {
-    sites: Vec<usize>,
-    /// By period, row-major.
-    matrices: Vec<Vec<f64>>,
-}
-
-impl Covariances {
-    pub(super) fn ask(problem: &Problem, uncertainty: &mut dyn Uncertainty) -> Result<Self, Unavailable> {
-        let (count, whole) = (problem.sites.len(), uncertainty.covariances(&problem.horizon)?);
-        let sites: Vec<usize> =
-            (0..count).filter(|&s| whole.iter().any(|matrix| matrix[s * count + s] > 1e-4)).collect();
-        let kept =
-            |matrix: &Vec<f64>| sites.iter().flat_map(|&i| sites.iter().map(move |&j| matrix[i * count + j])).collect();
-        Ok(Self { matrices: whole.iter().map(kept).collect(), sites })
+impl ReservePolicy for Moments {
+    fn traits(&self) -> Traits {
+        Traits {
+            risk: RiskTreatment::SetRisk,
+            forecast: PointForecast::Model,
+            decides_participation: true,
+            assumes_gaussian_errors: self.0 == Multiple::Gaussian,
+        }
     }
 
-    /// The covariance of two weighted sums in period `t`.
-    fn between(&self, t: usize, left: impl Fn(usize) -> f64, right: impl Fn(usize) -> f64) -> f64 {
-        let right: Vec<f64> = self.sites.iter().map(|&s| right(s)).collect();
-        let rows = self.matrices[t].chunks(self.sites.len().max(1));
-        self.sites
-            .iter()
-            .zip(rows)
-            .map(|(&s, row)| left(s) * row.iter().zip(&right).map(|(a, b)| a * b).sum::<f64>())
-            .sum()
+    fn margins(
+        &self,
+        problem: &Problem,
+        context: SolveContext,
+        _: &[SiteOutlook],
+        uncertainty: &mut dyn Uncertainty,
+    ) -> Result<Margins, Unavailable> {
+        let covariances = Covariances::ask(problem, uncertainty)?;
+        let requirements = requirements(problem, context.stage, self.0, &covariances, uncertainty)?;
+        let line_rule = Some(LineRule::Deviations(covariances, self.0));
+        Ok(Margins { requirements, absorbing_mw: Vec::new(), line_rule })
     }
 
-    fn deviation_mw(&self, t: usize, weights: &[f64]) -> f64 {
-        self.between(t, |s| weights[s], |s| weights[s]).max(0.0).sqrt()
+    fn assumptions(&self, settings: &Settings) -> Option<String> {
+        Some(risks_allowed(settings))
     }
 }
 
@@ -51,205 +45,37 @@ fn tuning_period(problem: &Problem, stage: Stage) -> usize {
     if stage == Stage::Dispatch { 0 } else { problem.horizon.periods / 2 }
 }
 
-/// Past outcomes of each weighted sum in period `t`, as distances from the plan.
-fn past_errors(
-    problem: &Problem,
-    t: usize,
-    sums: &[Vec<f64>],
-    uncertainty: &mut dyn Uncertainty,
-) -> Result<Vec<Vec<f64>>, Unavailable> {
-    let targets: Vec<_> = sums.iter().map(|weights| target(problem, Measure::Output, weights.clone(), t)).collect();
-    let mut history = if targets.is_empty() { Vec::new() } else { uncertainty.history(&targets)? };
-    for (outcomes, weights) in history.iter_mut().zip(sums) {
-        let planned_mw = super::exposure::planned_mw(problem, weights, t);
-        outcomes.iter_mut().for_each(|outcome| *outcome -= planned_mw);
-    }
-    Ok(history)
-}
-
-/// With no history to tune on, or no error to scale it by, `adjusted` falls back on the multiple for symmetric errors.
-fn tuned_on(problem: &Problem, errors_mw: impl Iterator<Item = f64>, deviation_mw: f64, risk: f64) -> f64 {
-    let errors: Vec<f64> = errors_mw.map(|error_mw| error_mw / deviation_mw).collect();
-    if errors.len() as f64 * risk >= 1.0 && deviation_mw > 1e-6 {
-        tuned(&errors, risk, problem.settings.tuning)
-    } else {
-        crate::Policy::Symmetric.multiple(risk).unwrap_or_default()
-    }
-}
-
-pub(super) fn needs(
+fn requirements(
     problem: &Problem,
     stage: Stage,
+    rule: Multiple,
     covariances: &Covariances,
     uncertainty: &mut dyn Uncertainty,
-) -> Result<Vec<Need>, Unavailable> {
+) -> Result<Vec<Requirement>, Unavailable> {
     let (settings, tuned_at) = (problem.settings, tuning_period(problem, stage));
-    let mut needs = empty_needs(problem, stage, false, true);
-    let sums: Vec<Vec<f64>> = needs.iter().map(|need| covered_by(problem, need)).collect();
-    let is_tuned = settings.policy.multiple(settings.risk.up).is_none();
+    let mut requirements = empty_requirements(problem, stage, false, true);
+    let sums: Vec<Vec<f64>> = requirements.iter().map(|requirement| covered_by(problem, requirement)).collect();
+    let is_tuned = rule == Multiple::Tuned;
     let history = past_errors(problem, tuned_at, if is_tuned { &sums } else { &[] }, uncertainty)?;
-    for (n, (need, weights)) in needs.iter_mut().zip(&sums).enumerate() {
-        let risk = risk_of(problem, need.direction);
-        let multiple = settings.policy.multiple(risk).unwrap_or_else(|| {
-            tuned_on(problem, history[n].iter().copied(), covariances.deviation_mw(tuned_at, weights), risk)
+    for (n, (requirement, weights)) in requirements.iter_mut().zip(&sums).enumerate() {
+        let risk = risk_of(problem, requirement.direction);
+        let multiple = rule.assumed(risk).unwrap_or_else(|| {
+            tuned_on(settings.tuning, history[n].iter().copied(), covariances.deviation_mw(tuned_at, weights), risk)
         });
         // A ramp over some periods is as uncertain as the level that many periods ahead.
-        let (first, lead) = if let MarginKind::Ramp(span) = need.kind { (span - 1, Some(span - 1)) } else { (0, None) };
-        let is_shared = need.kind == MarginKind::Reserve && need.area.is_whole_island;
+        let (first, lead) =
+            if let MarginKind::Ramp(span) = requirement.kind { (span - 1, Some(span - 1)) } else { (0, None) };
+        let is_shared = requirement.kind == MarginKind::Reserve && requirement.area.is_whole_island;
         for t in first..problem.horizon.periods {
-            need.tiers[t] = required(problem, need, multiple * covariances.deviation_mw(lead.unwrap_or(t), weights));
+            requirement.tiers[t] =
+                required(problem, requirement, multiple * covariances.deviation_mw(lead.unwrap_or(t), weights));
             // A commitment needs only the total for later periods: dispatch will share it out.
             let is_shared = is_shared && (t == 0 || stage == Stage::Dispatch);
-            need.tiers[t].iter_mut().filter(|_| is_shared).for_each(|tier| tier.cover = Cover::Participation);
+            requirement.tiers[t]
+                .iter_mut()
+                .filter(|_| is_shared)
+                .for_each(|tier| tier.supply = EligibleSupply::DecidedShares);
         }
     }
-    Ok(needs)
-}
-
-/// With `a` a line's error before the units answer, `e` its island's error, and `r` the flow of their answer to
-/// one MW, the line's error is `a − r·e`. Its variance needs only these three numbers, however many sites there are.
-#[derive(Clone, Copy)]
-struct Spread {
-    of_line: f64,
-    shared: f64,
-    of_island: f64,
-}
-
-impl Spread {
-    /// The response that leaves the least variance.
-    fn best_response(self) -> f64 {
-        if self.of_island > 1e-12 { self.shared / self.of_island } else { 0.0 }
-    }
-
-    fn deviation_mw(self, response: f64) -> f64 {
-        (self.of_line - 2.0 * response * self.shared + response * response * self.of_island).max(0.0).sqrt()
-    }
-}
-
-/// Line margins as cones in the participation factors (14, 19 and 20).
-pub(super) struct LineCones<'a> {
-    problem: &'a Problem<'a>,
-    /// Each line's, in the first period.
-    spreads: Vec<Spread>,
-    /// Rising responses, each with its multiple.
-    tuned: BTreeMap<Limit, Vec<(f64, f64)>>,
-    uncertainty: &'a mut dyn Uncertainty,
-}
-
-impl<'a> LineCones<'a> {
-    pub(super) fn new(
-        problem: &'a Problem<'a>,
-        covariances: &Covariances,
-        uncertainty: &'a mut dyn Uncertainty,
-    ) -> Self {
-        let (t, topology) = (0, &problem.topologies[0]);
-        let spreads = (0..problem.system.lines.len()).map(|line| {
-            let on_line = |s: usize| topology.site_flows(problem.system)[s][line];
-            let on_island = |s: usize| topology.injection_beside(problem.system, s, line);
-            Spread {
-                of_line: covariances.between(t, on_line, on_line),
-                shared: covariances.between(t, on_line, on_island),
-                of_island: covariances.between(t, on_island, on_island),
-            }
-        });
-        Self { problem, spreads: spreads.collect(), tuned: BTreeMap::new(), uncertainty }
-    }
-
-    fn risk(&self, limit: Limit) -> f64 {
-        if limit.is_forward { self.problem.settings.risk.line_forward } else { self.problem.settings.risk.line_reverse }
-    }
-
-    /// The solve has yet to choose the response, and the shape of a line's error depends on it. So the multiple is
-    /// tuned across all that the units can make.
-    fn tune(&mut self, lines: &[(Limit, usize)]) -> Result<(), Unavailable> {
-        let (problem, t) = (self.problem, 0);
-        let (system, topology) = (problem.system, &problem.topologies[t]);
-        let sums_of = |&(_, line): &(Limit, usize)| {
-            let on_line = topology.site_flows(system).iter().map(|flows| flows[line]).collect();
-            [on_line, (0..system.sites.len()).map(|s| topology.injection_beside(system, s, line)).collect()]
-        };
-        let history = past_errors(problem, t, &lines.iter().flat_map(sums_of).collect::<Vec<_>>(), self.uncertainty)?;
-        for (&(limit, line), errors) in lines.iter().zip(history.chunks(2)) {
-            let shift_factors = topology.network.shift_factors(&[(line, 1.0)]);
-            let responses = || system.units.iter().map(|unit| shift_factors[unit.bus]);
-            let (least, most) =
-                (responses().reduce(f64::min).unwrap_or(0.0), responses().reduce(f64::max).unwrap_or(0.0));
-            let spread = self.spreads[line];
-            let steps = (0..RESPONSES_TRIED).map(|step| step as f64 / (RESPONSES_TRIED - 1) as f64);
-            let mut tried: Vec<f64> = steps.map(|part| least + (most - least) * part).collect();
-            tried.push(spread.best_response().max(least).min(most));
-            tried.sort_by(f64::total_cmp);
-            tried.dedup_by(|later, earlier| *later - *earlier < 1e-6);
-            let with_multiple = |response: f64| {
-                let errors_mw =
-                    errors[0].iter().zip(&errors[1]).map(|(line, island)| limit.sign() * (line - response * island));
-                (response, tuned_on(problem, errors_mw, spread.deviation_mw(response), self.risk(limit)))
-            };
-            let multiples = tried.into_iter().map(with_multiple).collect();
-            self.tuned.insert(limit, multiples);
-        }
-        Ok(())
-    }
-}
-
-impl LineMargins for LineCones<'_> {
-    fn widest_mw(&self, line: usize, t: usize, response_mw: Option<f64>) -> f64 {
-        // Later periods are dispatched again, and K deviations of their far larger errors would fill every line.
-        if t > 0 {
-            return 0.0;
-        }
-        let (settings, spread) = (self.problem.settings, self.spreads[line]);
-        let risk = settings.risk.line_forward.min(settings.risk.line_reverse);
-        let multiple = settings.policy.multiple(risk).or(crate::Policy::Symmetric.multiple(risk)).unwrap_or_default();
-        multiple
-            * response_mw
-                .map_or(spread.of_line.sqrt() + spread.of_island.sqrt(), |response| spread.deviation_mw(response))
-    }
-
-    fn margins(&mut self, limits: &[(Limit, usize)]) -> Result<Vec<LineMargin>, Unavailable> {
-        let policy = self.problem.settings.policy;
-        let line_of = |limit: Limit| if let Gate::Line(line) = limit.gate { Some((limit, line)) } else { None };
-        let is_untuned =
-            |limit: &Limit| policy.multiple(self.risk(*limit)).is_none() && !self.tuned.contains_key(limit);
-        let mut untuned: Vec<_> =
-            limits.iter().map(|&(limit, _)| limit).filter(is_untuned).filter_map(line_of).collect();
-        untuned.dedup();
-        self.tune(&untuned)?;
-        let cone = |&(limit, _): &(Limit, usize)| {
-            let Some((_, line)) = line_of(limit) else { return LineMargin::default() };
-            let spread = self.spreads[line];
-            let Some(multiple) = policy.multiple(self.risk(limit)) else {
-                let margin = |&(r, multiple): &(f64, f64)| (r, multiple * spread.deviation_mw(r));
-                let chords = hull_chords(self.tuned[&limit].iter().map(margin));
-                return LineMargin::Chords(chords.map(|(at_zero, slope)| (at_zero, limit.sign() * slope)).collect());
-            };
-            LineMargin::Cone {
-                least_mw: multiple * spread.deviation_mw(spread.best_response()),
-                best_response: limit.sign() * spread.best_response(),
-                per_response_mw: multiple * spread.of_island.max(0.0).sqrt(),
-            }
-        };
-        Ok(limits.iter().map(cone).collect())
-    }
-}
-
-/// The sides of the greatest convex curve under points of rising `x`, each as its value at zero and its slope.
-fn hull_chords(points: impl Iterator<Item = (f64, f64)>) -> impl Iterator<Item = (f64, f64)> {
-    let slope = |from: (f64, f64), to: (f64, f64)| (to.1 - from.1) / (to.0 - from.0);
-    let mut hull: Vec<(f64, f64)> = Vec::new();
-    for point in points {
-        while let [.., before, last] = hull[..]
-            && slope(before, last) >= slope(last, point)
-        {
-            hull.pop();
-        }
-        hull.push(point);
-    }
-    if let [(x, y)] = hull[..] {
-        hull.push((x + 1.0, y));
-    }
-    (1..hull.len()).map(move |side| {
-        let rise = slope(hull[side - 1], hull[side]);
-        (hull[side].1 - rise * hull[side].0, rise)
-    })
+    Ok(requirements)
 }

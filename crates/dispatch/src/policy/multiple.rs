@@ -2,31 +2,53 @@
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use crate::{Policy, Tuning};
+use crate::Tuning;
 
 const MOST_STEPS: usize = 60;
 
-impl Policy {
-    /// The multiple K of the standard deviation that leaves `risk`, for the policies that assume one: by the normal
-    /// distribution, for every symmetric distribution, or for every distribution (Fang et al., 23, 26 and 25).
-    pub fn multiple(self, risk: f64) -> Option<f64> {
+/// Where the multiple K of the standard deviation comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Multiple {
+    /// The normal distribution (23).
+    Gaussian,
+    /// The worst symmetric distribution (26).
+    Symmetric,
+    /// The worst of all distributions (25).
+    Robust,
+    /// Past errors (27).
+    Tuned,
+}
+
+impl Multiple {
+    /// The K that leaves `risk`. `None` if K is tuned, or the risk is impossible.
+    pub(super) fn assumed(self, risk: f64) -> Option<f64> {
         match self {
             _ if !(risk > 0.0 && risk < 1.0) => None,
             Self::Gaussian => Some(Normal::standard().inverse_cdf(1.0 - risk)),
             Self::Symmetric => Some((0.5 / risk).sqrt()),
             Self::Robust => Some(((1.0 - risk) / risk).sqrt()),
-            _ => None,
+            Self::Tuned => None,
         }
+    }
+}
+
+/// With no history to tune on, or no error to scale it by, `adjusted` falls back on the multiple for symmetric errors.
+pub(super) fn tuned_on(tuning: Tuning, errors_mw: impl Iterator<Item = f64>, deviation_mw: f64, risk: f64) -> f64 {
+    let errors: Vec<f64> = errors_mw.map(|error_mw| error_mw / deviation_mw).collect();
+    if errors.len() as f64 * risk >= 1.0 && deviation_mw > 1e-6 {
+        tuned(&errors, risk, tuning)
+    } else {
+        Multiple::Symmetric.assumed(risk).unwrap_or_default()
     }
 }
 
 /// The multiple that past errors, in deviations, passed with frequency `risk`. It starts from the two assumed
 /// multiples that bracket the risk, and takes the secant step (27). The tail is convex, so one step overshoots.
-pub(super) fn tuned(errors: &[f64], risk: f64, tuning: Tuning) -> f64 {
+fn tuned(errors: &[f64], risk: f64, tuning: Tuning) -> f64 {
     let excess =
         |multiple: f64| errors.iter().filter(|&&error| error > multiple).count() as f64 / errors.len() as f64 - risk;
     let assumed =
-        [Policy::Gaussian, Policy::Symmetric, Policy::Robust].map(|policy| policy.multiple(risk).unwrap_or_default());
+        [Multiple::Gaussian, Multiple::Symmetric, Multiple::Robust].map(|rule| rule.assumed(risk).unwrap_or_default());
     let ladder = [0.0, assumed[0], assumed[1], assumed[2]].map(|multiple| (multiple, excess(multiple)));
     let Some(safe) = ladder.iter().position(|&(_, excess)| excess <= 0.0) else { return assumed[2] };
     let (mut low, mut high) = (ladder[safe.saturating_sub(1)], ladder[safe]);

@@ -1,8 +1,39 @@
 //! When the stages fall due.
 
+use std::sync::Arc;
+
+use headroom_grid::floor_to_step;
 use jiff::Timestamp;
 
-use crate::Settings;
+use super::ledger::{Ledger, Plan};
+use crate::{Settings, Stage};
+
+impl Ledger {
+    /// The stages due at `now`, a multiple of the dispatch step, in the order to run them. A stage stays due until
+    /// its schedule is accepted, so a missed day-ahead run is made up; a degraded one is retried at each intraday time.
+    pub fn due(&self, settings: &Settings, now: Timestamp) -> Vec<Stage> {
+        let is_behind =
+            |plan: &Option<Arc<Plan>>, step| plan.as_ref().is_none_or(|plan| plan.issued < floor_to_step(now, step));
+        let stages = [
+            (Stage::DayAhead, self.day_ahead_start(settings, now).is_some()),
+            (Stage::Intraday, is_behind(&self.plans.intraday, settings.intraday.step)),
+            (Stage::Dispatch, is_behind(&self.plans.dispatch, settings.dispatch.step)),
+        ];
+        stages.into_iter().filter_map(|(stage, is_due)| is_due.then_some(stage)).collect()
+    }
+
+    /// Where a day-ahead commitment that is due at `now` begins: at once if no sound plan covers the present.
+    pub(super) fn day_ahead_start(&self, settings: &Settings, now: Timestamp) -> Option<Timestamp> {
+        let stands = |plan: &Plan| !plan.is_degraded || plan.issued >= floor_to_step(now, settings.intraday.step);
+        let today = self.plans.day_ahead().find(|plan| plan.horizon.period_at(now).is_some());
+        if !today.is_some_and(stands) {
+            return Some(now);
+        }
+        let is_planned =
+            |midnight| self.plans.day_ahead().next().is_some_and(|plan| plan.horizon.start >= midnight && stands(plan));
+        next_day_if_due(settings, now).filter(|&midnight| !is_planned(midnight))
+    }
+}
 
 /// The start of the next local day, once the hour for committing it has come.
 pub(super) fn next_day_if_due(settings: &Settings, now: Timestamp) -> Option<Timestamp> {

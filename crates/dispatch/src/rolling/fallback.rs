@@ -1,146 +1,65 @@
-//! A schedule with no solver: the standing plan, dispatched in merit order within each unit's ramps.
-//!
-//! It does not steer flows, holds no reserve, and leaves stores idle. It states the overloads and shortfalls that
-//! follow from that.
+//! What goes out when no solver has run to the end: the standing plan, on the last outlook.
 
-use headroom_grid::Unit;
+use headroom_grid::Quantity;
 
-use crate::formulation::problem::{Problem, Status, UnitWindow};
-use crate::formulation::{link_range_mw, table};
-use crate::ramps::Ramps;
-use crate::topology::Ratings;
-use crate::{BusSchedule, ProductSchedule, Schedule, SiteSchedule, StorageSchedule, UnitSchedule, assemble};
+use super::merit_order;
+use super::task::Task;
+use crate::fleet::FleetPrices;
+use crate::problem::{Problem, SiteWindow, Status};
+use crate::topology::Topologies;
+use crate::{Schedule, Stage};
 
-/// Every status of the problem must be settled.
-pub(super) fn schedule(problem: &Problem, blank: Schedule) -> Schedule {
-    let (system, periods) = (problem.system, problem.horizon.periods);
-    let unit = |window: &UnitWindow| UnitSchedule {
-        initial: window.initial,
-        on: window.status.iter().map(|&status| status == Status::On).collect(),
-        budget_left_mwh: window.budget_left_mwh,
-        ..UnitSchedule::default()
-    };
-    let idle = |initial_mwh| StorageSchedule {
-        initial_mwh,
-        charge_mw: vec![0.0; periods],
-        discharge_mw: vec![0.0; periods],
-        energy_mwh: vec![initial_mwh; periods],
-        ..StorageSchedule::default()
-    };
-    let unmet = |required_mw: Vec<f64>| ProductSchedule {
-        shortfall_mw: required_mw.clone(),
-        required_mw,
-        price_per_mwh: Vec::new(),
-        units_mw: vec![Vec::new(); system.units.len()],
-        storage_mw: vec![Vec::new(); system.storage.len()],
-    };
-    let required_mw =
-        table(system.reserves.len(), periods, |r, t| system.reserves[r].required_mw(problem.horizon.time(t)));
-    let mut schedule = Schedule {
-        units: problem.units.iter().map(unit).collect(),
-        storage: problem.stores.iter().map(|window| idle(window.initial_mwh)).collect(),
-        sites: problem
-            .sites
-            .iter()
-            .map(|site| SiteSchedule { expected_mw: site.expected_mw.clone(), ..SiteSchedule::default() })
-            .collect(),
-        flexible_loads_mw: vec![vec![0.0; periods]; system.flexible_loads.len()],
-        links_mw: table(system.links.len(), periods, |k, t| {
-            let (least, most) = link_range_mw(problem, k, t);
-            0.0_f64.clamp(least, most)
-        }),
-        buses: vec![BusSchedule::default(); system.buses.len()],
-        reserves: required_mw.into_iter().map(unmet).collect(),
-        ..blank
-    };
+/// With no solver, a commitment keeps this much capacity on for each MW of its peak net load.
+const CAPACITY_PER_MW: f64 = 1.2;
 
-    let shifts_rad: Vec<f64> =
-        system.lines.iter().map(|line| 0.0_f64.clamp(line.min_shift_rad, line.max_shift_rad)).collect();
-    let (mut flows_mw, mut overloads) = (Vec::new(), Vec::new());
-    for t in 0..periods {
-        let (topology, injections_mw) = (&problem.topologies[t], dispatch_period(problem, &mut schedule, t));
-        flows_mw.push(topology.network.flows_mw(&injections_mw, &shifts_rad));
-        let note = |limit, excess_mw: f64| overloads.extend((excess_mw > 0.0).then_some((limit, t, excess_mw)));
-        let ratings = Ratings::new(system, &problem.horizon, t);
-        topology.for_each_excess(system, &ratings, &flows_mw[t], problem.settings.n_minus_1, note);
+impl Task<'_> {
+    /// A degraded schedule made at once, with no solver and no query.
+    pub fn fallback(&self, reason: &str) -> Schedule {
+        let fleet = FleetPrices::new(self.system, self.settings);
+        let unconnected = |_| self.problem_over(&fleet, Topologies::without_lines(self.system, self.horizon().periods));
+        let mut problem = self.problem(&fleet, &mut Topologies::default()).unwrap_or_else(unconnected);
+        let outlook = self.ledger.plans.last_outlook(self.system, &problem.horizon);
+        let has_outlook = outlook.is_some() || self.system.sites.is_empty();
+        problem.sites =
+            outlook.unwrap_or_else(|| self.as_if_balanced(&problem)).into_iter().map(SiteWindow::expecting).collect();
+        self.settle_statuses(&mut problem, has_outlook);
+        Schedule { degraded: Some(reason.to_owned()), ..merit_order::schedule(&problem, self.blank(&problem)) }
     }
-    assemble::flows(problem, &mut schedule, &flows_mw, |line, _| shifts_rad[line], overloads.into_iter());
-    assemble::participation_and_costs(problem, &mut schedule, |_, _| 0.0);
-    schedule.costs.objective = schedule.costs.running + schedule.costs.switching;
-    schedule
-}
 
-/// The cost of a unit's energy at full output.
-pub(super) fn merit(unit: &Unit) -> f64 {
-    unit.cost.cost_per_h(unit.max_mw) / unit.max_mw.max(1e-9)
-}
+    /// With no outlook at all, the safest guess is that load matches what the units are producing now.
+    fn as_if_balanced(&self, problem: &Problem) -> Vec<Vec<f64>> {
+        let running = problem.units.iter().filter_map(|window| window.initial.filter(|state| state.on)?.output_mw);
+        let load_mw = running.sum::<f64>() - self.system.buses.iter().map(|bus| bus.fixed_load_mw).sum::<f64>();
+        let loads = self.system.sites.iter().filter(|site| site.quantity == Quantity::Load).count();
+        let share_mw = |quantity| if quantity == Quantity::Load { load_mw.max(0.0) / loads as f64 } else { 0.0 };
+        self.system.sites.iter().map(|site| vec![share_mw(site.quantity); problem.horizon.periods]).collect()
+    }
 
-/// Decides period `t`, and returns each bus's injection.
-fn dispatch_period(problem: &Problem, schedule: &mut Schedule, t: usize) -> Vec<f64> {
-    let (system, network) = (problem.system, &problem.topologies[t].network);
-    let ranges: Vec<(f64, f64)> =
-        (0..system.units.len()).map(|g| reachable_mw(problem, &schedule.units[g], g, t)).collect();
-    let mut injections: Vec<f64> = system.buses.iter().map(|bus| -bus.fixed_load_mw).collect();
-    system.units.iter().zip(&ranges).for_each(|(unit, range)| injections[unit.bus] += range.0);
-    for (site, window) in system.sites.iter().zip(&problem.sites) {
-        site.buses.iter().for_each(|part| injections[part.bus] += site.sign() * part.share * window.expected_mw[t]);
-    }
-    for (link, flows) in system.links.iter().zip(&schedule.links_mw) {
-        injections[link.from] -= flows[t];
-        injections[link.to] += flows[t];
-    }
-    let mut short_mw = vec![0.0; network.islands()];
-    injections.iter().enumerate().for_each(|(bus, injection)| short_mw[network.island_of(bus)] -= injection);
-
-    let mut order: Vec<usize> = (0..system.units.len()).collect();
-    let rank =
-        |g: usize| if system.units[g].energy_budgets.is_empty() { merit(&system.units[g]) } else { f64::INFINITY };
-    order.sort_by(|&a, &b| rank(a).total_cmp(&rank(b)));
-    for g in order {
-        let (bus, (least, most)) = (system.units[g].bus, ranges[g]);
-        let raised = short_mw[network.island_of(bus)].clamp(0.0, most - least);
-        short_mw[network.island_of(bus)] -= raised;
-        injections[bus] += raised;
-        schedule.units[g].output_mw.push(least + raised);
-    }
-    for (site, part) in system.sites.iter().zip(&mut schedule.sites) {
-        let surplus_mw = site.buses.iter().map(|at| -short_mw[network.island_of(at.bus)]).fold(f64::INFINITY, f64::min);
-        let curtailed = if site.curtailable { surplus_mw.min(part.expected_mw[t]).max(0.0) } else { 0.0 };
-        for at in &site.buses {
-            short_mw[network.island_of(at.bus)] += at.share * curtailed;
-            injections[at.bus] -= at.share * curtailed;
+    /// Keeps the standing plan where there is one. A day-ahead stage with an outlook instead keeps the cheapest
+    /// units on throughout, enough of them to cover the peak.
+    fn settle_statuses(&self, problem: &mut Problem, has_outlook: bool) {
+        let (system, periods) = (self.system, problem.horizon.periods);
+        let fixed_mw: f64 = system.buses.iter().map(|bus| bus.fixed_load_mw).sum();
+        let net_load_mw = |t: usize| {
+            fixed_mw
+                - system.sites.iter().zip(&problem.sites).map(|(site, at)| site.sign() * at.expected_mw[t]).sum::<f64>()
+        };
+        let mut uncovered_mw = CAPACITY_PER_MW * (0..periods).map(net_load_mw).fold(0.0, f64::max);
+        let mut order: Vec<usize> = (0..system.units.len()).collect();
+        order.sort_by(|&a, &b| merit_order::merit(&system.units[a]).total_cmp(&merit_order::merit(&system.units[b])));
+        for g in order.into_iter().filter(|_| self.stage != Stage::Dispatch) {
+            let (window, conditions) = (&problem.units[g], self.conditions(g, problem.horizon));
+            let by_merit = (self.stage == Stage::DayAhead && has_outlook).then_some(uncovered_mw > 0.0);
+            let on = conditions.follow(periods, |t, is_on| match window.status[t] {
+                Status::Free => by_merit.unwrap_or(window.planned[t]) && (is_on || window.may_start[t]),
+                settled => settled == Status::On,
+            });
+            uncovered_mw -= if on.iter().all(|&on| on) && system.units[g].energy_budgets.is_empty() {
+                system.units[g].max_mw
+            } else {
+                0.0
+            };
+            problem.units[g].status = conditions.fixed_window(&on).status;
         }
-        part.output_mw.push(part.expected_mw[t] - curtailed);
     }
-    for (b, share) in problem.load_shares(t).into_iter().enumerate() {
-        schedule.buses[b].imbalance_mw.push(share * short_mw[network.island_of(b)]);
-        injections[b] += share * short_mw[network.island_of(b)];
-    }
-    injections
-}
-
-/// The least and the most that a unit can produce in period `t`, given its periods so far.
-fn reachable_mw(problem: &Problem, part: &UnitSchedule, g: usize, t: usize) -> (f64, f64) {
-    let (unit, window) = (&problem.system.units[g], &problem.units[g]);
-    let Some(max_mw) = window.max_mw[t].filter(|_| part.on[t]) else { return (0.0, 0.0) };
-    let ramps = Ramps::new(unit, problem.horizon.step, problem.interval());
-    let (was_on, before_mw, rise, fall) = match (t, window.initial) {
-        (0, None) => (true, None, 0.0, 0.0),
-        (0, Some(state)) => (state.on, state.output_mw, ramps.first_rise_mw, ramps.first_fall_mw),
-        _ => (part.on[t - 1], Some(part.output_mw[t - 1]), ramps.rise_mw, ramps.fall_mw),
-    };
-    let (least, most) = match before_mw.map(|before_mw| before_mw.clamp(unit.min_mw, unit.max_mw)) {
-        _ if !was_on => (unit.min_mw, unit.min_mw + ramps.first_output_mw()),
-        Some(before_mw) => (before_mw - fall, before_mw + rise),
-        None => (unit.min_mw, max_mw),
-    };
-    let stop = (t + 1..part.on.len()).find(|&later| !part.on[later]).filter(|&stop| window.max_mw[stop].is_some());
-    let before_stop =
-        stop.or(window.later_stop).map_or(max_mw, |stop| unit.min_mw + ramps.before_stop_mw(stop - t - 1));
-    let budgeted =
-        window.allowances.iter().find(|allowance| allowance.periods.contains(&t)).map_or(max_mw, |allowance| {
-            allowance.left_mwh / problem.hours() - part.output_mw[allowance.periods.start..t].iter().sum::<f64>()
-        });
-    let least = least.clamp(unit.min_mw, max_mw);
-    (least, most.min(before_stop).min(budgeted).clamp(least, max_mw))
 }

@@ -3,40 +3,24 @@
 use headroom_grid::{Unit, hours};
 use jiff::Timestamp;
 
-use super::Task;
-use crate::fleet::Fleet;
-use crate::formulation::problem::{Problem, UnitWindow};
+use super::task::Task;
+use crate::fleet::FleetPrices;
+use crate::initial_conditions::InitialConditions;
+use crate::problem::{Problem, UnitWindow};
 use crate::solver::Limits;
-use crate::window::Outset;
 use crate::{Schedule, Stage};
 
 /// Less unserved load than this is rounding.
 const LEAST_SHED_MW: f64 = 0.1;
-/// Also how the ledger knows that a dispatch made urgent starts.
 const NOTE: &str = "quick units start ahead of the next commitment, to keep load served";
-
-/// When a dispatch starts unit `g` of its own accord: as the last one did, or anew.
-pub(super) fn urgent_start(
-    dispatch: &Schedule,
-    g: usize,
-    earlier: Option<Timestamp>,
-    is_planned: impl Fn(Timestamp) -> bool,
-) -> Option<Timestamp> {
-    let (on, horizon) = (&dispatch.units[g].on, dispatch.horizon);
-    // Live, a commitment may have called a start off while the dispatch was being solved. That makes it no urgent one.
-    let is_urgent =
-        |time| earlier == Some(time) || (dispatch.notes.iter().any(|note| note == NOTE) && !is_planned(time));
-    let mut starts = (1..on.len()).filter(|&t| on[t] && !on[t - 1]).map(|t| horizon.time(t));
-    earlier.filter(|&start| start <= horizon.start && on[0]).or_else(|| starts.find(|&time| is_urgent(time)))
-}
 
 impl Task<'_> {
     /// Whether an urgent start holds the unit on at `time`: until the next commitment has gone out. Before its notice
     /// begins, the start is only advice.
-    pub(super) fn is_urgently_on(&self, outset: &Outset, time: Timestamp) -> bool {
-        self.ledger.urgent_start(outset.g).is_some_and(|start| {
+    pub(super) fn is_urgently_on(&self, conditions: &InitialConditions, time: Timestamp) -> bool {
+        self.ledger.urgent_start(conditions.g).is_some_and(|start| {
             let is_ordered =
-                start <= self.now || start.duration_since(self.now) < self.settings.notice.of(outset.unit());
+                start <= self.now || start.duration_since(self.now) < self.settings.notice.of(conditions.unit());
             let longest = self.settings.intraday.step + self.settings.dispatch.step;
             is_ordered && start <= time && time.duration_since(start) < longest
         })
@@ -52,20 +36,17 @@ impl Task<'_> {
         let schedule = solve(problem, limits)?;
         let Some(windows) = self.urgent_windows(problem, &schedule) else { return Ok(schedule) };
         let planned = std::mem::replace(&mut problem.units, windows);
-        let starts_more =
-            |urgent: &Schedule| urgent.units.iter().zip(&schedule.units).any(|(new, old)| new.on != old.on);
         // A search may overrun its deadline, and must not cost the schedule that is in hand.
         let deadline = limits.deadline - self.settings.dispatch.time_limit.unsigned_abs() / 2;
-        match solve(problem, Limits { deadline, ..limits }) {
-            Ok(mut urgent) if starts_more(&urgent) && urgent.costs.objective < schedule.costs.objective => {
+        if let Ok(mut urgent) = solve(problem, Limits { deadline, ..limits }) {
+            urgent.urgent_starts = (0..planned.len()).filter(|&g| urgent.units[g].on != schedule.units[g].on).collect();
+            if !urgent.urgent_starts.is_empty() && urgent.costs.objective < schedule.costs.objective {
                 urgent.notes.push(NOTE.into());
-                Ok(urgent)
-            }
-            _ => {
-                problem.units = planned;
-                Ok(schedule)
+                return Ok(urgent);
             }
         }
+        problem.units = planned;
+        Ok(schedule)
     }
 
     fn urgent_windows(&self, problem: &Problem, schedule: &Schedule) -> Option<Vec<UnitWindow>> {
@@ -90,15 +71,15 @@ impl Task<'_> {
         if helpers.is_empty() {
             return None;
         }
-        let (fleet, mut windows) = (Fleet::new(self.system, self.settings), problem.units.clone());
+        let (fleet, mut windows) = (FleetPrices::new(self.system, self.settings), problem.units.clone());
         for g in helpers {
-            let outset = self.outset(g, horizon);
-            let (plan, may_start) = (self.dispatch_plan(&outset), |t| t >= first_start(outset.unit()));
+            let conditions = self.conditions(g, horizon);
+            let (plan, may_start) = (self.dispatch_plan(&conditions), |t| t >= first_start(conditions.unit()));
             // Once it runs, a unit under a must-run order may not stop again.
-            let floor =
-                outset.follow(plan.len(), |t, is_on| plan[t] || (outset.must_run(t) && (is_on || may_start(t))));
-            let window = outset.open_window(&floor, may_start, |t| t > 0);
-            windows[g] = self.paced(window, &outset, &fleet);
+            let floor = conditions
+                .follow(plan.len(), |t, is_on| plan[t] || (conditions.must_run(t) && (is_on || may_start(t))));
+            let window = conditions.open_window(&floor, may_start, |t| t > 0);
+            windows[g] = self.paced(window, &conditions, &fleet);
         }
         Some(windows)
     }

@@ -1,6 +1,8 @@
 //! Each policy's margins, against the normal distribution's tables.
 
-use headroom_dispatch::{Margin, MarginKind, Policy, RiskLevels, Schedule, Settings, Shares, Stage, Tuning};
+use headroom_dispatch::{
+    Forecast, LineMarginRule, Margin, MarginKind, Policy, RiskLevels, Schedule, Settings, Shares, Stage, Tuning,
+};
 use headroom_grid::{Asset, CostCurve, Direction, Line, Quantity, RestrictionKind, System, Unit};
 
 use crate::support::*;
@@ -101,6 +103,34 @@ fn a_line_margin_allows_for_the_units_response() {
     let system = system(2, vec![line(0, 1, Some(110.0))], vec![source(1, 900.0, 10.0)]);
     let run = windy(system, under(Policy::Mixture));
     assert_near(&run.last(Stage::Dispatch).lines[0].intact.flow_mw[..1], &[110.0 - 20.0 * Z_2_PERCENT]);
+}
+
+#[test]
+fn fixed_keeps_a_line_margin_only_when_given_a_rule_for_it() {
+    let flow_mw = |line_margin_rule| {
+        let system = system(2, vec![line(0, 1, Some(110.0))], vec![source(1, 900.0, 10.0)]);
+        windy(system, Settings { line_margin_rule, ..under(Policy::Fixed) }).last(Stage::Dispatch).lines[0]
+            .intact
+            .flow_mw[0]
+    };
+    assert_near(&[None, Some(LineMarginRule::Quantile)].map(flow_mw), &[100.0, 110.0 - 20.0 * Z_2_PERCENT]);
+}
+
+#[test]
+fn every_policy_but_foresight_plans_on_the_forecast_that_is_chosen() {
+    for &policy in Policy::ALL {
+        let planned_mw = |forecast| {
+            let world = Gaussian { forecast_bias_mw: 30.0, ..Gaussian::new(&[5.0], |_, _| 400.0) };
+            let mut run = Run::new(roomy(), Settings { forecast, ..under(policy) }, world);
+            run.until(5).last(Stage::Dispatch).sites[0].expected_mw[0]
+        };
+        let expected_mw = match policy {
+            Policy::Fixed => [430.0, 400.0, 430.0],
+            Policy::Foresight => [430.0; 3],
+            _ => [400.0, 400.0, 430.0],
+        };
+        assert_near(&[None, Some(Forecast::Model), Some(Forecast::Persistence)].map(planned_mw), &expected_mw);
+    }
 }
 
 #[test]

@@ -118,12 +118,20 @@ pub(crate) struct Gaussian {
     pub(crate) deviations_mw: Vec<f64>,
     /// Seen by the covariances alone.
     pub(crate) correlation: f64,
+    /// How far the publisher's forecast lies above the mean.
+    pub(crate) forecast_bias_mw: f64,
     pub(crate) is_away: bool,
 }
 
 impl Gaussian {
     pub(crate) fn new(deviations_mw: &[f64], mean_mw: impl Fn(usize, i64) -> f64 + 'static) -> Self {
-        Self { mean_mw: Box::new(mean_mw), deviations_mw: deviations_mw.to_vec(), correlation: 0.0, is_away: false }
+        Self {
+            mean_mw: Box::new(mean_mw),
+            deviations_mw: deviations_mw.to_vec(),
+            correlation: 0.0,
+            forecast_bias_mw: 0.0,
+            is_away: false,
+        }
     }
 
     fn mean_over(&self, site: usize, start: Timestamp, duration: SignedDuration) -> f64 {
@@ -152,7 +160,8 @@ impl Uncertainty for Gaussian {
             let means: Vec<f64> =
                 (0..horizon.periods).map(|t| self.mean_over(s, horizon.time(t), horizon.step)).collect();
             let deviation_mw = vec![deviation_mw; horizon.periods];
-            SiteOutlook { forecast_mw: means.clone(), expected_mw: means, deviation_mw, ..SiteOutlook::default() }
+            let forecast_mw = means.iter().map(|mean_mw| mean_mw + self.forecast_bias_mw).collect();
+            SiteOutlook { forecast_mw, expected_mw: means, deviation_mw, ..SiteOutlook::default() }
         };
         Ok(self.deviations_mw.iter().enumerate().map(site).collect())
     }

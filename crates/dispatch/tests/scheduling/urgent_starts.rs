@@ -39,6 +39,7 @@ fn the_dispatch_that_orders_a_start_shows_it_with_full_notice() {
     let run = surprised(Technology::Turbine, 35, 90);
     let dispatch: &Schedule = run.of_stage(Stage::Dispatch).find(|dispatch| dispatch.issued == at(35)).unwrap();
     assert_eq!(dispatch.units[0].on[..3], [false, false, true]);
+    assert_eq!(dispatch.urgent_starts, [0]);
     assert!(dispatch.notes.iter().any(|note| note.contains("ahead of the next commitment")));
 }
 

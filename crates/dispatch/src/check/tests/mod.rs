@@ -190,6 +190,7 @@ fn three_hours() -> Schedule {
         status: SolveStatus::Optimal,
         degraded: None,
         notes: Vec::new(),
+        urgent_starts: Vec::new(),
         solve_time: SignedDuration::ZERO,
         query_time: SignedDuration::ZERO,
         costs: Costs { running: 330.0 * 20.0 + 30.0 * 50.0, switching: 307.0, ..Costs::default() },

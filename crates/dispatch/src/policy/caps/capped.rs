@@ -2,11 +2,12 @@
 
 use headroom_grid::Horizon;
 
-use super::weighs_any;
-use crate::formulation::spread_mw;
+use crate::policy::cap_reliefs::weighs_any;
+use crate::policy::multiple::Multiple;
+use crate::problem::spread_mw;
 use crate::{
-    CapPoint, CapQuery, CappedSum, FarmSurrogate, LossQuery, Losses, Measure, Policy, QuantileQuery, Schedule,
-    SiteOutlook, SumSurrogate, Tail, Target, Unavailable, Uncertainty,
+    CapPoint, CapQuery, CappedSum, FarmSurrogate, LossQuery, Losses, Measure, QuantileQuery, Schedule, SiteOutlook,
+    SumSurrogate, Tail, Target, Unavailable, Uncertainty,
 };
 
 /// The most sums that the service takes in one call.
@@ -97,7 +98,7 @@ impl<'a> Capped<'a> {
         let spread_mw = spread_mw(&self.surrogates, &weights, &rest_loadings_mw, 0);
         for (point, level) in losses.points[query.thresholds_mw.len()..].iter_mut().zip(&query.levels) {
             point.threshold_mw =
-                losses.mean_mw + Policy::Gaussian.multiple(1.0 - level).unwrap_or_default() * spread_mw;
+                losses.mean_mw + Multiple::Gaussian.assumed(1.0 - level).unwrap_or_default() * spread_mw;
         }
         losses
     }

@@ -8,12 +8,12 @@ use crate::Schedule;
 
 /// Lists are by asset, then by period.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Plan {
-    pub(super) issued: Timestamp,
-    pub(super) horizon: Horizon,
-    pub(super) is_degraded: bool,
+pub(crate) struct Plan {
+    pub(crate) issued: Timestamp,
+    pub(crate) horizon: Horizon,
+    pub(crate) is_degraded: bool,
     /// Whether its expected power came from an outlook, however old.
-    pub(super) has_outlook: bool,
+    pub(crate) has_outlook: bool,
     on: Vec<Vec<bool>>,
     /// Empty for a unit with no energy budget.
     output_mw: Vec<Vec<f64>>,
@@ -22,11 +22,11 @@ pub(super) struct Plan {
     stored_value_per_mwh: Vec<Vec<f64>>,
     expected_mw: Vec<Vec<f64>>,
     /// Whether each site is dispatched down in the second period, which the next dispatch makes binding.
-    pub(super) held_down: Vec<bool>,
+    pub(crate) held_down: Vec<bool>,
 }
 
 impl Plan {
-    pub(super) fn new(system: &System, schedule: &Schedule, has_outlook: bool) -> Self {
+    pub(crate) fn new(system: &System, schedule: &Schedule, has_outlook: bool) -> Self {
         let next = schedule.horizon.periods.min(2) - 1;
         let budgeted = |(unit, part): (&headroom_grid::Unit, &crate::UnitSchedule)| {
             if unit.energy_budgets.is_empty() { Vec::new() } else { part.output_mw.clone() }
@@ -45,16 +45,16 @@ impl Plan {
         }
     }
 
-    pub(super) fn on(&self, unit: usize, time: Timestamp) -> Option<bool> {
+    pub(crate) fn on(&self, unit: usize, time: Timestamp) -> Option<bool> {
         self.horizon.period_at(time).map(|t| self.on[unit][t])
     }
 
-    pub(super) fn expected_mw(&self, site: usize, time: Timestamp) -> Option<f64> {
+    pub(crate) fn expected_mw(&self, site: usize, time: Timestamp) -> Option<f64> {
         self.horizon.period_at(time).map(|t| self.expected_mw[site][t])
     }
 
     /// The energy planned for a budgeted unit between two times, if the plan spans them.
-    pub(super) fn energy_mwh(&self, unit: usize, from: Timestamp, to: Timestamp) -> Option<f64> {
+    pub(crate) fn energy_mwh(&self, unit: usize, from: Timestamp, to: Timestamp) -> Option<f64> {
         let overlap_h =
             |t: usize| hours(self.horizon.time(t + 1).min(to).duration_since(self.horizon.time(t).max(from))).max(0.0);
         let spans = self.horizon.start <= from && to <= self.horizon.end();
@@ -62,7 +62,7 @@ impl Plan {
     }
 
     /// The energy that a store is planned to hold at `time`, and its worth then.
-    pub(super) fn stored(&self, store: usize, time: Timestamp) -> Option<(f64, f64)> {
+    pub(crate) fn stored(&self, store: usize, time: Timestamp) -> Option<(f64, f64)> {
         let t = self.horizon.periods_covering(time.duration_since(self.horizon.start)).checked_sub(1)?;
         let (levels, value_per_mwh) = (&self.stored_mwh[store], *self.stored_value_per_mwh[store].get(t)?);
         let still_to_run = self.horizon.time(t + 1).duration_since(time).div_duration_f64(self.horizon.step);

@@ -1,91 +1,20 @@
 //! Everything about the rolling loop that an operator can set.
 
-use std::fmt;
-use std::str::FromStr;
+mod choices;
+mod error;
+mod validate;
 
 use headroom_grid::{Technology, Unit};
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp, civil};
 use serde::{Deserialize, Serialize};
 
+pub use self::choices::{Forecast, LineMarginRule, Policy, Tuning};
+pub use self::error::SettingsError;
 use crate::Stage;
 
-const MAX_PERIODS: usize = 576;
-/// How far ahead the uncertainty service answers.
-const FURTHEST_AHEAD: SignedDuration = SignedDuration::from_hours(72);
 /// A unit that needs no more notice than this is quick.
 pub(crate) const QUICK_NOTICE: SignedDuration = SignedDuration::from_hours(1);
-const MAX_PRICE_PER_MWH: f64 = 1e7;
-
-/// Settings that cannot work, with every cause.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{}", .0.join("\n"))]
-pub struct SettingsError(pub Vec<String>);
-
-/// How risk becomes rows and costs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Policy {
-    /// A share of load and of wind, on a persistence-corrected forecast.
-    Fixed,
-    /// A multiple of the standard deviation that suits Gaussian errors (Fang et al.).
-    Gaussian,
-    /// A multiple that holds for all symmetric errors (Fang et al.).
-    Symmetric,
-    /// A multiple that holds for all errors (Fang et al.).
-    Robust,
-    /// A multiple tuned until observed violations meet the target (Fang et al.).
-    Adjusted,
-    /// Mixture quantiles at a set risk, for reserves and lines (Yang et al.).
-    Mixture,
-    /// The cost of room is traded against the expected loss without it (Wang et al.).
-    #[default]
-    Priced,
-    /// Takes the forecasts as true, and holds room only for each period's own peak.
-    Foresight,
-}
-
-impl Policy {
-    /// Every policy.
-    pub const ALL: &[Self] = &[
-        Self::Fixed,
-        Self::Gaussian,
-        Self::Symmetric,
-        Self::Robust,
-        Self::Adjusted,
-        Self::Mixture,
-        Self::Priced,
-        Self::Foresight,
-    ];
-}
-
-impl fmt::Display for Policy {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("{self:?}").to_lowercase())
-    }
-}
-
-impl FromStr for Policy {
-    type Err = SettingsError;
-
-    fn from_str(name: &str) -> Result<Self, SettingsError> {
-        Self::ALL.iter().copied().find(|policy| policy.to_string().eq_ignore_ascii_case(name)).ok_or_else(|| {
-            let names: Vec<_> = Self::ALL.iter().map(Self::to_string).collect();
-            SettingsError(vec![format!("{name:?} is not a policy; choose one of {}", names.join(", "))])
-        })
-    }
-}
-
-/// How the `adjusted` policy tunes its multiple.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Tuning {
-    /// Repeats the secant step until the observed rate meets the target.
-    #[default]
-    Iterate,
-    /// Takes the one secant step of Fang et al. (27).
-    OneStep,
-}
 
 /// One stage's horizon and limits.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -164,7 +93,7 @@ pub struct Shares {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Prices {
-    /// Load unserved, or generation that nothing absorbs.
+    /// The value of lost load (VOLL): load unserved, or generation that nothing absorbs.
     pub lost_load_per_mwh: f64,
     /// Flow past a limit.
     pub overload_per_mwh: f64,
@@ -186,6 +115,8 @@ pub struct Prices {
 pub struct Settings {
     /// How risk becomes rows and costs.
     pub policy: Policy,
+    /// What to plan on. Absent for the policy's own choice. `foresight` always takes the forecasts as they are.
+    pub forecast: Option<Forecast>,
     /// The uncertainty model to ask, by name. Absent for the service's default.
     pub model: Option<String>,
     /// The IANA time zone in which days begin.
@@ -220,6 +151,8 @@ pub struct Settings {
     pub zonal: bool,
     /// Whether lines get margins for forecast error too.
     pub line_margins: bool,
+    /// How those margins are set. Absent for the policy's own rule, which under `fixed` is to hold none.
+    pub line_margin_rule: Option<LineMarginRule>,
     /// Whether flows must stay within emergency limits after the loss of any one line.
     pub n_minus_1: bool,
     /// Whether wind caps are decisions of the dispatch (Lei et al.). Not under `fixed` or `foresight`.
@@ -270,6 +203,7 @@ impl Default for Settings {
         };
         Self {
             policy: Policy::default(),
+            forecast: None,
             model: None,
             zone: "UTC".into(),
             day_ahead_at: civil::time(16, 0, 0, 0),
@@ -288,6 +222,7 @@ impl Default for Settings {
             ramp_spans: 1,
             zonal: false,
             line_margins: true,
+            line_margin_rule: None,
             n_minus_1: false,
             caps: false,
             tuning: Tuning::default(),
@@ -328,96 +263,5 @@ impl Settings {
     /// The zone in which days begin; UTC if its name is unknown, which [`Settings::validate`] refuses.
     pub fn time_zone(&self) -> TimeZone {
         TimeZone::get(&self.zone).unwrap_or(TimeZone::UTC)
-    }
-
-    /// Checks every setting.
-    pub fn validate(&self) -> Result<(), SettingsError> {
-        let faults: Vec<String> =
-            self.timing_faults().into_iter().chain(self.number_faults()).chain(self.cap_fault()).collect();
-        if faults.is_empty() { Ok(()) } else { Err(SettingsError(faults)) }
-    }
-
-    fn cap_fault(&self) -> Option<String> {
-        let policy = self.policy;
-        (self.caps && matches!(policy, Policy::Fixed | Policy::Foresight)).then(|| {
-            format!(
-                "caps: the {policy} policy has no chance constraint for a cap to relieve; choose another, or no caps"
-            )
-        })
-    }
-
-    fn timing_faults(&self) -> Vec<String> {
-        let mut faults = Vec::new();
-        let mut require = |holds: bool, cause: String| faults.extend((!holds).then_some(cause));
-        let divides =
-            |part: SignedDuration, whole: SignedDuration| whole.as_nanos().checked_rem(part.as_nanos()) == Some(0);
-        let day = SignedDuration::from_hours(24);
-        require(TimeZone::get(&self.zone).is_ok(), format!("zone: {:?} is not an IANA time zone", self.zone));
-        for (name, stage) in [("day_ahead", self.day_ahead), ("intraday", self.intraday), ("dispatch", self.dispatch)] {
-            let StageSettings { step, periods, gap, time_limit } = stage;
-            let fits_a_day = step.is_positive() && step.subsec_nanos() == 0 && divides(step, day);
-            require(fits_a_day, format!("{name}.step: {step:#} must be whole seconds and divide a day"));
-            require(
-                divides(self.dispatch.step, step),
-                format!("{name}.step: {step:#} is not a multiple of dispatch.step"),
-            );
-            require(
-                (1..=MAX_PERIODS).contains(&periods),
-                format!("{name}.periods: {periods} is outside 1 to {MAX_PERIODS}"),
-            );
-            let until_midnight = day - self.day_ahead_at.duration_since(civil::Time::midnight());
-            let lead = if name == "day_ahead" { until_midnight } else { SignedDuration::ZERO };
-            let ahead = step.saturating_mul(periods.min(MAX_PERIODS) as i32).saturating_add(lead);
-            require(
-                ahead <= FURTHEST_AHEAD || periods > MAX_PERIODS || !fits_a_day,
-                format!(
-                    "{name}.periods: {periods} of {step:#} end {ahead:#} after the solve, past the limit of {FURTHEST_AHEAD:#}"
-                ),
-            );
-            require((0.0..1.0).contains(&gap), format!("{name}.gap: {gap} is outside [0, 1)"));
-            let is_usable = time_limit.is_positive() && time_limit <= day;
-            require(is_usable, format!("{name}.time_limit: {time_limit:#} must be above zero and at most a day"));
-        }
-        let Notices { quick, combined_cycle, steam } = self.notice;
-        for (name, span) in [
-            ("notice.quick", quick),
-            ("notice.combined_cycle", combined_cycle),
-            ("notice.steam", steam),
-            ("storage_reserve_duration", self.storage_reserve_duration),
-        ] {
-            require(!span.is_negative() && span <= day * 365, format!("{name}: {span:#} is outside zero to a year"));
-        }
-        require((1..=12).contains(&self.ramp_spans), format!("ramp_spans: {} is outside 1 to 12", self.ramp_spans));
-        faults
-    }
-
-    fn number_faults(&self) -> Vec<String> {
-        let (risk, prices) = (self.risk, self.prices);
-        let risks = [
-            ("up", risk.up),
-            ("down", risk.down),
-            ("line_forward", risk.line_forward),
-            ("line_reverse", risk.line_reverse),
-        ];
-        let impossible_risks = (risks.into_iter().filter(|&(_, level)| !(level > 0.0 && level <= 0.5)))
-            .map(|(name, level)| format!("risk.{name}: {level} is outside (0, 0.5]; a 2% risk is 0.02"));
-        let ranges = [
-            ("load_share.day_ahead", self.load_share.day_ahead, 0.0, 1.0),
-            ("load_share.later", self.load_share.later, 0.0, 1.0),
-            ("wind_share.day_ahead", self.wind_share.day_ahead, 0.0, 1.0),
-            ("wind_share.later", self.wind_share.later, 0.0, 1.0),
-            ("extra_up_mw", self.extra_up_mw, 0.0, 1e7),
-            ("extra_down_mw", self.extra_down_mw, 0.0, 1e7),
-            ("prices.lost_load_per_mwh", prices.lost_load_per_mwh, 1.0, MAX_PRICE_PER_MWH),
-            ("prices.overload_per_mwh", prices.overload_per_mwh, 0.01, MAX_PRICE_PER_MWH),
-            ("prices.spill_per_mwh", prices.spill_per_mwh, 0.0, MAX_PRICE_PER_MWH),
-            ("prices.curtailment_per_mw2h", prices.curtailment_per_mw2h, 0.0, MAX_PRICE_PER_MWH),
-            ("prices.reserve_shortfall_per_mwh", prices.reserve_shortfall_per_mwh, 0.01, MAX_PRICE_PER_MWH),
-            ("prices.reserve_offer_per_mwh", prices.reserve_offer_per_mwh, 0.0, MAX_PRICE_PER_MWH),
-            ("prices.recourse_per_mwh", prices.recourse_per_mwh.unwrap_or(0.0), 0.0, MAX_PRICE_PER_MWH),
-        ];
-        let out_of_range = (ranges.into_iter().filter(|&(_, value, least, most)| !(least..=most).contains(&value)))
-            .map(|(name, value, least, most)| format!("{name}: {value} is outside {least} to {most}"));
-        impossible_risks.chain(out_of_range).collect()
     }
 }

@@ -3,22 +3,22 @@
 use headroom_grid::{Asset, Horizon, RestrictionKind, System, Unit, UnitState};
 use jiff::SignedDuration;
 
-use crate::formulation::problem::{Status, UnitWindow};
-use crate::ramps::{REACH_TOLERANCE_MW, Ramps};
+use crate::problem::{Status, UnitWindow, can_stop};
 
 /// Longer than any minimum time or start category.
 pub(crate) const LONG_AGO: SignedDuration = SignedDuration::from_hours(1_000_000);
 
-/// One unit, facing one horizon.
-pub(crate) struct Outset<'a> {
+/// One unit's state at the start of a horizon.
+pub(crate) struct InitialConditions<'a> {
     pub(crate) system: &'a System,
+    /// The unit's position in the system.
     pub(crate) g: usize,
     pub(crate) horizon: Horizon,
     pub(crate) interval: SignedDuration,
     pub(crate) initial: Option<UnitState>,
 }
 
-impl Outset<'_> {
+impl InitialConditions<'_> {
     pub(crate) fn unit(&self) -> &Unit {
         &self.system.units[self.g]
     }
@@ -37,15 +37,12 @@ impl Outset<'_> {
         let (unit, step) = (self.unit(), self.horizon.step);
         let free = || UnitState { on: wanted(0, true), elapsed: LONG_AGO, output_mw: None };
         let UnitState { mut on, mut elapsed, output_mw } = self.initial.unwrap_or_else(free);
-        let stops_from_mw = unit.min_mw + Ramps::new(unit, self.interval, self.interval).last_output_mw();
         let mut lowest_mw = output_mw.map_or(unit.min_mw, |output_mw| output_mw.min(unit.max_mw));
         let next = |t: usize| {
             let max_mw = self.max_mw(t);
             let is_on = match max_mw {
                 None => false,
-                Some(_) if on => {
-                    wanted(t, on) || elapsed < unit.min_up || lowest_mw > stops_from_mw + REACH_TOLERANCE_MW
-                }
+                Some(_) if on => wanted(t, on) || elapsed < unit.min_up || !can_stop(unit, lowest_mw, self.interval),
                 Some(_) => wanted(t, on) && elapsed >= unit.min_down,
             };
             if is_on != on {

@@ -1,0 +1,77 @@
+//! The whole mathematical program of one problem, family by family.
+
+use super::flows::Flows;
+use super::injections::{self, Balance};
+use super::line_margins::FallibleMargins;
+use super::plant::Plant;
+use super::requirement_row::RequirementRow;
+use super::requirements::{self, MarginPeriod};
+use super::response::{self, Response};
+use crate::problem::Problem;
+use crate::solver::{Model, Point};
+use crate::table::table;
+use crate::topology::Limit;
+
+pub(super) struct Formulation {
+    pub(super) plant: Plant,
+    pub(super) balances: Vec<Balance>,
+    pub(super) products: Vec<Vec<RequirementRow>>,
+    pub(super) margins: Vec<Vec<MarginPeriod>>,
+    pub(super) responses: Vec<Response>,
+    pub(super) flows: Flows,
+}
+
+impl Formulation {
+    pub(super) fn new(model: &mut Model, problem: &Problem, is_left_out: impl Fn(usize) -> bool) -> Self {
+        let (system, periods) = (problem.system, problem.horizon.periods);
+        let plant = Plant::new(model, problem, is_left_out);
+        let responses = response::responses(model, problem, &plant);
+        Self {
+            balances: (0..periods)
+                .map(|t| injections::balance(model, problem, t, plant.injections(problem, t)))
+                .collect(),
+            products: table(system.reserves.len(), periods, |r, t| requirements::product(model, problem, &plant, r, t)),
+            margins: table(problem.requirements.len(), periods, |n, t| {
+                requirements::margin(model, problem, &plant, &responses[t], n, t)
+            }),
+            flows: Flows::new(model, problem, plant.caps.clone()),
+            responses,
+            plant,
+        }
+    }
+
+    /// Adds rows for limits on flows, given in order with their periods.
+    pub(super) fn limit_flows(
+        &mut self,
+        model: &mut Model,
+        problem: &Problem,
+        margins: Option<&mut FallibleMargins>,
+        limits: &[(Limit, usize)],
+    ) {
+        self.flows.add(model, problem, (&self.balances, &self.responses), margins, limits);
+    }
+
+    /// What adds the rows of the limits that a point breaks.
+    pub(super) fn lazy_rows(
+        &mut self,
+        problem: &Problem,
+        mut margins: Option<&mut FallibleMargins>,
+    ) -> impl FnMut(&mut Model, &[f64]) {
+        move |model, values| {
+            let broken = self.flows.broken(problem, (&self.balances, &self.responses), margins.as_deref(), values);
+            self.limit_flows(model, problem, margins.as_deref_mut(), &broken);
+        }
+    }
+
+    /// The worth of one MW at each bus through period `t`: its island's balance dual, plus each limit's dual times
+    /// the bus's shift factor.
+    pub(super) fn bus_duals(&self, problem: &Problem, point: &Point, t: usize) -> Vec<f64> {
+        let of_island = |bus| point.dual(self.balances[t].rows[problem.topologies[t].network.island_of(bus)]);
+        let mut duals: Vec<f64> = (0..problem.system.buses.len()).map(of_island).collect();
+        for (_, limit) in self.flows.rows.iter().filter(|((_, period), _)| *period == t) {
+            let dual = point.dual(limit.row);
+            duals.iter_mut().zip(limit.shift_factors.iter()).for_each(|(total, factor)| *total += dual * factor);
+        }
+        duals
+    }
+}

@@ -1,0 +1,49 @@
+//! What the reserve rows would pay a unit that is not in the model.
+
+use headroom_grid::Direction;
+
+use super::program::Formulation;
+use super::requirements::startable_mw;
+use crate::problem::{EligibleSupply, Problem};
+use crate::solver::Point;
+
+/// What the reserve rows would pay one unit through one period, at a solution's duals, in $.
+pub(super) struct ReserveValue {
+    /// For one MW of the policy's margins, upward and downward.
+    margins: [f64; 2],
+    /// For one MW of each reserve product.
+    products: Vec<f64>,
+    /// For being ready to start.
+    pub(super) of_staying_off: f64,
+}
+
+impl ReserveValue {
+    pub(super) fn to_unit(problem: &Problem, formulation: &Formulation, point: &Point, g: usize, t: usize) -> Self {
+        let (mut margins, mut of_spinning, mut of_staying_off) = ([0.0; 2], 0.0, 0.0);
+        let requirements = problem.requirements.iter().zip(&formulation.margins);
+        for (requirement, periods) in
+            requirements.filter(|(requirement, _)| requirement.area.has_bus[problem.system.units[g].bus])
+        {
+            for (tier, row) in requirement.tiers[t].iter().zip(&periods[t].rows) {
+                let dual = row.dual(point);
+                margins[usize::from(requirement.direction == Direction::Down)] += dual;
+                if matches!(tier.supply, EligibleSupply::WithSpinning | EligibleSupply::WithQuickStarts(_)) {
+                    of_spinning += dual;
+                }
+                if let EligibleSupply::WithQuickStarts(notice) = tier.supply {
+                    of_staying_off += dual * startable_mw(problem, requirement, g, t, notice);
+                }
+            }
+        }
+        let products =
+            problem.system.reserves.iter().zip(&formulation.products).map(|(product, rows)| {
+                rows[t].dual(point) + if product.kind.is_spinning() { of_spinning } else { 0.0 }
+            });
+        Self { margins, products: products.collect(), of_staying_off }
+    }
+
+    /// The value of one MW of a product or, with no product given, of the policy's margins.
+    pub(super) fn of_award(&self, direction: Direction, product: Option<usize>) -> f64 {
+        product.map_or(self.margins[usize::from(direction == Direction::Down)], |r| self.products[r])
+    }
+}

@@ -1,0 +1,46 @@
+//! Asks the uncertainty model what could still go wrong with a finished schedule.
+
+mod fans;
+mod overloads;
+mod room;
+mod shortfall;
+
+use self::shortfall::ShortfallQueries;
+use super::exposure::{Batch, Exposure, QueryId, covered_by};
+use super::requirements::DIRECTIONS;
+use crate::problem::Problem;
+use crate::table::table;
+use crate::{LineRisk, Risk, Schedule, Unavailable, Uncertainty};
+
+/// Fills in the schedule's risk, and the confidence of each of its margins.
+pub(crate) fn assess(
+    problem: &Problem,
+    schedule: &mut Schedule,
+    uncertainty: &mut dyn Uncertainty,
+) -> Result<(), Unavailable> {
+    let mut batch = Batch::default();
+    let shortfalls = DIRECTIONS.map(|direction| ShortfallQueries::ask(problem, schedule, direction, &mut batch));
+    let margins = ask_about_margins(problem, schedule, &mut batch);
+    let lines = overloads::ask_about_lines(problem, schedule, &mut batch);
+    let answers = batch.send(uncertainty)?;
+
+    let chance = |id: QueryId| answers.point(id).probability;
+    for (margin, ids) in schedule.margins.iter_mut().zip(margins) {
+        margin.confidence = ids.into_iter().map(|id| 1.0 - id.map_or(0.0, chance)).collect();
+    }
+    let [up, down] = shortfalls.map(|queries| queries.read(&answers));
+    let line_risk =
+        |(line, ids): (usize, Vec<QueryId>)| LineRisk { line, overload_chance: ids.into_iter().map(chance).collect() };
+    let [net_load, wind] = fans::fans(problem, uncertainty)?;
+    schedule.risk = Some(Risk { up, down, lines: lines.into_iter().map(line_risk).collect(), net_load, wind });
+    Ok(())
+}
+
+/// For each margin and period, the chance that the room held is too little. `None` where it guards against nothing.
+fn ask_about_margins(problem: &Problem, schedule: &Schedule, batch: &mut Batch) -> Vec<Vec<Option<QueryId>>> {
+    table(problem.requirements.len(), problem.horizon.periods, |n, t| {
+        let requirement = &problem.requirements[n];
+        let exposure = Exposure::of(problem, requirement.kind, covered_by(problem, requirement), t)?;
+        Some(batch.at_room(exposure, schedule.margins[n].held_mw[t]))
+    })
+}

@@ -1,0 +1,91 @@
+//! Everything that one solve is given. All stages and all policies pose their problem in these terms.
+
+mod caps;
+mod reach;
+mod requirement;
+mod windows;
+
+use std::sync::Arc;
+
+use headroom_grid::{Asset, Horizon, System, hours};
+use jiff::SignedDuration;
+
+pub(crate) use self::caps::{CapChoice, Relief, spread_mw};
+pub(crate) use self::reach::{QUICKEST_DELIVERY, Reach, SLOWEST_DELIVERY, can_stop, stops_from_mw};
+pub(crate) use self::requirement::{Area, DemandCurve, EligibleSupply, Requirement, Tier};
+pub(crate) use self::windows::{Allowance, SiteWindow, Status, StoreWindow, UnitWindow};
+use crate::Settings;
+use crate::topology::Topology;
+
+/// A security-constrained unit commitment (SCUC) or, with every status settled, an economic dispatch (SCED).
+pub(crate) struct Problem<'a> {
+    pub(crate) system: &'a System,
+    pub(crate) settings: &'a Settings,
+    pub(crate) horizon: Horizon,
+    /// Whether balance, reserves and lines have no slack.
+    pub(crate) is_hard: bool,
+    pub(crate) units: Vec<UnitWindow>,
+    pub(crate) stores: Vec<StoreWindow>,
+    pub(crate) sites: Vec<SiteWindow>,
+    pub(crate) requirements: Vec<Requirement>,
+    /// Present while caps are being chosen.
+    pub(crate) caps: Option<CapChoice>,
+    /// The network in each period.
+    pub(crate) topologies: Vec<Arc<Topology>>,
+}
+
+impl Problem<'_> {
+    /// The length of a period in hours, which turns a price into a cost.
+    pub(crate) fn hours(&self) -> f64 {
+        hours(self.horizon.step)
+    }
+
+    /// The length of a dispatch interval.
+    pub(crate) fn interval(&self) -> SignedDuration {
+        self.settings.dispatch.step
+    }
+
+    /// The upper bound of every slack column.
+    pub(crate) fn slack_limit(&self) -> f64 {
+        if self.is_hard { 0.0 } else { f64::INFINITY }
+    }
+
+    /// The price of a line margin left unmet, which is never worse than a certain overload.
+    pub(crate) fn line_shortfall_per_mwh(&self) -> f64 {
+        self.settings.prices.reserve_shortfall_per_mwh.min(self.settings.prices.overload_per_mwh)
+    }
+
+    /// What unit `g` can reach over the horizon.
+    pub(crate) fn reach(&self, g: usize) -> Reach<'_> {
+        Reach::new(&self.system.units[g], &self.units[g], self.horizon.step, self.interval())
+    }
+
+    /// The limit that derates put on a store or a link in period `t`. Zero while it is out of service.
+    pub(crate) fn derated_mw(&self, asset: Asset, t: usize) -> f64 {
+        self.system.derated_limit_mw(asset, self.horizon.time(t), self.horizon.time(t + 1)).unwrap_or(0.0)
+    }
+
+    /// The least and greatest flow of link `k` in period `t`.
+    pub(crate) fn link_range_mw(&self, k: usize, t: usize) -> (f64, f64) {
+        let (link, limit_mw) = (&self.system.links[k], self.derated_mw(Asset::Link(k), t));
+        (link.min_mw.clamp(-limit_mw, limit_mw), link.max_mw.clamp(-limit_mw, limit_mw))
+    }
+
+    /// The load at each bus in period `t`.
+    pub(crate) fn bus_loads_mw(&self, t: usize) -> Vec<f64> {
+        let mut loads: Vec<f64> = self.system.buses.iter().map(|bus| bus.fixed_load_mw).collect();
+        for (site, window) in self.system.sites.iter().zip(&self.sites).filter(|(site, _)| site.sign() < 0.0) {
+            site.buses.iter().for_each(|part| loads[part.bus] += part.share * window.expected_mw[t]);
+        }
+        loads
+    }
+
+    /// Each bus's share of its island's load in period `t`. An island with no load is shared evenly.
+    pub(crate) fn load_shares(&self, t: usize) -> Vec<f64> {
+        let network = &self.topologies[t].network;
+        let weights: Vec<f64> = self.bus_loads_mw(t).iter().map(|load| load.max(1e-12)).collect();
+        let mut totals = vec![0.0; network.islands()];
+        weights.iter().enumerate().for_each(|(bus, weight)| totals[network.island_of(bus)] += weight);
+        weights.iter().enumerate().map(|(bus, weight)| weight / totals[network.island_of(bus)]).collect()
+    }
+}

@@ -1,0 +1,82 @@
+//! A policy's reserve requirements: where each holds, what may meet it, and its demand curve.
+
+use std::sync::Arc;
+
+use headroom_grid::{Direction, Site};
+use jiff::SignedDuration;
+
+use crate::MarginKind;
+
+/// A set of buses that holds a margin.
+#[derive(Clone, Debug)]
+pub(crate) struct Area {
+    pub(crate) name: String,
+    pub(crate) has_bus: Vec<bool>,
+    /// Whether it is an island, or the whole system, and so must meet its own shortfalls. A zone can import.
+    pub(crate) is_whole_island: bool,
+}
+
+impl Area {
+    /// The fraction of a site that lies in the area.
+    pub(crate) fn share_of(&self, site: &Site) -> f64 {
+        site.buses.iter().filter(|part| self.has_bus[part.bus]).map(|part| part.share).sum()
+    }
+}
+
+/// Room that a policy wants against one kind of error, in one direction and area.
+#[derive(Clone, Debug)]
+pub(crate) struct Requirement {
+    pub(crate) kind: MarginKind,
+    pub(crate) direction: Direction,
+    pub(crate) area: Arc<Area>,
+    /// Whether power that could be spilled counts as downward room.
+    pub(crate) counts_spill: bool,
+    /// Whether the one tier of each period is a requirement, not an expected loss.
+    pub(crate) is_required: bool,
+    /// For each period, the tiers, whose costs add up.
+    pub(crate) tiers: Vec<Vec<Tier>>,
+}
+
+/// One demand curve of a requirement, with the supply that counts against it.
+#[derive(Clone, Debug)]
+pub(crate) struct Tier {
+    pub(crate) supply: EligibleSupply,
+    pub(crate) demand: DemandCurve,
+}
+
+/// The room that counts towards a tier.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum EligibleSupply {
+    /// Reserve awards, with each unit holding the share given by a participation factor that the solve decides.
+    DecidedShares,
+    /// Reserve awards, with each unit holding the share given by its usual participation factor (Lei et al., 3e, 3f).
+    FixedShares,
+    /// The reserve awards of units and stores alone.
+    Awards,
+    /// Reserve awards, and the room that sites add by curtailing or spilling.
+    Held,
+    /// Reserve awards, and all curtailed power.
+    WithCurtailment,
+    /// Reserve awards, all curtailed power, and the spinning products.
+    WithSpinning,
+    /// Reserve awards, all curtailed power, the spinning products, and stopped units that can start in this time.
+    WithQuickStarts(SignedDuration),
+}
+
+/// A reserve demand curve: the convex, piecewise-linear hourly cost of holding less than some amount.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DemandCurve {
+    /// The amount past which more is worth nothing.
+    pub(crate) enough_mw: f64,
+    /// The cost that remains with `enough_mw` held.
+    pub(crate) residual_per_h: f64,
+    /// Going down from `enough_mw`: each step's width, and its price. Prices rise; the last width is infinite.
+    pub(crate) steps: Vec<(f64, f64)>,
+}
+
+impl DemandCurve {
+    /// A requirement, with one price for falling short of it.
+    pub(crate) fn required(enough_mw: f64, price_per_mwh: f64) -> Self {
+        Self { enough_mw: enough_mw.max(0.0), residual_per_h: 0.0, steps: vec![(f64::INFINITY, price_per_mwh)] }
+    }
+}

@@ -1,0 +1,72 @@
+//! What each unit, store and site may do over a horizon.
+
+use std::ops::Range;
+
+use headroom_grid::UnitState;
+
+/// What is already settled about a unit in one period.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    On,
+    Off,
+    Free,
+}
+
+/// One unit over the horizon.
+#[derive(Clone, Debug)]
+pub(crate) struct UnitWindow {
+    pub(crate) initial: Option<UnitState>,
+    pub(crate) status: Vec<Status>,
+    pub(crate) may_start: Vec<bool>,
+    /// Its derated maximum, or `None` while it is out of service.
+    pub(crate) max_mw: Vec<Option<f64>>,
+    /// For how many periods its minimum down time still holds it off.
+    pub(crate) resting: usize,
+    /// The period of a stop that is planned for just beyond the horizon.
+    pub(crate) later_stop: Option<usize>,
+    /// Whether the standing plan has it on.
+    pub(crate) planned: Vec<bool>,
+    pub(crate) allowances: Vec<Allowance>,
+    pub(crate) budget_left_mwh: Option<f64>,
+}
+
+/// The energy that a unit may produce over some periods.
+#[derive(Clone, Debug)]
+pub(crate) struct Allowance {
+    pub(crate) periods: Range<usize>,
+    /// These periods' share of the budget.
+    pub(crate) paced_mwh: f64,
+    /// All that is left of the budget.
+    pub(crate) left_mwh: f64,
+    /// The cost of borrowing from later periods.
+    pub(crate) borrowing_per_mwh: f64,
+}
+
+/// One store over the horizon.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StoreWindow {
+    pub(crate) initial_mwh: f64,
+    /// The level to aim for at the horizon's end.
+    pub(crate) target_mwh: f64,
+    /// The worth of energy up to the target.
+    pub(crate) value_below_per_mwh: f64,
+    /// The worth of energy above it; no greater.
+    pub(crate) value_above_per_mwh: f64,
+}
+
+/// One site over the horizon.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct SiteWindow {
+    pub(crate) expected_mw: Vec<f64>,
+    /// The least to take. Empty for zero.
+    pub(crate) minimum_mw: Vec<f64>,
+    /// How much curtailment counts as upward room. Curtailment is often behind a full line, where it can absorb
+    /// this site's own error and no other. Empty for none.
+    pub(crate) absorbing_mw: Vec<f64>,
+}
+
+impl SiteWindow {
+    pub(crate) fn expecting(expected_mw: Vec<f64>) -> Self {
+        Self { expected_mw, ..Self::default() }
+    }
+}

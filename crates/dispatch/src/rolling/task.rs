@@ -1,0 +1,58 @@
+//! One stage to solve at one time, and its problem before any policy has had its say.
+
+use std::sync::Arc;
+
+use headroom_grid::{NetworkError, System};
+use jiff::Timestamp;
+
+use super::ledger::Ledger;
+use crate::fleet::FleetPrices;
+use crate::problem::Problem;
+use crate::topology::{Topologies, Topology};
+use crate::{Schedule, Settings, Stage, assemble};
+
+/// One stage to solve at one time.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    /// A validated system, with the restrictions known now.
+    pub system: &'a System,
+    /// Validated settings.
+    pub settings: &'a Settings,
+    /// The plant's state and the standing plans.
+    pub ledger: &'a Ledger,
+    /// The stage.
+    pub stage: Stage,
+    /// The loop's time.
+    pub now: Timestamp,
+}
+
+impl<'a> Task<'a> {
+    /// The stage's problem, with no sites or requirements yet.
+    pub(super) fn problem(
+        &self,
+        fleet: &FleetPrices,
+        topologies: &mut Topologies,
+    ) -> Result<Problem<'a>, NetworkError> {
+        Ok(self.problem_over(fleet, topologies.over(self.system, &self.horizon())?))
+    }
+
+    pub(super) fn problem_over(&self, fleet: &FleetPrices, topologies: Vec<Arc<Topology>>) -> Problem<'a> {
+        let horizon = self.horizon();
+        Problem {
+            system: self.system,
+            settings: self.settings,
+            horizon,
+            is_hard: false,
+            units: (0..self.system.units.len()).map(|g| self.unit_window(g, horizon, fleet)).collect(),
+            stores: (0..self.system.storage.len()).map(|s| self.store_window(s, horizon, fleet)).collect(),
+            sites: Vec::new(),
+            requirements: Vec::new(),
+            caps: None,
+            topologies,
+        }
+    }
+
+    pub(super) fn blank(&self, problem: &Problem) -> Schedule {
+        assemble::blank(self.stage, self.now, problem.horizon, problem.interval())
+    }
+}
