@@ -9,6 +9,7 @@ mod fields;
 mod measurement;
 mod names;
 mod overrides;
+mod reliability;
 mod restriction;
 mod schedule;
 mod settings;

@@ -29,6 +29,7 @@ pub fn restriction_to_proto(restriction: &Restriction, system: &System) -> v1::R
         start: Some(to_timestamp(restriction.start)),
         end: restriction.end.map(to_timestamp),
         forced: restriction.forced,
+        known_from: restriction.known_from.map(to_timestamp),
     }
 }
 
@@ -55,5 +56,6 @@ pub fn restriction_from_proto(message: v1::Restriction, names: &SystemNames) -> 
         start: timestamp("start", message.start)?,
         end: optional_timestamp("end", message.end)?,
         forced: message.forced,
+        known_from: optional_timestamp("known_from", message.known_from)?,
     })
 }

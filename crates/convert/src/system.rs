@@ -9,6 +9,7 @@ use headroom_proto::{FieldError, required, v1};
 
 use crate::fields::{each, enum_conversions, invalid};
 use crate::names::{Fault, Names, SystemNames};
+use crate::reliability::{reliability_from_proto, reliability_to_proto};
 use crate::restriction::{restriction_from_proto, restriction_to_proto};
 use crate::unit::{unit_from_proto, unit_to_proto};
 
@@ -65,7 +66,7 @@ fn resolve(message: v1::System) -> Result<System, FieldError> {
     };
     let names = SystemNames::new(&system);
     system.interfaces = each("interfaces", message.interfaces, |each| interface_from_proto(each, &names.lines))?;
-    system.reserves = each("reserves", message.reserves, |product| reserve_from_proto(product, &names.units))?;
+    system.reserves = each("reserves", message.reserves, |product| reserve_from_proto(product, &names))?;
     system.restrictions = each("restrictions", message.restrictions, |restriction| {
         restriction_from_proto(restriction, &names).map_err(Fault::into_field_error)
     })?;
@@ -104,12 +105,14 @@ fn line_from_proto(line: v1::Line, buses: &Names) -> Result<Line, FieldError> {
 
 fn link_to_proto(link: &Link, system: &System) -> v1::Link {
     let (from_bus, to_bus) = (bus_name(system, link.from), bus_name(system, link.to));
-    v1::Link { name: link.name.clone(), from_bus, to_bus, min_mw: link.min_mw, max_mw: link.max_mw }
+    let (mttf, mttr) = reliability_to_proto(link.reliability);
+    v1::Link { name: link.name.clone(), from_bus, to_bus, min_mw: link.min_mw, max_mw: link.max_mw, mttf, mttr }
 }
 
 fn link_from_proto(link: v1::Link, buses: &Names) -> Result<Link, FieldError> {
     let (from, to) = (buses.find("from_bus", &link.from_bus)?, buses.find("to_bus", &link.to_bus)?);
-    Ok(Link { name: link.name, from, to, min_mw: link.min_mw, max_mw: link.max_mw })
+    let reliability = reliability_from_proto(link.mttf, link.mttr)?;
+    Ok(Link { name: link.name, from, to, min_mw: link.min_mw, max_mw: link.max_mw, reliability })
 }
 
 fn interface_to_proto(interface: &Interface, system: &System) -> v1::Interface {
@@ -126,6 +129,7 @@ fn interface_from_proto(interface: v1::Interface, lines: &Names) -> Result<Inter
 }
 
 fn storage_to_proto(store: &Storage, system: &System) -> v1::Storage {
+    let (mttf, mttr) = reliability_to_proto(store.reliability);
     v1::Storage {
         name: store.name.clone(),
         bus: bus_name(system, store.bus),
@@ -137,6 +141,8 @@ fn storage_to_proto(store: &Storage, system: &System) -> v1::Storage {
         charge_efficiency: store.charge_efficiency,
         discharge_efficiency: store.discharge_efficiency,
         end_value_per_mwh: store.end_value_per_mwh,
+        mttf,
+        mttr,
     }
 }
 
@@ -152,6 +158,7 @@ fn storage_from_proto(store: v1::Storage, buses: &Names) -> Result<Storage, Fiel
         charge_efficiency: store.charge_efficiency,
         discharge_efficiency: store.discharge_efficiency,
         end_value_per_mwh: store.end_value_per_mwh,
+        reliability: reliability_from_proto(store.mttf, store.mttr)?,
     })
 }
 
@@ -190,11 +197,14 @@ fn reserve_to_proto(product: &ReserveProduct, system: &System) -> v1::ReservePro
             step: Some(to_duration(profile.step)),
             values_mw: profile.values_mw.clone(),
         }),
+        excluded_storage: product.excluded_storage.iter().map(|&store| system.storage[store].name.clone()).collect(),
+        largest_loss_share: product.largest_loss_share,
     }
 }
 
-fn reserve_from_proto(product: v1::ReserveProduct, units: &Names) -> Result<ReserveProduct, FieldError> {
-    let excluded = product.excluded_units.iter().map(|unit| units.find("excluded_units", unit));
+fn reserve_from_proto(product: v1::ReserveProduct, names: &SystemNames) -> Result<ReserveProduct, FieldError> {
+    let excluded = product.excluded_units.iter().map(|unit| names.units.find("excluded_units", unit));
+    let excluded_storage = product.excluded_storage.iter().map(|store| names.storage.find("excluded_storage", store));
     let profile = |v1::Profile { start, step, values_mw }| {
         Ok(Profile { start: timestamp("profile.start", start)?, step: duration("profile.step", step)?, values_mw })
     };
@@ -206,5 +216,7 @@ fn reserve_from_proto(product: v1::ReserveProduct, units: &Names) -> Result<Rese
         response_time: optional_duration("response_time", product.response_time)?,
         requirement_mw: product.requirement_mw,
         profile: product.profile.map(profile).transpose()?,
+        excluded_storage: excluded_storage.collect::<Result<_, _>>()?,
+        largest_loss_share: product.largest_loss_share,
     })
 }

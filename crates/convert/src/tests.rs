@@ -35,6 +35,10 @@ impl Numbers {
     }
 }
 
+fn reliability(n: &Numbers) -> Option<Reliability> {
+    Some(Reliability { mttf: n.span(), mttr: Some(n.span()) })
+}
+
 fn full_unit(name: &str, bus: usize, cost: CostCurve, n: &Numbers) -> Unit {
     Unit {
         name: name.into(),
@@ -59,6 +63,8 @@ fn full_unit(name: &str, bus: usize, cost: CostCurve, n: &Numbers) -> Unit {
         up_limit_mw: Some(n.next()),
         down_limit_mw: Some(n.next()),
         energy_budgets: vec![EnergyBudget { start: n.time(), end: n.time(), energy_mwh: n.next() }],
+        reliability: reliability(n),
+        start_failure_chance: 0.03,
     }
 }
 
@@ -73,7 +79,17 @@ fn full_system(name: &str, n: &Numbers) -> System {
         capacity_mw: Some(n.next()),
         curtailable: quantity == Quantity::Wind,
     };
-    let restriction = |asset, kind| Restriction { asset, kind, start: n.time(), end: Some(n.time()), forced: true };
+    let restriction = |asset, kind| {
+        let forced = kind == RestrictionKind::Outage;
+        Restriction {
+            asset,
+            kind,
+            start: n.time(),
+            end: Some(n.time()),
+            forced,
+            known_from: (!forced).then(|| n.time()),
+        }
+    };
     System {
         name: name.into(),
         buses: [name, "other bus"]
@@ -89,7 +105,14 @@ fn full_system(name: &str, n: &Numbers) -> System {
             min_shift_rad: n.next(),
             max_shift_rad: n.next(),
         }],
-        links: vec![Link { name: name.into(), from: 0, to: 1, min_mw: n.next(), max_mw: n.next() }],
+        links: vec![Link {
+            name: name.into(),
+            from: 0,
+            to: 1,
+            min_mw: n.next(),
+            max_mw: n.next(),
+            reliability: reliability(n),
+        }],
         interfaces: vec![Interface {
             name: name.into(),
             lines: vec![InterfaceLine { line: 0, weight: n.next() }],
@@ -112,14 +135,17 @@ fn full_system(name: &str, n: &Numbers) -> System {
             charge_efficiency: 0.9,
             discharge_efficiency: 0.8,
             end_value_per_mwh: Some(n.next()),
+            reliability: reliability(n),
         }],
         sites: vec![site(name, Quantity::Wind), site("other site", Quantity::Load)],
         flexible_loads: vec![FlexibleLoad { name: name.into(), bus: 1, max_mw: n.next(), price_per_mwh: n.next() }],
         reserves: vec![ReserveProduct {
             name: name.into(),
-            kind: ReserveKind::RegulationDown,
+            kind: ReserveKind::Offline,
             zones: vec!["z".into()],
             excluded_units: vec![2],
+            excluded_storage: vec![0],
+            largest_loss_share: 0.7,
             response_time: Some(n.span()),
             requirement_mw: n.next(),
             profile: Some(Profile { start: n.time(), step: n.span(), values_mw: n.list(3) }),

@@ -7,6 +7,7 @@ use headroom_proto::{FieldError, required, v1};
 
 use crate::fields::{each, enum_conversions};
 use crate::names::Names;
+use crate::reliability::{reliability_from_proto, reliability_to_proto};
 
 enum_conversions!(technology_to_proto, technology_from_proto, Technology:
     Turbine, Engine, CombinedCycle, Steam, Nuclear, Hydro, Other);
@@ -18,6 +19,7 @@ pub(crate) fn unit_to_proto(unit: &Unit, bus: String) -> v1::Unit {
         end: Some(to_timestamp(budget.end)),
         energy_mwh: budget.energy_mwh,
     };
+    let (mttf, mttr) = reliability_to_proto(unit.reliability);
     v1::Unit {
         name: unit.name.clone(),
         bus,
@@ -41,6 +43,9 @@ pub(crate) fn unit_to_proto(unit: &Unit, bus: String) -> v1::Unit {
         up_limit_mw: unit.up_limit_mw,
         down_limit_mw: unit.down_limit_mw,
         energy_budgets: unit.energy_budgets.iter().map(budget).collect(),
+        mttf,
+        mttr,
+        start_failure_chance: unit.start_failure_chance,
     }
 }
 
@@ -73,6 +78,8 @@ pub(crate) fn unit_from_proto(unit: v1::Unit, buses: &Names) -> Result<Unit, Fie
             let (start, end) = (timestamp("start", budget.start)?, timestamp("end", budget.end)?);
             Ok(EnergyBudget { start, end, energy_mwh: budget.energy_mwh })
         })?,
+        reliability: reliability_from_proto(unit.mttf, unit.mttr)?,
+        start_failure_chance: unit.start_failure_chance,
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use headroom_grid::{BusShare, Profile, ReserveProduct, Site};
+use headroom_grid::{BusShare, Profile, Reliability, ReserveProduct, Site};
 use jiff::SignedDuration;
 
 use crate::error::quoted;
@@ -24,6 +24,12 @@ pub(crate) fn susceptance_mw_per_rad(base_mva: f64, reactance_pu: f64, tap: f64)
 /// Hours as a duration, to the second. Validation refuses what is negative or absurd.
 pub(crate) fn from_hours(hours: f64) -> SignedDuration {
     SignedDuration::from_secs((hours * 3600.0).round() as i64)
+}
+
+/// Failure and repair times from hours. Some tables write "never" as a huge number, which is cut to the limit.
+pub(crate) fn mean_times(mttf_h: f64, mttr_h: Option<f64>) -> Reliability {
+    let time = |hours: f64| from_hours(hours.min(1e6));
+    Reliability { mttf: time(mttf_h), mttr: mttr_h.map(time) }
 }
 
 /// Shares in proportion to the buses' weights; `None` if those do not sum to more than zero.

@@ -5,6 +5,7 @@
 
 mod cost;
 mod network;
+mod reliability;
 mod system;
 mod time;
 mod unit;
@@ -12,6 +13,7 @@ mod validate;
 
 pub use cost::{CostCurve, CostPoint};
 pub use network::{Network, NetworkError};
+pub use reliability::Reliability;
 pub use system::{
     Asset, Bus, BusShare, Case, Direction, FlexibleLoad, Interface, InterfaceLine, Line, Link, Quantity, ReserveKind,
     ReserveProduct, Restriction, RestrictionKind, Site, SiteProfile, Storage, System,

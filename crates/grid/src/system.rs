@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::{Horizon, Profile, Unit};
+use crate::{Horizon, Profile, Reliability, Unit};
 
 /// Everything that the scheduler knows about a grid, apart from forecasts and measurements.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -84,6 +84,9 @@ pub struct Link {
     pub min_mw: f64,
     /// Greatest flow.
     pub max_mw: f64,
+    /// How often it fails. Absent if that is not known, and then its loss is not counted.
+    #[serde(default)]
+    pub reliability: Option<Reliability>,
 }
 
 /// A limit on a weighted sum of line flows.
@@ -131,6 +134,9 @@ pub struct Storage {
     pub discharge_efficiency: f64,
     /// The worth of energy left at the end of the day-ahead horizon. Absent to derive it from the fleet.
     pub end_value_per_mwh: Option<f64>,
+    /// How often it fails. Absent if that is not known, and then its loss is not counted.
+    #[serde(default)]
+    pub reliability: Option<Reliability>,
 }
 
 /// What a site measures.
@@ -247,10 +253,16 @@ pub struct ReserveProduct {
     pub requirement_mw: f64,
     /// The requirement through time, read at each period's start.
     pub profile: Option<Profile>,
+    /// Stores inside its zones that may not provide it.
+    #[serde(default)]
+    pub excluded_storage: Vec<usize>,
+    /// The requirement is also at least this share of the largest infeed, as dispatched. Only for upward products.
+    #[serde(default)]
+    pub largest_loss_share: f64,
 }
 
 impl ReserveProduct {
-    /// The requirement at `time`.
+    /// The requirement at `time`, apart from any share of the largest loss.
     pub fn required_mw(&self, time: Timestamp) -> f64 {
         self.profile.as_ref().and_then(|profile| profile.at(time)).unwrap_or(self.requirement_mw)
     }
@@ -303,9 +315,42 @@ pub struct Restriction {
     pub end: Option<Timestamp>,
     /// Whether it comes without warning. A replay tells the scheduler of it only once it has begun.
     pub forced: bool,
+    /// When the scheduler learns of it. Absent for from the first, or from its start if it is forced.
+    #[serde(default)]
+    pub known_from: Option<Timestamp>,
+}
+
+impl Restriction {
+    /// Whether a solve at `time` knows of it.
+    pub fn is_known_at(&self, time: Timestamp) -> bool {
+        self.known_from.or(self.forced.then_some(self.start)).is_none_or(|known| known <= time)
+    }
+
+    /// Whether it holds at some time in `[from, to)`.
+    pub fn overlaps(&self, from: Timestamp, to: Timestamp) -> bool {
+        self.start < to && self.end.is_none_or(|end| end > from)
+    }
 }
 
 impl System {
+    /// The name of an asset, which is unique among those of its kind.
+    pub fn name_of(&self, asset: Asset) -> &str {
+        match asset {
+            Asset::Unit(unit) => &self.units[unit].name,
+            Asset::Line(line) => &self.lines[line].name,
+            Asset::Link(link) => &self.links[link].name,
+            Asset::Storage(store) => &self.storage[store].name,
+        }
+    }
+
+    /// Each unit, link and store that has a failure rate.
+    pub fn reliabilities(&self) -> impl Iterator<Item = (Asset, Reliability)> + '_ {
+        let units = self.units.iter().enumerate().map(|(index, unit)| (Asset::Unit(index), unit.reliability));
+        let links = self.links.iter().enumerate().map(|(index, link)| (Asset::Link(index), link.reliability));
+        let stores = self.storage.iter().enumerate().map(|(index, store)| (Asset::Storage(index), store.reliability));
+        units.chain(links).chain(stores).filter_map(|(asset, reliability)| Some((asset, reliability?)))
+    }
+
     /// What the restrictions on `asset` do at some time in `[from, to)`.
     pub fn restrictions_on(
         &self,
@@ -313,7 +358,7 @@ impl System {
         from: Timestamp,
         to: Timestamp,
     ) -> impl Iterator<Item = RestrictionKind> + '_ {
-        let applies = move |r: &&Restriction| r.asset == asset && r.start < to && r.end.is_none_or(|end| end > from);
+        let applies = move |r: &&Restriction| r.asset == asset && r.overlaps(from, to);
         self.restrictions.iter().filter(applies).map(|restriction| restriction.kind)
     }
 

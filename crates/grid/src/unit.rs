@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::{CostCurve, minutes};
+use crate::{CostCurve, Reliability, minutes};
 
 /// What kind of plant a unit is. It sets the default notice and groups units in reports.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -105,6 +105,12 @@ pub struct Unit {
     pub down_limit_mw: Option<f64>,
     /// Limits on its energy, in time order and not overlapping.
     pub energy_budgets: Vec<EnergyBudget>,
+    /// How often it fails. Absent if that is not known, and then its loss is not counted.
+    #[serde(default)]
+    pub reliability: Option<Reliability>,
+    /// The chance that an ordered start fails, from 0 to 1.
+    #[serde(default)]
+    pub start_failure_chance: f64,
 }
 
 impl Unit {

@@ -5,7 +5,7 @@ use std::fmt;
 
 use jiff::SignedDuration;
 
-use crate::{Asset, Case, CostCurve, Quantity, Restriction, RestrictionKind, System, Unit};
+use crate::{Asset, Case, CostCurve, Direction, Quantity, Reliability, Restriction, RestrictionKind, System, Unit};
 
 /// The most buses in a system. Lines may number four times as many.
 const MAX_BUSES: usize = 200_000;
@@ -18,6 +18,8 @@ const MAX_CASE_PERIODS: usize = 10_000;
 /// Solvers treat much larger numbers as infinite.
 const MAX_MAGNITUDE: f64 = 1e12;
 const MAX_DURATION: SignedDuration = SignedDuration::from_hours(1_000_000);
+/// Some grids hold more than their largest loss, but a share above this is a percentage given by mistake.
+const MAX_LOSS_SHARE: f64 = 5.0;
 /// How far a cost curve may stand above its convex hull, as a share of its greatest cost.
 const ROUNDING_DENT: f64 = 0.005;
 
@@ -87,6 +89,15 @@ impl Audit {
         if let Some(value) = value.into() {
             let holds = !value.is_negative() && value <= MAX_DURATION;
             self.require(holds, || format!("{field} is {value:#}, not between zero and a million hours"));
+        }
+    }
+
+    fn reliability(&mut self, reliability: Option<Reliability>) {
+        let Some(Reliability { mttf, mttr }) = reliability else { return };
+        for (field, time) in [("mttf", Some(mttf)), ("mttr", mttr)] {
+            self.duration(field, time);
+            let is_too_short = time.is_some_and(|time| !time.is_negative() && time < SignedDuration::from_secs(1));
+            self.require(!is_too_short, || format!("{field} is under a second; leave it out if it is not known"));
         }
     }
 
@@ -189,6 +200,7 @@ fn network(audit: &mut Audit, system: &System) {
         audit.begin("link", &link.name);
         ends(audit, link.from, link.to);
         audit.range(("min_mw", link.min_mw), ("max_mw", link.max_mw));
+        audit.reliability(link.reliability);
     }
     for interface in &system.interfaces {
         audit.begin("interface", &interface.name);
@@ -222,6 +234,9 @@ fn unit(audit: &mut Audit, unit: &Unit, buses: usize) {
     audit.duration("min_up", unit.min_up);
     audit.duration("min_down", unit.min_down);
     audit.duration("notice", unit.notice);
+    audit.reliability(unit.reliability);
+    let chance = unit.start_failure_chance;
+    audit.require((0.0..=1.0).contains(&chance), || format!("start_failure_chance is {chance}, not from 0 to 1"));
     if let Some(state) = unit.initial {
         audit.duration("its initial time on or off", state.elapsed);
         audit.number("its initial output", state.output_mw);
@@ -279,6 +294,7 @@ fn other_plant(audit: &mut Audit, system: &System) {
         audit.amount("charge_mw", store.charge_mw);
         audit.amount("discharge_mw", store.discharge_mw);
         audit.amount("min_mwh", store.min_mwh);
+        audit.reliability(store.reliability);
         audit.amount("end_value_per_mwh", store.end_value_per_mwh);
         audit.range(("min_mwh", store.min_mwh), ("initial_mwh", store.initial_mwh));
         audit.range(("initial_mwh", store.initial_mwh), ("max_mwh", store.max_mwh));
@@ -312,6 +328,14 @@ fn reserves(audit: &mut Audit, system: &System) {
             audit.require(zones.contains(zone.as_str()), || format!("no bus lies in its zone {zone:?}"));
         }
         product.excluded_units.iter().for_each(|&unit| audit.refers("unit", unit, system.units.len()));
+        product.excluded_storage.iter().for_each(|&store| audit.refers("store", store, system.storage.len()));
+        let share = product.largest_loss_share;
+        audit.require((0.0..=MAX_LOSS_SHARE).contains(&share), || {
+            format!("largest_loss_share is {share}, not from 0 to {MAX_LOSS_SHARE}; the whole of the loss is 1")
+        });
+        audit.require(share <= 0.0 || product.kind.direction() == Direction::Up, || {
+            "largest_loss_share needs an upward product".into()
+        });
         if let Some(profile) = &product.profile {
             audit.require(profile.step.is_positive(), || "its profile's step must be above zero".into());
             let first_bad = profile.values_mw.iter().find(|value| !(0.0..=MAX_MAGNITUDE).contains(*value));
@@ -344,6 +368,9 @@ impl Restriction {
             }
             (_, Some(end)) if end <= self.start => {
                 Some(("end", format!("{end} is not after the start, {}", self.start)))
+            }
+            _ if self.forced && self.known_from.is_some() => {
+                Some(("known_from", "a forced restriction is known from its start; give one or the other".into()))
             }
             _ => None,
         }

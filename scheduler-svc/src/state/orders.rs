@@ -133,10 +133,10 @@ impl Orders {
         standing
     }
 
-    /// The system with the restrictions that are known at `time`: a forced one is not, until it begins.
+    /// The system with the restrictions that are known at `time`.
     pub(crate) fn system_known_at(&self, time: Timestamp) -> Arc<System> {
         let all = self.restrictions.iter().map(|standing| standing.restriction);
-        let restrictions: Vec<_> = all.filter(|each| !each.forced || each.start <= time).collect();
+        let restrictions: Vec<_> = all.filter(|each| each.is_known_at(time)).collect();
         let mut known = self.loaded.last_known.lock().unwrap_or_else(PoisonError::into_inner);
         if known.restrictions != restrictions {
             Arc::make_mut(&mut known).restrictions = restrictions;

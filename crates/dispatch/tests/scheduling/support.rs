@@ -62,7 +62,7 @@ pub(crate) fn line(from: usize, to: usize, limit_mw: Option<f64>) -> Line {
 }
 
 pub(crate) fn restriction(asset: Asset, kind: RestrictionKind, from_minute: i64, to_minute: i64) -> Restriction {
-    Restriction { asset, kind, start: at(from_minute), end: Some(at(to_minute)), forced: false }
+    Restriction { asset, kind, start: at(from_minute), end: Some(at(to_minute)), forced: false, known_from: None }
 }
 
 /// A system whose one site is a load at the last bus.

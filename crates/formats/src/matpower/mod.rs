@@ -7,10 +7,10 @@ use std::path::Path;
 
 use headroom_grid::{Bus, CostCurve, CostPoint, Line, Link, StartCost, System, Unit};
 use jiff::SignedDuration;
+use parser::{Fields, Row};
 
 use crate::assets::susceptance_mw_per_rad;
 use crate::{Fault, ReadError, source};
-use parser::{Fields, Row};
 
 const ISOLATED_BUS: f64 = 4.0;
 /// What an infinite limit on a unit or link becomes.
@@ -149,7 +149,14 @@ impl<'a> Reader<'a> {
             if let (Some(from), Some(to)) = (self.bus("dcline", row, 0), self.bus("dcline", row, 1))
                 && row.values[2] != 0.0
             {
-                links.push(Link { name, from, to, min_mw: bounded(row.values[9]), max_mw: bounded(row.values[10]) });
+                links.push(Link {
+                    name,
+                    from,
+                    to,
+                    min_mw: bounded(row.values[9]),
+                    max_mw: bounded(row.values[10]),
+                    reliability: None,
+                });
             }
         }
         links

@@ -103,6 +103,7 @@ impl Monthly {
                     start,
                     end: Some(end),
                     forced: false,
+                    known_from: None,
                 }));
             }
         }

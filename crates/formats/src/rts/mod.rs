@@ -10,6 +10,8 @@ use std::path::{Path, PathBuf};
 
 use headroom_grid::{Horizon, Quantity, Site, System};
 use jiff::SignedDuration;
+use pointers::{Files, Parameter, Pointers};
+use reserves::Categories;
 
 use crate::assets::{at_bus, bus_of, listed, requirement_profile, shares};
 use crate::dataset::Part;
@@ -17,7 +19,6 @@ use crate::error::quoted;
 use crate::table::{Record, Records, simplified};
 use crate::timeseries::{DAY_AHEAD_LEAD, quantity_word};
 use crate::{Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind, source};
-use pointers::{Files, Parameter, Pointers};
 
 /// The folder of tables: this one, or the one that NREL's repository keeps under it.
 pub(crate) fn find_tables(folder: &Path) -> Option<PathBuf> {
@@ -81,8 +82,9 @@ pub(crate) fn read(folder: &Path, tables: &Path, options: &ReadOptions) -> Resul
     }
     let mut reader = Reader { pointers, system, feeds: Vec::new(), notes, faults };
     reader.add_loads(&buses);
-    let categories = reader.add_plant(&plant, reservoirs.as_ref(), &positions);
+    let mut categories = reader.add_plant(&plant, reservoirs.as_ref(), &positions);
     reservoirs.iter().for_each(|reservoirs| reader.add_lone_stores(reservoirs, &plant, &positions));
+    categories.storage.resize(reader.system.storage.len(), "Storage");
     reader.add_reserves(products.as_ref(), &categories);
     if let Some(path) = source::locate(tables, "initial_status.csv") {
         reader.faults.keep(plant::set_initial_states(&path, &mut reader.system.units, options));
@@ -127,28 +129,30 @@ impl Reader<'_> {
         }
     }
 
-    /// Adds units, stores and sites, and gives each unit's category.
+    /// Adds units, stores and sites, and gives their categories.
     fn add_plant<'r>(
         &mut self,
         plant: &'r Records,
         reservoirs: Option<&Records>,
         buses: &HashMap<String, usize>,
-    ) -> Vec<&'r str> {
+    ) -> Categories<'r> {
         let upper =
             reservoirs.iter().flat_map(|all| all.iter()).filter(|one| simplified(one.text("position")) != "tail");
         let reservoirs: HashMap<_, _> = upper.map(|record| (record.text("GEN UID"), record)).collect();
-        let (mut categories, mut idle, mut faults) = (Vec::new(), Vec::new(), ReadError::default());
+        let mut categories = Categories { units: Vec::new(), storage: Vec::new() };
+        let (mut idle, mut faults) = (Vec::new(), ReadError::default());
         plant.read_each(&mut faults, |record| {
             let (name, bus) = (record.name("GEN UID")?, bus_of(record, "Bus ID", buses)?);
             let (kind, reservoir) = (simplified(record.text("Unit Type")), reservoirs.get(name).copied());
             if is_store(record) {
                 let absent = || record.fault("GEN UID", format!("storage.csv gives no volume for {}", quoted(name)));
                 self.system.storage.push(plant::store(record, bus, reservoir.ok_or_else(absent)?)?);
+                categories.storage.push(record.text("Category"));
             } else if kind == "synccond" {
                 idle.push(name);
             } else if !self.add_site(record, bus, reservoir)? {
                 self.system.units.push(plant::unit(record, bus)?);
-                categories.push(record.text("Category"));
+                categories.units.push(record.text("Category"));
             }
             Ok(())
         });
@@ -238,7 +242,7 @@ impl Reader<'_> {
         Ok(true)
     }
 
-    fn add_reserves(&mut self, records: Option<&Records>, categories: &[&str]) {
+    fn add_reserves(&mut self, records: Option<&Records>, categories: &Categories<'_>) {
         let read = |record| reserves::product(record, &self.system, categories);
         let products = records.map_or(Vec::new(), |records| records.read_each(&mut self.faults, read));
         self.system.reserves = products.into_iter().flatten().collect();

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use headroom_grid::{CostCurve, CostPoint, StartCost, Storage, Technology, Unit, UnitState};
+use headroom_grid::{CostCurve, CostPoint, Reliability, StartCost, Storage, Technology, Unit, UnitState};
 
-use crate::assets::from_hours;
+use crate::assets::{from_hours, mean_times};
 use crate::table::{Record, Records, simplified};
 use crate::{Fault, ReadError, ReadOptions};
 
@@ -40,8 +40,23 @@ pub(super) fn unit(record: Record<'_>, bus: usize) -> Result<Unit, Fault> {
         ramp_up_mw_per_min: ramp_mw_per_min,
         ramp_down_mw_per_min: ramp_mw_per_min,
         must_run: technology == Technology::Nuclear,
+        reliability: reliability(record)?,
         ..Unit::default()
     })
+}
+
+/// Zero stands for unknown. Without `MTTF Hr`, it follows from the forced outage rate, `MTTR / (MTTF + MTTR)`.
+fn reliability(record: Record<'_>) -> Result<Option<Reliability>, Fault> {
+    let known = |heading| Ok::<_, Fault>(record.amount(heading)?.filter(|&value| value > 0.0));
+    let mttr_h = known("MTTR Hr")?;
+    let mttf_h = match (known("MTTF Hr")?, mttr_h) {
+        (None, Some(mttr_h)) => match known("FOR")? {
+            Some(rate) if rate >= 1.0 => return Err(record.fault("FOR", format!("{rate} is not a fraction under 1"))),
+            rate => rate.map(|rate| mttr_h * (1.0 - rate) / rate),
+        },
+        (mttf_h, _) => mttf_h,
+    };
+    Ok(mttf_h.map(|mttf_h| mean_times(mttf_h, mttr_h)))
 }
 
 /// The first point burns at the average heat rate, and each later one adds its incremental rate.
@@ -100,7 +115,8 @@ pub(super) fn store(plant: Record<'_>, bus: usize, reservoir: Record<'_>) -> Res
     let round_trip = plant.amount("Storage Roundtrip Efficiency")?.filter(|&share| share > 0.0).unwrap_or(1.0);
     let each_way = (if round_trip > 1.0 { round_trip / 100.0 } else { round_trip }).sqrt();
     let store = reservoir_store(reservoir, plant.name("GEN UID")?, bus, plant.number("PMax MW")?, each_way)?;
-    Ok(Storage { charge_mw: plant.amount("Pump Load MW")?.filter(|&mw| mw > 0.0).unwrap_or(store.charge_mw), ..store })
+    let charge_mw = plant.amount("Pump Load MW")?.filter(|&mw| mw > 0.0).unwrap_or(store.charge_mw);
+    Ok(Storage { charge_mw, reliability: reliability(plant)?, ..store })
 }
 
 /// A store that has no row in `gen.csv`.
@@ -127,6 +143,7 @@ fn reservoir_store(
         charge_efficiency: reservoir.amount("Charge Efficiency")?.unwrap_or(efficiency),
         discharge_efficiency: reservoir.amount("Discharge Efficiency")?.unwrap_or(efficiency),
         end_value_per_mwh: None,
+        reliability: None,
     })
 }
 

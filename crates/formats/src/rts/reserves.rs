@@ -25,11 +25,16 @@ pub(super) fn named(name: &str, system: &System) -> Option<ReserveProduct> {
     })
 }
 
-/// `categories` holds each unit's `Category` in `gen.csv`.
+/// The `Category` in `gen.csv` of each unit and each store.
+pub(super) struct Categories<'a> {
+    pub(super) units: Vec<&'a str>,
+    pub(super) storage: Vec<&'a str>,
+}
+
 pub(super) fn product(
     record: Record<'_>,
     system: &System,
-    categories: &[&str],
+    categories: &Categories<'_>,
 ) -> Result<Option<ReserveProduct>, Fault> {
     let Some(mut product) = named(record.name("Reserve Product")?, system) else { return Ok(None) };
     product.requirement_mw = record.amount("Requirement (MW)")?.unwrap_or(0.0);
@@ -43,7 +48,8 @@ pub(super) fn product(
     let is_barred = |category: &str| {
         !category.is_empty() && !eligible.is_empty() && !eligible.iter().any(|name| name.eq_ignore_ascii_case(category))
     };
-    product.excluded_units = (0..categories.len()).filter(|&unit| is_barred(categories[unit])).collect();
+    let barred = |categories: &[&str]| (0..categories.len()).filter(|&index| is_barred(categories[index])).collect();
+    (product.excluded_units, product.excluded_storage) = (barred(&categories.units), barred(&categories.storage));
     Ok(Some(product))
 }
 

@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 
-use headroom_grid::System;
+use headroom_grid::{Reliability, System};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::document::{Document, Place};
 use super::schema::{Name, Time};
 use crate::error::quoted;
+use crate::options::Duration;
 use crate::{Fault, ReadError};
 
 /// Applies one document to a system.
@@ -112,6 +113,25 @@ impl Editor<'_> {
 
     pub(super) fn time(&mut self, key: &str, time: Time) -> Option<Timestamp> {
         time.in_zone(self.zone).map_err(|cause| self.refuse(key, cause)).ok()
+    }
+
+    /// Sets the failure and repair times that an entry gives, and keeps any other.
+    pub(super) fn reliability(
+        &mut self,
+        field: &mut Option<Reliability>,
+        mttf: Option<Duration>,
+        mttr: Option<Duration>,
+    ) {
+        if let Some(Duration(mttf)) = mttf {
+            *field = Some(Reliability { mttf, mttr: field.and_then(|known| known.mttr) });
+        }
+        match (field, mttr) {
+            (Some(known), Some(Duration(mttr))) => known.mttr = Some(mttr),
+            (None, Some(_)) if self.place.0 != "every_unit" => {
+                self.refuse("mttr", "a time to repair needs an mttf too")
+            }
+            _ => {}
+        }
     }
 
     /// A validation fault, at the entry and key that it is about if this file has them.

@@ -34,6 +34,7 @@ impl Editor<'_> {
         }
         for product in &mut system.reserves {
             product.excluded_units = product.excluded_units.iter().filter_map(|&unit| units[unit]).collect();
+            product.excluded_storage = product.excluded_storage.iter().filter_map(|&store| stores[store]).collect();
         }
         system.restrictions.retain_mut(|restriction| {
             let moved = match restriction.asset {
@@ -114,6 +115,7 @@ impl Editor<'_> {
             self.ends(is_new, [entry.from.as_ref(), entry.to.as_ref()], [&mut link.from, &mut link.to]);
             set(&mut link.min_mw, entry.min_mw);
             set(&mut link.max_mw, entry.max_mw);
+            self.reliability(&mut link.reliability, entry.mttf, entry.mttr);
         }
     }
 
@@ -170,6 +172,7 @@ impl Editor<'_> {
         };
         let start = entry.start.and_then(|start| self.time("start", start));
         let end = entry.end.and_then(|end| self.time("end", end));
-        Some(Restriction { asset: asset?, kind, start: start?, end, forced: entry.forced.unwrap_or(false) })
+        let known_from = entry.known_from.and_then(|time| self.time("known_from", time));
+        Some(Restriction { asset: asset?, kind, start: start?, end, forced: entry.forced.unwrap_or(false), known_from })
     }
 }

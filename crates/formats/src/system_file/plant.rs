@@ -64,6 +64,11 @@ impl Editor<'_> {
         set(&mut unit.down_offer_per_mwh, entry.down_offer_per_mwh);
         set_limit(&mut unit.up_limit_mw, entry.up_limit_mw);
         set_limit(&mut unit.down_limit_mw, entry.down_limit_mw);
+        // A repair time that all units share holds too for one that gives only its own time to failure.
+        let is_first_rate = entry.mttf.is_some() && unit.reliability.is_none();
+        let shared_mttr = self.document.file.every_unit.mttr.filter(|_| is_first_rate);
+        self.reliability(&mut unit.reliability, entry.mttf, entry.mttr.or(shared_mttr));
+        set(&mut unit.start_failure_chance, entry.start_failure_chance);
         if let Some(schema::UnitState { on, elapsed, output_mw }) = entry.initial {
             unit.initial = Some(UnitState { on, elapsed: elapsed.0, output_mw });
         }
@@ -129,6 +134,7 @@ impl Editor<'_> {
             set(&mut store.charge_efficiency, entry.charge_efficiency);
             set(&mut store.discharge_efficiency, entry.discharge_efficiency);
             set(&mut store.end_value_per_mwh, entry.end_value_per_mwh);
+            self.reliability(&mut store.reliability, entry.mttf, entry.mttr);
         }
     }
 

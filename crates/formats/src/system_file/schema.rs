@@ -162,6 +162,10 @@ pub(super) struct Link {
     pub(super) min_mw: Option<f64>,
     /// Greatest flow.
     pub(super) max_mw: Option<f64>,
+    /// Mean time to failure while running, such as "1100h". Otherwise its loss is not counted.
+    pub(super) mttf: Option<Duration>,
+    /// Mean time to repair. It needs `mttf`.
+    pub(super) mttr: Option<Duration>,
 }
 
 /// A limit on a weighted sum of line flows.
@@ -234,6 +238,12 @@ pub(super) struct Unit {
     pub(super) down_limit_mw: Option<f64>,
     /// Limits on its energy, in time order.
     pub(super) energy_budgets: Option<Vec<EnergyBudget>>,
+    /// Mean time to failure while running, such as "1100h". Otherwise its loss is not counted.
+    pub(super) mttf: Option<Duration>,
+    /// Mean time to repair. It needs `mttf`.
+    pub(super) mttr: Option<Duration>,
+    /// The chance that an ordered start fails, from 0 to 1. Otherwise 0.
+    pub(super) start_failure_chance: Option<f64>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -312,6 +322,10 @@ pub(super) struct Storage {
     pub(super) discharge_efficiency: Option<f64>,
     /// The worth of energy left at the horizon's end. Otherwise derived from the fleet.
     pub(super) end_value_per_mwh: Option<f64>,
+    /// Mean time to failure while running, such as "1100h". Otherwise its loss is not counted.
+    pub(super) mttf: Option<Duration>,
+    /// Mean time to repair. It needs `mttf`.
+    pub(super) mttr: Option<Duration>,
 }
 
 /// A load or plant that follows a time series.
@@ -351,7 +365,7 @@ pub(super) struct FlexibleLoad {
     pub(super) price_per_mwh: Option<f64>,
 }
 
-/// A reserve that is held under every policy. A new one needs `requirement_mw` or `series`.
+/// A reserve that is held under every policy. A new one needs `requirement_mw`, `series` or `largest_loss_share`.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schemars(extend("required" = ["name"]))]
@@ -363,12 +377,16 @@ pub(super) struct Reserve {
     pub(super) zones: Option<Vec<Name>>,
     /// Units that may not.
     pub(super) excluded_units: Option<Vec<Name>>,
+    /// Stores that may not.
+    pub(super) excluded_storage: Option<Vec<Name>>,
     /// A unit holds at most what it can ramp in this time. Otherwise 10 minutes.
     pub(super) response_time: Option<Duration>,
     /// The requirement, wherever `series` gives none.
     pub(super) requirement_mw: Option<f64>,
     /// A series of the requirement through time.
     pub(super) series: Option<Name>,
+    /// The requirement is also at least this share of the largest infeed, as dispatched: 1 for all of it.
+    pub(super) largest_loss_share: Option<f64>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -408,4 +426,6 @@ pub(super) struct Restriction {
     pub(super) end: Option<Time>,
     /// Whether it comes without warning, so that the scheduler learns of it only once it has begun.
     pub(super) forced: Option<bool>,
+    /// When the scheduler learns of it, in place of `forced`. Otherwise it knows from the first.
+    pub(super) known_from: Option<Time>,
 }

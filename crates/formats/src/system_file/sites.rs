@@ -131,7 +131,7 @@ impl Editor<'_> {
             let place = ("reserve", position);
             let Some((product, is_new)) = self.begin(place, &entry.name.0, &mut system.reserves) else { continue };
             if is_new {
-                self.require(&["requirement_mw", "series"]);
+                self.require(&["requirement_mw", "series", "largest_loss_share"]);
                 (product.name, product.response_time) = (entry.name.0.clone(), Some(USUAL_RESPONSE));
             }
             set(&mut product.kind, entry.kind);
@@ -143,6 +143,11 @@ impl Editor<'_> {
                 let find = |unit: &schema::Name| self.find("unit", "excluded_units", &unit.0);
                 product.excluded_units = units.iter().filter_map(find).collect();
             }
+            if let Some(stores) = &entry.excluded_storage {
+                let find = |store: &schema::Name| self.find("storage", "excluded_storage", &store.0);
+                product.excluded_storage = stores.iter().filter_map(find).collect();
+            }
+            set(&mut product.largest_loss_share, entry.largest_loss_share);
             if let Some(requirement_mw) = entry.requirement_mw {
                 (product.requirement_mw, product.profile) = (requirement_mw, None);
             }

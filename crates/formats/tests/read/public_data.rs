@@ -41,6 +41,21 @@ fn rts_gmlcs_units_agree_with_pglib_ucs_own_conversion_of_them() {
 }
 
 #[test]
+fn rts_gmlcs_failure_rates_are_read_and_its_battery_holds_no_spinning_reserve() {
+    let Some(data) = data_dir() else { return };
+    let system = open(&[data.join("rts-gmlc")]).system.unwrap();
+    let hours = |name: &str| {
+        let (_, it) = system.reliabilities().find(|&(asset, _)| system.name_of(asset) == name)?;
+        Some((it.mttf.as_hours(), it.mttr?.as_hours()))
+    };
+    // The link fails 0.22 times a year, and the battery's row has zeros.
+    let expected = [Some((1100, 150)), Some((450, 50)), Some((39_818, 10)), None];
+    assert_eq!(["121_NUCLEAR_1", "101_CT_1", "DC1", "313_STORAGE_1"].map(hours), expected);
+    assert!(system.units.iter().all(|unit| unit.reliability.is_some()));
+    assert!(system.reserves.iter().all(|product| product.excluded_storage == [0]));
+}
+
+#[test]
 fn nrel_118_is_a_whole_system_whose_series_line_up() {
     let Some(data) = data_dir() else { return };
     let mut dataset = open(&[data.join("nrel118")]);

@@ -1,7 +1,7 @@
 //! System files.
 
 use headroom_formats::{STARTER_SYSTEM_FILE, system_file_schema};
-use headroom_grid::{Asset, ReserveKind, RestrictionKind, System};
+use headroom_grid::{Asset, Reliability, ReserveKind, RestrictionKind, System};
 use jiff::SignedDuration;
 
 use super::*;
@@ -183,6 +183,53 @@ fn the_starter_and_each_of_its_commented_entries_are_valid() {
     let lines = plant.lines().skip(1).map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line));
     let system = system(&folder, &lines.collect::<Vec<_>>().join("\n")).unwrap();
     assert_eq!([system.links.len(), system.interfaces.len(), system.restrictions.len()], [1; 3]);
+}
+
+const FAILING: &str = r#"
+bus = [{ name = "a" }, { name = "b" }]
+link = [{ name = "dc", from = "a", to = "b", max_mw = 30, mttf = "400d" }]
+storage = [
+    { name = "old", bus = "a", discharge_mw = 1, max_mwh = 4 },
+    { name = "cell", bus = "a", discharge_mw = 10, max_mwh = 40, mttf = "2000h", mttr = "90m" },
+]
+reserve = [{ name = "loss", largest_loss_share = 0.8, excluded_storage = ["cell"] }]
+outage = [{ unit = "coal", start = 2024-07-01T17:00:00Z, known_from = 2024-07-01T08:30:00Z }]
+every_unit = { bus = "a", max_mw = 50, cost_per_mwh = 20, mttr = "30h" }
+unit = [{ name = "coal", mttf = "1100h", start_failure_chance = 0.02 }, { name = "sure" }]
+"#;
+
+#[test]
+fn failure_rates_are_read_and_a_file_that_extends_them_changes_only_what_it_gives() {
+    let folder = Folder::with(&[("base.toml", FAILING)]);
+    let change = "extends = 'base.toml'\nremove.storage = ['old']\nunit = [{ name = 'coal', mttf = '500h' }]";
+    let system = system(&folder, change).unwrap();
+    let hours = |(asset, it): (Asset, Reliability)| (asset, it.mttf.as_hours(), it.mttr.map(|time| time.as_mins()));
+    assert_eq!(
+        system.reliabilities().map(hours).collect::<Vec<_>>(),
+        [(Asset::Unit(0), 500, Some(1800)), (Asset::Link(0), 9600, None), (Asset::Storage(0), 2000, Some(90))]
+    );
+    assert_eq!([0, 1].map(|unit| system.units[unit].start_failure_chance), [0.02, 0.0]);
+    assert_eq!((system.reserves[0].largest_loss_share, &system.reserves[0].excluded_storage), (0.8, &vec![0]));
+    let is_known = |time| system.restrictions[0].is_known_at(utc(time));
+    assert_eq!(["2024-07-01T08:25", "2024-07-01T08:30"].map(is_known), [false, true]);
+}
+
+#[test]
+fn impossible_failure_rates_are_refused_at_their_keys() {
+    let folder = Folder::with(&[]);
+    for (right, wrong, cause) in [
+        ("mttf = \"1100h\"", "mttf = \"0h\"", "mttf is under a second"),
+        ("mttf = \"1100h\"", "mttf = \"-5h\"", "is not a length of time"),
+        ("mttf = \"2000h\", ", "", "a time to repair needs an mttf"),
+        ("chance = 0.02", "chance = 2", "start_failure_chance is 2, not from 0 to 1"),
+        ("chance = 0.02", "chance = nan", "start_failure_chance is NaN"),
+        ("share = 0.8", "share = 80", "largest_loss_share is 80"),
+        ("share = 0.8", "share = 0.8, kind = \"regulation_down\"", "needs an upward product"),
+        ("[\"cell\"]", "[\"coal\"]", "there is no storage \"coal\""),
+        ("known_from", "forced = true, known_from", "give one or the other"),
+    ] {
+        assert_refused(system(&folder, &FAILING.replace(right, wrong)), &["system.toml, line", cause]);
+    }
 }
 
 #[test]

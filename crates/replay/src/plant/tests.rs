@@ -101,7 +101,14 @@ impl Rig {
     }
 
     fn restrict(&mut self, asset: Asset, kind: RestrictionKind) {
-        self.system.restrictions.push(Restriction { asset, kind, start: START + HOUR / 2, end: None, forced: true });
+        self.system.restrictions.push(Restriction {
+            asset,
+            kind,
+            start: START + HOUR / 2,
+            end: None,
+            forced: true,
+            known_from: None,
+        });
     }
 
     fn run(&self, wind_mw: f64, load_mw: f64) -> Outcome {
@@ -184,7 +191,8 @@ fn a_trip_or_a_derate_takes_effect_whatever_the_schedule_says() {
 fn each_island_balances_alone_and_a_link_crosses_between_them() {
     let mut rig = Rig::new();
     rig.restrict(Asset::Line(0), RestrictionKind::Outage);
-    rig.system.links = vec![Link { name: "cable".into(), from: 0, to: 1, min_mw: 0.0, max_mw: 150.0 }];
+    rig.system.links =
+        vec![Link { name: "cable".into(), from: 0, to: 1, min_mw: 0.0, max_mw: 150.0, reliability: None }];
     rig.schedule.links_mw = vec![vec![100.0]];
     let split = rig.gives(30.0, 200.0, [70.0, 20.0, 28.0, 6.0, 10.0, 66.0]);
     assert_near(&[split.lines[0].flow_mw, split.ramp_shortage_mw], &[0.0, 0.0]);

@@ -66,6 +66,7 @@ fn solve_again(
             start: horizon.time(t),
             end: Some(horizon.time(t + 1)),
             forced: false,
+            known_from: None,
         }));
     }
     let mut ledger = Ledger::new(system);
