@@ -1,16 +1,38 @@
 //! The rolling loop's settings. A message holds only those that are to change.
 
-use headroom_dispatch::{Policy, Prices, Settings, Shares, StageSettings, Tuning};
+use headroom_dispatch::{Forecast, LineMarginRule, Policy, Prices, Settings, Shares, StageSettings, Tuning};
 use headroom_proto::time::{optional_duration, to_duration};
 use headroom_proto::v1::prices::Recourse;
 use headroom_proto::{FieldError, v1};
 use jiff::{SignedDuration, civil};
 
-use crate::fields::{count, enum_conversions, invalid};
+use crate::fields::{count, enum_conversions, invalid, known};
 
 enum_conversions!(pub policy_to_proto, policy_from_proto, Policy:
     Fixed, Gaussian, Symmetric, Robust, Adjusted, Mixture, Priced, Foresight);
 enum_conversions!(tuning_to_proto, tuning_from_proto, Tuning: Iterate, OneStep);
+
+/// Defines both directions for a part of a policy that a setting may replace. `None` is the policy's own choice.
+macro_rules! choice_conversions {
+    ($to:ident, $from:ident, $name:ident: $($variant:ident),+) => {
+        fn $to(choice: Option<$name>) -> v1::$name {
+            match choice {
+                None => v1::$name::OfPolicy,
+                $(Some($name::$variant) => v1::$name::$variant,)+
+            }
+        }
+
+        fn $from(field: &str, number: i32) -> Result<Option<Option<$name>>, FieldError> {
+            Ok(match known(field, number)? {
+                v1::$name::Unspecified => None,
+                v1::$name::OfPolicy => Some(None),
+                $(v1::$name::$variant => Some(Some($name::$variant)),)+
+            })
+        }
+    };
+}
+choice_conversions!(forecast_to_proto, forecast_from_proto, Forecast: Model, Persistence);
+choice_conversions!(line_rule_to_proto, line_rule_from_proto, LineMarginRule: Quantile, Priced);
 
 /// The message that sets every setting.
 pub fn settings_to_proto(settings: &Settings) -> v1::Settings {
@@ -36,6 +58,7 @@ pub(crate) fn some_settings_to_proto(settings: &Settings, is_wanted: impl Fn(&st
     }
     v1::Settings {
         policy: pick!(policy).map(policy_to_proto).unwrap_or_default().into(),
+        forecast: pick!(forecast).map(forecast_to_proto).unwrap_or_default().into(),
         model: pick!(model).map(Option::unwrap_or_default),
         zone: pick!(zone),
         day_ahead_at: pick!(day_ahead_at).map(|time| to_duration(time.duration_since(civil::Time::midnight()))),
@@ -71,6 +94,7 @@ pub(crate) fn some_settings_to_proto(settings: &Settings, is_wanted: impl Fn(&st
         ramp_spans: pick!(ramp_spans).map(count),
         zonal: pick!(zonal),
         line_margins: pick!(line_margins),
+        line_margin_rule: pick!(line_margin_rule).map(line_rule_to_proto).unwrap_or_default().into(),
         n_minus_1: pick!(n_minus_1),
         caps: pick!(caps),
         tuning: pick!(tuning).map(tuning_to_proto).unwrap_or_default().into(),
@@ -99,6 +123,7 @@ fn set<T>(setting: &mut T, value: Option<T>) {
 /// Lays a message over `settings`, and leaves their ranges unchecked.
 pub(crate) fn overlay_settings(settings: &mut Settings, message: v1::Settings) -> Result<(), FieldError> {
     set(&mut settings.policy, policy_from_proto("policy", message.policy)?);
+    set(&mut settings.forecast, forecast_from_proto("forecast", message.forecast)?);
     set(&mut settings.model, message.model.map(|name| (!name.is_empty()).then_some(name)));
     set(&mut settings.zone, message.zone);
     let day_ahead_at = optional_duration("day_ahead_at", message.day_ahead_at)?;
@@ -127,6 +152,7 @@ pub(crate) fn overlay_settings(settings: &mut Settings, message: v1::Settings) -
     set(&mut settings.ramp_spans, message.ramp_spans.map(|spans| spans as usize));
     set(&mut settings.zonal, message.zonal);
     set(&mut settings.line_margins, message.line_margins);
+    set(&mut settings.line_margin_rule, line_rule_from_proto("line_margin_rule", message.line_margin_rule)?);
     set(&mut settings.n_minus_1, message.n_minus_1);
     set(&mut settings.caps, message.caps);
     set(&mut settings.tuning, tuning_from_proto("tuning", message.tuning)?);

@@ -299,6 +299,8 @@ fn each_setting_travels_by_itself() {
         let other = match (key.as_str(), &value) {
             ("policy", _) => json!("robust"),
             ("tuning", _) => json!("one_step"),
+            ("forecast", _) => json!("persistence"),
+            ("line_margin_rule", _) => json!("quantile"),
             ("model", _) => json!("wang"),
             ("zone", _) => json!("Europe/Dublin"),
             ("day_ahead_at", _) => json!("11:30:00"),
@@ -315,7 +317,7 @@ fn each_setting_travels_by_itself() {
 
 #[test]
 fn a_full_message_also_clears_the_optional_settings() {
-    let setting = vec!["prices.recourse_per_mwh=30".into()];
+    let setting = ["prices.recourse_per_mwh=30", "forecast=model", "line_margin_rule=priced"].map(String::from).into();
     let base = Overrides { model: Some("wang".into()), setting, ..Overrides::default() }.apply(&Settings::default());
     let base = base.unwrap();
     assert_eq!((base.model.as_deref(), base.prices.recourse_per_mwh), (Some("wang"), Some(30.0)));

@@ -39,8 +39,7 @@ pub async fn compare(replay: &Replay, policies: &[Policy], jobs: usize) -> anyho
         }
         let mut run = replay.clone();
         run.settings.policy = policy;
-        // These two have no chance constraint for a cap to relieve.
-        run.settings.caps &= !matches!(policy, Policy::Fixed | Policy::Foresight);
+        run.settings.caps &= policy.allows_caps();
         run.dashboard = run.dashboard.filter(|_| watched == Some(&policy));
         run.out = run.out.map(|folder| folder.join(policy.to_string()));
         runs.push((index, run, progress.clone()));

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::Context;
 use headroom_dispatch::check::Trajectory;
-use headroom_dispatch::{Policy, Settings, Stage};
+use headroom_dispatch::{Settings, Stage};
 use headroom_formats::BadInput;
 use headroom_grid::{Horizon, hours};
 use headroom_report::command_line;
@@ -99,9 +99,10 @@ impl Replay {
     ) -> anyhow::Result<()> {
         let (Scenario { system, series, zone, .. }, settings) = (&*self.scenario, &self.settings);
         let (actuals, intervals) = (Actuals::new(system, series)?, self.intervals());
-        let mut feed = match settings.policy {
-            Policy::Foresight => Feed::with_foresight(series, self.history_from),
-            _ => Feed::new(series, self.history_from),
+        let mut feed = if settings.policy.knows_the_future() {
+            Feed::with_foresight(series, self.history_from)
+        } else {
+            Feed::new(series, self.history_from)
         };
         let (mut plant, mut trajectory) = (Plant::new(system, intervals.start), Trajectory::new(system));
         let mut pace = self.speed.map(|speed| intervals.step.unsigned_abs().div_f64(speed)).map(metronome);

@@ -1,6 +1,6 @@
 //! A system with its recorded data.
 
-use headroom_dispatch::{Policy, Settings};
+use headroom_dispatch::Settings;
 use headroom_formats::{BadInput, Series};
 use headroom_grid::{System, Unit};
 use jiff::tz::TimeZone;
@@ -38,7 +38,7 @@ impl Scenario {
 
     /// The defaults that stand in for what the system does not say, a sentence each.
     pub(crate) fn defaults_relied_on(&self, settings: &Settings) -> Vec<String> {
-        let (units, notice, risk) = (&self.system.units, settings.notice, settings.risk);
+        let (units, notice) = (&self.system.units, settings.notice);
         let lacking = |what: &str, lacks: fn(&Unit) -> bool, default: String| {
             let count = units.iter().filter(|unit| lacks(unit)).count();
             (count > 0).then(|| format!("{count} of {} units state no {what}: {default}.", units.len()))
@@ -48,26 +48,11 @@ impl Scenario {
             notice.quick, notice.combined_cycle, notice.steam
         );
         let offer = format!("they offer ${}/MW an hour each way", settings.prices.reserve_offer_per_mwh);
-        let of_policy = match settings.policy {
-            Policy::Fixed => Some(format!(
-                "Margins are {} of load and {} of wind day-ahead, then {} and {}.",
-                settings.load_share.day_ahead,
-                settings.wind_share.day_ahead,
-                settings.load_share.later,
-                settings.wind_share.later
-            )),
-            Policy::Priced => (settings.prices.recourse_per_mwh.is_none())
-                .then(|| "The price of covering a shortfall at a later stage is derived from the fleet.".into()),
-            Policy::Foresight => {
-                Some("The actuals are fed as forecasts, so this is a yardstick and not a policy.".into())
-            }
-            _ => Some(format!("The risk allowed is {} upward and {} downward.", risk.up, risk.down)),
-        };
         let sentences = [
             lacking("notice", |unit| unit.notice.is_none(), notices),
             lacking("initial state", |unit| unit.initial.is_none(), "the first commitment chooses it freely".into()),
             lacking("reserve offer", |unit| unit.up_offer_per_mwh.and(unit.down_offer_per_mwh).is_none(), offer),
-            of_policy,
+            settings.policy.assumptions(settings),
         ];
         sentences.into_iter().flatten().collect()
     }
