@@ -1,12 +1,12 @@
 //! What the scheduler reports to OTLP and Prometheus.
 
-use headroom_dispatch::Stage;
+use headroom_convert::event_kind_name;
+use headroom_dispatch::{Schedule, Stage};
 use headroom_proto::v1;
 use jiff::Timestamp;
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Gauge, Histogram, Meter};
 
-use crate::state::CheckedSchedule;
 use crate::wall_clock;
 
 pub(crate) fn meter() -> Meter {
@@ -17,6 +17,7 @@ pub(crate) fn meter() -> Meter {
 pub(crate) struct Metrics {
     schedules: Counter<u64>,
     violations: Counter<u64>,
+    events: Counter<u64>,
     missed_deadlines: Counter<u64>,
     solve_seconds: Histogram<f64>,
     delay_seconds: Histogram<f64>,
@@ -24,6 +25,10 @@ pub(crate) struct Metrics {
     shortfall_chance: Gauge<f64>,
     stale_sites: Gauge<u64>,
     stale_measurements: Gauge<u64>,
+    suspect_sites: Gauge<u64>,
+    suspect_readings: Gauge<u64>,
+    out_of_service: Gauge<u64>,
+    uncovered_loss: Gauge<f64>,
     leader: Gauge<u64>,
 }
 
@@ -42,7 +47,12 @@ impl Metrics {
         [Stage::DayAhead, Stage::Intraday, Stage::Dispatch]
             .into_iter()
             .for_each(|stage| missed_deadlines.add(0, &[label(stage)]));
+        let events = counter("headroom.events", "Trips, failed starts, returns to service and shortages");
+        for kind in [v1::EventKind::Trip, v1::EventKind::FailedStart, v1::EventKind::ShortageStart] {
+            events.add(0, &[KeyValue::new("kind", event_kind_name(kind))]);
+        }
         Self {
+            events,
             schedules: counter("headroom.schedules", "Schedules published"),
             violations: counter("headroom.schedule.violations", "Rules broken by published schedules"),
             missed_deadlines,
@@ -54,6 +64,14 @@ impl Metrics {
             shortfall_chance: real_gauge("headroom.shortfall.chance", "Worst chance in the last dispatch").build(),
             stale_sites: gauge("headroom.stale.sites", "Sites whose actuals are overdue"),
             stale_measurements: gauge("headroom.stale.measurements", "1 while the plant's measurements are overdue"),
+            suspect_sites: gauge("headroom.schedule.suspect_sites", "Sites whose latest data is in doubt"),
+            suspect_readings: gauge(
+                "headroom.schedule.suspect_readings",
+                "Units and stores whose readings are not believed",
+            ),
+            out_of_service: gauge("headroom.out_of_service", "Assets that are out of service"),
+            uncovered_loss: real_gauge("headroom.largest_loss.uncovered_mw", "Load that the largest loss would shed")
+                .build(),
             leader: gauge("headroom.leader", "1 while this process holds the lease"),
         }
     }
@@ -71,7 +89,7 @@ impl Metrics {
         self.delay_seconds.record(wall_clock::now().duration_since(now).as_secs_f64(), &[label(stage)]);
     }
 
-    pub(crate) fn published(&self, CheckedSchedule { schedule, message, .. }: &CheckedSchedule) {
+    pub(crate) fn published(&self, schedule: &Schedule, message: &v1::Schedule) {
         let stage = [label(schedule.stage)];
         self.schedules.add(1, &[label(schedule.stage), KeyValue::new("degraded", message.degraded)]);
         self.violations.add(message.violations.len() as u64, &[]);
@@ -85,6 +103,14 @@ impl Metrics {
     fn dispatched(&self, message: &v1::Schedule) {
         self.stale_sites.record(message.stale_sites.len() as u64, &[]);
         self.stale_measurements.record(message.stale_measurements.into(), &[]);
+        self.suspect_sites.record(message.suspect_sites.len() as u64, &[]);
+        self.suspect_readings.record(message.suspect_readings.len() as u64, &[]);
+        self.out_of_service.record(message.out_of_service.len() as u64, &[]);
+        let uncovered = message.largest_loss.first().filter(|loss| !loss.survived);
+        self.uncovered_loss.record(uncovered.map_or(0.0, |loss| loss.loss_mw - loss.cover_mw), &[]);
+        for event in &message.events {
+            self.events.add(1, &[KeyValue::new("kind", event_kind_name(event.kind()))]);
+        }
         let Some(risk) = &message.risk else { return };
         for (direction, shortfall) in [("up", &risk.up), ("down", &risk.down)] {
             let worst = shortfall.iter().flat_map(|shortfall| &shortfall.chance).copied().fold(0.0, f64::max);

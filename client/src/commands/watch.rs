@@ -4,6 +4,7 @@ use std::io::Write;
 
 use anyhow::Context;
 use headroom_connection::{Credentials, SchedulerAddress, Subscription};
+use headroom_convert::{asset_name, event_kind_name};
 use headroom_proto::time::{duration, timestamp};
 use headroom_proto::v1;
 use headroom_report::text::printable;
@@ -109,8 +110,36 @@ struct Line {
     violations: usize,
     stale_sites: Vec<String>,
     stale_measurements: bool,
+    /// The part of `shortfall_chance_up` that the loss of plant adds. Absent where trips are not counted.
+    trip_chance_up: Option<f64>,
+    largest_loss: Option<LossLine>,
+    events: Vec<EventLine>,
+    suspect: Vec<SuspectLine>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     units: Vec<UnitLine>,
+}
+
+#[derive(Serialize)]
+struct LossLine {
+    asset: String,
+    loss_mw: f64,
+    cover_mw: f64,
+    survived: bool,
+}
+
+#[derive(Serialize)]
+struct EventLine {
+    time: Timestamp,
+    kind: String,
+    asset: Option<String>,
+    mw: Option<f64>,
+    text: String,
+}
+
+#[derive(Serialize)]
+struct SuspectLine {
+    name: String,
+    reason: String,
 }
 
 #[derive(Serialize)]
@@ -147,7 +176,21 @@ impl Line {
             reserve_up_mw: first(&unit.reserve_up_mw).unwrap_or_default(),
             reserve_down_mw: first(&unit.reserve_down_mw).unwrap_or_default(),
         };
+        let name = |asset: Option<v1::AssetName>| asset.map(|asset| asset_name(Some(&asset)).to_owned());
+        let loss = |v1::LargestLoss { asset, loss_mw, cover_mw, survived }| {
+            Some(LossLine { asset: name(asset)?, loss_mw, cover_mw, survived })
+        };
+        let event = |event: v1::Event| {
+            let (time, kind) = (timestamp("events.time", event.time)?, event_kind_name(event.kind()));
+            anyhow::Ok(EventLine { time, kind, asset: name(event.asset), mw: event.mw, text: event.text })
+        };
+        let suspect = schedule.suspect_sites.into_iter().chain(schedule.suspect_readings);
+        let riskiest = up.chance.iter().zip(&up.trip_chance).max_by(|a, b| a.0.total_cmp(b.0));
         Ok(Self {
+            trip_chance_up: riskiest.map(|(_, &of_trips)| of_trips),
+            largest_loss: schedule.largest_loss.into_iter().next().and_then(loss),
+            events: schedule.events.into_iter().map(event).collect::<Result<_, _>>()?,
+            suspect: suspect.map(|v1::SuspectData { name, reason }| SuspectLine { name, reason }).collect(),
             sequence: schedule.sequence,
             stage: word(stage.as_str_name(), "STAGE_"),
             issue_time: timestamp("issue_time", schedule.issue_time)?,
@@ -217,6 +260,8 @@ impl Line {
             stale,
             self.stale_measurements.then(|| "STALE: the plant's measurements are overdue".into()),
         ];
-        warnings.into_iter().flatten().collect()
+        let events = self.events.iter().map(|event| format!("EVENT: {}", printable(&event.text)));
+        let suspect = self.suspect.iter().map(|data| format!("SUSPECT: {:?}: {}", data.name, printable(&data.reason)));
+        events.chain(warnings.into_iter().flatten()).chain(suspect).collect()
     }
 }

@@ -5,6 +5,7 @@
 //! turns the questions of a solve into calls to the uncertainty service.
 
 mod case;
+mod event;
 mod fields;
 mod measurement;
 mod names;
@@ -20,6 +21,7 @@ mod uncertainty;
 mod unit;
 
 pub use case::{case_from_proto, case_to_proto};
+pub use event::{asset_name, event_kind_name, event_to_proto, out_of_service_to_proto};
 pub use fields::{count, invalid, known};
 pub use measurement::{measurement_from_proto, measurement_to_proto};
 pub use names::{Fault, SystemNames};

@@ -96,6 +96,8 @@ pub(crate) fn some_settings_to_proto(settings: &Settings, is_wanted: impl Fn(&st
         line_margins: pick!(line_margins),
         line_margin_rule: pick!(line_margin_rule).map(line_rule_to_proto).unwrap_or_default().into(),
         n_minus_1: pick!(n_minus_1),
+        reserve_deliverability: pick!(reserve_deliverability),
+        trip_risk: pick!(trip_risk),
         caps: pick!(caps),
         tuning: pick!(tuning).map(tuning_to_proto).unwrap_or_default().into(),
         storage_reserve_duration: pick!(storage_reserve_duration).map(to_duration),
@@ -154,6 +156,8 @@ pub(crate) fn overlay_settings(settings: &mut Settings, message: v1::Settings) -
     set(&mut settings.line_margins, message.line_margins);
     set(&mut settings.line_margin_rule, line_rule_from_proto("line_margin_rule", message.line_margin_rule)?);
     set(&mut settings.n_minus_1, message.n_minus_1);
+    set(&mut settings.reserve_deliverability, message.reserve_deliverability);
+    set(&mut settings.trip_risk, message.trip_risk);
     set(&mut settings.caps, message.caps);
     set(&mut settings.tuning, tuning_from_proto("tuning", message.tuning)?);
     let sustained = optional_duration("storage_reserve_duration", message.storage_reserve_duration)?;

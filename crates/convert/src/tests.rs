@@ -161,11 +161,18 @@ fn full_system(name: &str, n: &Numbers) -> System {
 
 fn full_schedule(periods: usize, n: &Numbers) -> Schedule {
     let list = || n.list(periods);
-    let flow = || FlowSchedule { flow_mw: list(), overload_mw: list() };
-    let shortfall = || Shortfall { available_mw: list(), chance: list(), expected_mw: list() };
+    let flow = || FlowSchedule { flow_mw: list(), overload_mw: list(), deployment_overload_mw: list() };
+    let shortfall = || Shortfall {
+        available_mw: list(),
+        chance: list(),
+        expected_mw: list(),
+        trip_chance: list(),
+        trip_expected_mw: list(),
+    };
     let fan = || Fan { levels: n.list(2), quantiles_mw: vec![list(), list()] };
     let site = || SiteSchedule { output_mw: list(), expected_mw: list(), cap_mw: list() };
-    let bus = || BusSchedule { imbalance_mw: list(), price_per_mwh: list(), energy_per_mwh: list() };
+    let bus =
+        || BusSchedule { imbalance_mw: list(), price_per_mwh: list(), energy_per_mwh: list(), error_share: n.next() };
     let unit = || UnitSchedule {
         initial: Some(UnitState { on: false, elapsed: n.span(), output_mw: None }),
         on: vec![true; periods],
@@ -216,6 +223,7 @@ fn full_schedule(periods: usize, n: &Numbers) -> Schedule {
             value_per_mwh: list(),
             reserve_up_mw: list(),
             reserve_down_mw: list(),
+            participation: list(),
         }],
         sites: vec![site(), site()],
         flexible_loads_mw: vec![list()],
@@ -231,7 +239,12 @@ fn full_schedule(periods: usize, n: &Numbers) -> Schedule {
             storage_mw: vec![list()],
         }],
         margins: vec![margin(MarginKind::Reserve, Direction::Up), margin(MarginKind::Ramp(2), Direction::Down)],
+        urgent_starts: Vec::new(),
+        largest_loss: (n.list(periods).into_iter().enumerate())
+            .map(|(t, mw)| (t != 1).then_some(LargestLoss { asset: Asset::Link(0), loss_mw: mw, cover_mw: 2.0 * mw }))
+            .collect(),
         risk: Some(Risk {
+            counts_trips: true,
             up: shortfall(),
             down: shortfall(),
             lines: vec![LineRisk { line: 0, overload_chance: list() }],

@@ -1,10 +1,11 @@
 //! The parts of a schedule that follow from its decisions, whether a solver or the fallback made them.
 
-use headroom_grid::{Horizon, Unit};
+use headroom_grid::{Horizon, ReserveProduct, Unit};
 use jiff::{SignedDuration, Timestamp};
 
 use crate::participation::{overrule, participation};
 use crate::problem::Problem;
+use crate::room::{infeed_mw, largest_loss};
 use crate::topology::{Limit, MonitoredElement};
 use crate::{Costs, FlowSchedule, LineSchedule, Schedule, SolveStatus, Stage, UnitSchedule};
 
@@ -35,6 +36,7 @@ pub(crate) fn blank(stage: Stage, issued: Timestamp, horizon: Horizon, interval:
         reserves: Vec::new(),
         margins: Vec::new(),
         risk: None,
+        largest_loss: Vec::new(),
     }
 }
 
@@ -50,6 +52,7 @@ pub(crate) fn flows(
     let flow = |of: &dyn Fn(&Vec<f64>) -> f64| FlowSchedule {
         flow_mw: flows_mw.iter().map(of).collect(),
         overload_mw: vec![0.0; periods],
+        deployment_overload_mw: Vec::new(),
     };
     for (l, line) in problem.system.lines.iter().enumerate() {
         schedule.lines.push(LineSchedule {
@@ -63,26 +66,42 @@ pub(crate) fn flows(
             .interfaces
             .push(flow(&|flows| interface.lines.iter().map(|member| member.weight * flows[member.line]).sum()));
     }
-    for (limit, t, overload_mw) in overloads {
+    for (limit, t, overload_mw) in overloads.filter(|&(.., overload_mw)| overload_mw > 0.0) {
+        fn of_case(flow: &mut FlowSchedule, limit: Limit) -> &mut Vec<f64> {
+            if limit.deployed.is_some() { &mut flow.deployment_overload_mw } else { &mut flow.overload_mw }
+        }
         let declared = match limit.element {
-            MonitoredElement::Line(line) => &mut schedule.lines[line].intact.overload_mw[t],
-            MonitoredElement::Interface(i) => &mut schedule.interfaces[i].overload_mw[t],
-            MonitoredElement::Contingency { line, .. } => &mut schedule.lines[line].contingency_overload_mw[t],
+            MonitoredElement::Line(line) => of_case(&mut schedule.lines[line].intact, limit),
+            MonitoredElement::Interface(i) => of_case(&mut schedule.interfaces[i], limit),
+            MonitoredElement::Contingency { line, .. } => &mut schedule.lines[line].contingency_overload_mw,
         };
-        *declared = declared.max(overload_mw);
+        declared.resize(periods, 0.0);
+        declared[t] = declared[t].max(overload_mw);
     }
 }
 
-/// Fills in the parts of the cost, and the participation factors: those `decided` for a unit and period, or the
-/// usual ones in an island where none were.
-pub(crate) fn participation_and_costs(
-    problem: &Problem,
-    schedule: &mut Schedule,
-    decided: impl Fn(usize, usize) -> f64,
-) {
+/// Fills in the costs, the largest losses, and the participation factors: those `decided` for a unit and period, or
+/// the usual ones in an island where none were.
+pub(crate) fn finish(problem: &Problem, schedule: &mut Schedule, decided: impl Fn(usize, usize) -> f64) {
     let on: Vec<&[bool]> = schedule.units.iter().map(|unit| unit.on.as_slice()).collect();
     let mut factors = participation(problem, &on);
     overrule(problem, &mut factors, |g, t| if on[g][t] && decided(g, t) > 1e-6 { decided(g, t) } else { 0.0 });
+    schedule.units.iter_mut().zip(factors).for_each(|(unit, factors)| unit.participation = factors);
+    schedule.largest_loss = (0..problem.horizon.periods).map(|t| largest_loss(problem, schedule, t)).collect();
+    costs(problem, schedule);
+}
+
+/// A product's requirement in each period, once the plant's output is decided.
+pub(crate) fn required_mw(problem: &Problem, schedule: &Schedule, product: &ReserveProduct) -> Vec<f64> {
+    let in_period = |t: usize| {
+        let covered = problem.infeeds(t).filter(|&(_, bus)| product.covers(&problem.system.buses[bus]));
+        let largest_mw = covered.map(|(infeed, _)| infeed_mw(schedule, infeed, t)).fold(0.0, f64::max);
+        product.required_mw(problem.horizon.time(t)).max(product.largest_loss_share * largest_mw)
+    };
+    (0..problem.horizon.periods).map(in_period).collect()
+}
+
+fn costs(problem: &Problem, schedule: &mut Schedule) {
     let default_offer = problem.settings.prices.reserve_offer_per_mwh;
     let mwh = |values: &[f64]| values.iter().sum::<f64>() * problem.hours();
     let costs = &mut schedule.costs;
@@ -102,7 +121,6 @@ pub(crate) fn participation_and_costs(
         let products_mwh: f64 = schedule.reserves.iter().map(|awards| mwh(&awards.storage_mw[s])).sum();
         costs.reserve += (mwh(&store.reserve_up_mw) + mwh(&store.reserve_down_mw) + products_mwh) * default_offer;
     }
-    schedule.units.iter_mut().zip(factors).for_each(|(unit, factors)| unit.participation = factors);
 }
 
 fn switching_cost(unit: &Unit, part: &UnitSchedule, step: SignedDuration) -> f64 {

@@ -17,6 +17,8 @@ pub(crate) struct FleetPrices {
     pub(crate) recourse_per_mwh: f64,
     /// The notice that quick units typically need.
     pub(crate) quick_notice: SignedDuration,
+    /// The notice that the others typically need.
+    pub(crate) slow_notice: SignedDuration,
 }
 
 impl FleetPrices {
@@ -35,11 +37,16 @@ impl FleetPrices {
         let marginal = median(priced().filter(|unit| !is_quick(unit)), incremental).or(median(priced(), incremental));
         let marginal_per_mwh = marginal.unwrap_or(0.0).max(0.0);
         let premium = median(priced().filter(is_quick), all_in).map_or(0.0, |all_in| all_in - marginal_per_mwh);
-        let notice_s = median(priced().filter(is_quick), |unit| settings.notice.of(unit).as_secs_f64());
+        let notice = |quick: bool, default: SignedDuration| {
+            let startable = priced().filter(|unit| !unit.must_run && is_quick(unit) == quick);
+            median(startable, |unit| settings.notice.of(unit).as_secs_f64())
+                .map_or(default, SignedDuration::from_secs_f64)
+        };
         Self {
             marginal_per_mwh,
             recourse_per_mwh: settings.prices.recourse_per_mwh.unwrap_or(premium.max(0.25 * marginal_per_mwh)),
-            quick_notice: notice_s.map_or(settings.notice.quick, SignedDuration::from_secs_f64),
+            quick_notice: notice(true, settings.notice.quick),
+            slow_notice: notice(false, settings.notice.combined_cycle),
         }
     }
 

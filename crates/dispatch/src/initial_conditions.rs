@@ -93,6 +93,7 @@ impl InitialConditions<'_> {
             planned: on[..periods].to_vec(),
             allowances: Vec::new(),
             budget_left_mwh: None,
+            unmeasured_for: SignedDuration::ZERO,
         }
     }
 

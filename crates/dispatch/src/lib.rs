@@ -6,6 +6,7 @@
 mod assemble;
 mod budget;
 pub mod check;
+mod event;
 mod fleet;
 mod formulation;
 mod initial_conditions;
@@ -14,6 +15,7 @@ mod participation;
 mod policy;
 mod problem;
 mod rolling;
+mod room;
 mod schedule;
 mod settings;
 mod single;
@@ -22,12 +24,13 @@ mod table;
 mod topology;
 mod uncertainty;
 
+pub use event::{Bulletin, Event, EventKind, OutOfService, SuspectReading};
 pub use measurement::{Measurement, StorageReading, UnitReading};
 pub use policy::RiskTreatment;
 pub use rolling::{CapExperiment, Ledger, Solver, Task};
 pub use schedule::{
-    BusSchedule, Costs, Fan, FlowSchedule, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule, Risk, Schedule,
-    Shortfall, SiteSchedule, SolveStatus, Stage, StorageSchedule, UnitSchedule,
+    BusSchedule, Costs, Fan, FlowSchedule, LargestLoss, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule,
+    Risk, Schedule, Shortfall, SiteSchedule, SolveStatus, Stage, StorageSchedule, UnitSchedule,
 };
 pub use settings::{
     Forecast, LineMarginRule, Notices, Policy, Prices, RiskLevels, Settings, SettingsError, Shares, StageSettings,

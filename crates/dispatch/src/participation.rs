@@ -28,9 +28,9 @@ pub(crate) fn overrule(problem: &Problem, factors: &mut [Vec<f64>], weight: impl
     }
 }
 
-/// The flow on each line when units with these factors raise one MW in every island.
-pub(crate) fn response_flows_mw(problem: &Problem, t: usize, factors: impl Iterator<Item = f64>) -> Vec<f64> {
+/// The flow on each line when plant with these factors, each given with its bus, raises one MW in every island.
+pub(crate) fn response_flows_mw(problem: &Problem, t: usize, factors: impl Iterator<Item = (usize, f64)>) -> Vec<f64> {
     let mut injections = vec![0.0; problem.system.buses.len()];
-    problem.system.units.iter().zip(factors).for_each(|(unit, factor)| injections[unit.bus] += factor);
+    factors.for_each(|(bus, factor)| injections[bus] += factor);
     problem.topologies[t].network.flows_mw(&injections, &[])
 }

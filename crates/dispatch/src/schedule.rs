@@ -3,11 +3,14 @@
 //! Lists of assets follow the system's order. A `Vec` of numbers has one entry for each period, or is empty
 //! where the quantity is absent: an absent price is never zero, and an absent award is no award.
 
-use headroom_grid::{Direction, Horizon, UnitState};
+use headroom_grid::{Asset, Direction, Horizon, UnitState};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::Policy;
+
+/// Differences up to this are a solver's rounding.
+pub(crate) const ROUNDING_MW: f64 = 0.01;
 
 /// Which solve made a schedule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -118,6 +121,27 @@ pub struct Schedule {
     pub margins: Vec<Margin>,
     /// What could still go wrong. Absent when no uncertainty model was consulted.
     pub risk: Option<Risk>,
+    /// For each period, the largest loss of one unit, link or store. Absent where nothing gives power.
+    pub largest_loss: Vec<Option<LargestLoss>>,
+}
+
+/// The loss of one infeed, with the forecast come true. It is the largest, unless that one is survived and a smaller
+/// one is not.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LargestLoss {
+    /// What would be lost.
+    pub asset: Asset,
+    /// The power that it gives.
+    pub loss_mw: f64,
+    /// What the rest of its island can add within one dispatch interval.
+    pub cover_mw: f64,
+}
+
+impl LargestLoss {
+    /// Whether no load would be shed.
+    pub fn is_survived(&self) -> bool {
+        self.loss_mw <= self.cover_mw + ROUNDING_MW
+    }
 }
 
 /// A schedule's costs over its whole horizon, in $.
@@ -191,6 +215,9 @@ pub struct StorageSchedule {
     pub reserve_up_mw: Vec<f64>,
     /// Room held downward against forecast error. All of it counts as ramp too.
     pub reserve_down_mw: Vec<f64>,
+    /// The share of any imbalance in its island that it takes before the units share the rest. Empty unless the
+    /// policy decides participation factors.
+    pub participation: Vec<f64>,
 }
 
 /// One site's part of a schedule.
@@ -213,6 +240,8 @@ pub struct FlowSchedule {
     pub flow_mw: Vec<f64>,
     /// How far past its limit the solve chose to go, at the overload price.
     pub overload_mw: Vec<f64>,
+    /// How far past its limit it would go if the reserves were called. Empty if it never would.
+    pub deployment_overload_mw: Vec<f64>,
 }
 
 /// One line's part of a schedule.
@@ -236,12 +265,15 @@ pub struct BusSchedule {
     pub price_per_mwh: Vec<f64>,
     /// The energy part of the price: its island's load-weighted mean. The rest is congestion.
     pub energy_per_mwh: Vec<f64>,
+    /// The share of its island's forecast error that is placed here when the first period's upward reserve is
+    /// called. All are zero if that reserve need not be deliverable.
+    pub error_share: f64,
 }
 
 /// One reserve product's part of a schedule. Awards and shortfall together meet the requirement.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ProductSchedule {
-    /// The requirement.
+    /// The requirement, with any share of the largest infeed.
     pub required_mw: Vec<f64>,
     /// The part of it left unmet.
     pub shortfall_mw: Vec<f64>,
@@ -276,7 +308,8 @@ pub struct Margin {
     pub held_mw: Vec<f64>,
     /// The part of it that is power curtailed (upward), or power that could be (downward).
     pub renewable_mw: Vec<f64>,
-    /// The room asked for. Empty where risk is priced, so that the solve decides it.
+    /// The room asked for. Where risk is priced the solve decides the room, so this is only what the operator adds,
+    /// and is empty if that is nothing.
     pub required_mw: Vec<f64>,
     /// The part of the requirement left unmet.
     pub shortfall_mw: Vec<f64>,
@@ -289,6 +322,8 @@ pub struct Margin {
 /// What could still go wrong with a schedule, by the uncertainty model.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Risk {
+    /// Whether the shortfalls include the loss of plant, or only forecast error.
+    pub counts_trips: bool,
     /// Net load rising past all that running plant can give.
     pub up: Shortfall,
     /// Net load falling past all that running plant can shed, so that power is spilled.
@@ -310,6 +345,10 @@ pub struct Shortfall {
     pub chance: Vec<f64>,
     /// The expected size of the shortfall, counting none as zero.
     pub expected_mw: Vec<f64>,
+    /// The part of `chance` that trips and failed starts add to forecast error. Empty where they are not counted.
+    pub trip_chance: Vec<f64>,
+    /// Their part of `expected_mw`.
+    pub trip_expected_mw: Vec<f64>,
 }
 
 /// One watched line's risk, with units following their participation factors and no redispatch.

@@ -59,18 +59,19 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
     let began = Instant::now();
     case.validate()?;
     let Case { system, horizon, profiles } = case;
-    let mut settings = Settings { n_minus_1: options.n_minus_1, ..Settings::default() };
+    let mut settings = Settings { n_minus_1: options.n_minus_1, reserve_deliverability: false, ..Settings::default() };
     settings.dispatch.step = horizon.step;
     settings.prices.reserve_offer_per_mwh = 0.0;
     let fleet = FleetPrices::new(system, &settings);
     let site = |profile: &headroom_grid::SiteProfile| SiteWindow {
         expected_mw: profile.available_mw.clone(),
         minimum_mw: profile.minimum_mw.clone(),
-        absorbing_mw: Vec::new(),
+        ..SiteWindow::default()
     };
     let mut problem = Problem {
         system,
         settings: &settings,
+        now: horizon.start,
         horizon: *horizon,
         is_hard: true,
         units: (0..system.units.len()).map(|g| unit_window(case, g, &fleet)).collect(),

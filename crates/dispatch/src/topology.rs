@@ -32,9 +32,23 @@ pub(crate) enum MonitoredElement {
 pub(crate) struct Limit {
     pub(crate) element: MonitoredElement,
     pub(crate) is_forward: bool,
+    /// The reserves that have been called, if the limit is on the flow that they leave.
+    pub(crate) deployed: Option<Deployed>,
+}
+
+/// Which of the reserves are called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Deployed {
+    Upward,
+    Downward,
 }
 
 impl Limit {
+    /// A limit on the flow as scheduled.
+    pub(crate) fn new(element: MonitoredElement, is_forward: bool) -> Self {
+        Self { element, is_forward, deployed: None }
+    }
+
     /// 1 where the limit bounds the flow from above, and −1 from below.
     pub(crate) fn sign(self) -> f64 {
         if self.is_forward { 1.0 } else { -1.0 }
@@ -92,6 +106,12 @@ impl Topology {
         })
     }
 
+    /// What one more MW of site `s` adds to a weighted sum of line flows, with the reference bus taking it up.
+    pub(crate) fn site_flow(&self, system: &System, s: usize, lines: &[(usize, f64)]) -> f64 {
+        let flows = &self.site_flows(system)[s];
+        lines.iter().map(|&(line, weight)| weight * flows[line]).sum()
+    }
+
     /// The injection that one more MW of site `s` makes in the island of `line`.
     pub(crate) fn injection_beside(&self, system: &System, s: usize, line: usize) -> f64 {
         let (site, island) = (&system.sites[s], self.network.island_of(system.lines[line].from));
@@ -128,32 +148,32 @@ impl Topology {
         }
     }
 
-    /// Calls `visit` with the nearer side of each element, and how far past it these flows are; negative if inside.
+    /// Calls `visit` with the nearer side of each element, how far past it these flows are (negative if inside), and
+    /// the lines whose weighted sum it is.
     pub(crate) fn for_each_excess(
         &self,
         system: &System,
         ratings: &Ratings,
         flows_mw: &[f64],
         n_minus_1: bool,
-        mut visit: impl FnMut(Limit, f64),
+        mut visit: impl FnMut(Limit, f64, &[(usize, f64)]),
     ) {
         for (line, &flow) in flows_mw.iter().enumerate() {
-            visit(
-                Limit { element: MonitoredElement::Line(line), is_forward: flow >= 0.0 },
-                flow.abs() - ratings.normal_mw[line],
-            );
+            let limit = Limit::new(MonitoredElement::Line(line), flow >= 0.0);
+            visit(limit, flow.abs() - ratings.normal_mw[line], &[(line, 1.0)]);
         }
-        for (i, interface) in system.interfaces.iter().enumerate() {
-            let flow: f64 = interface.lines.iter().map(|member| member.weight * flows_mw[member.line]).sum();
-            for limit in [true, false].map(|is_forward| Limit { element: MonitoredElement::Interface(i), is_forward }) {
-                visit(limit, limit.sign() * flow - ratings.of(system, limit));
+        for element in (0..system.interfaces.len()).map(MonitoredElement::Interface) {
+            let lines = self.lines_of(system, element);
+            let flow: f64 = lines.iter().map(|&(line, weight)| weight * flows_mw[line]).sum();
+            for limit in [true, false].map(|is_forward| Limit::new(element, is_forward)) {
+                visit(limit, limit.sign() * flow - ratings.of(system, limit), &lines);
             }
         }
         for (lost, takers) in if n_minus_1 { self.outage_factors() } else { &[] }.iter().enumerate() {
             for &(line, factor) in takers {
                 let flow = flows_mw[line] + factor * flows_mw[lost];
-                let limit = Limit { element: MonitoredElement::Contingency { line, lost }, is_forward: flow >= 0.0 };
-                visit(limit, flow.abs() - ratings.emergency_mw[line]);
+                let limit = Limit::new(MonitoredElement::Contingency { line, lost }, flow >= 0.0);
+                visit(limit, flow.abs() - ratings.emergency_mw[line], &[(line, 1.0), (lost, factor)]);
             }
         }
     }

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 /// Declares a struct of figures that add up over intervals, and so over shards.
 macro_rules! additive {
     ($(#[$meta:meta])* struct $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty,)* }) => {
-        $(#[$meta])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+        $(#[$meta])*
         pub(crate) struct $name { $($(#[$field_meta])* pub(crate) $field: $type,)* }
 
         impl std::ops::AddAssign for $name {

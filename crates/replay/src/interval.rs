@@ -59,6 +59,14 @@ pub(crate) struct Interval {
     /// The cause that cost most among shortage, over-generation and overload, if any did.
     pub(crate) trouble: Option<String>,
     pub(crate) degraded: bool,
+    /// The sum over the system's reserve products.
+    pub(crate) reserve_shortfall_mw: f64,
+    /// The policy's margins overlap, so this is the largest of their shortfalls.
+    pub(crate) margin_shortfall_mw: f64,
+    /// The part of `shortfall_chance_up` that the loss of plant adds.
+    pub(crate) trip_chance_up: Option<f64>,
+    pub(crate) largest_loss_mw: Option<f64>,
+    pub(crate) largest_loss_survived: Option<bool>,
 }
 
 /// Load less all other sites, given each site's power.
@@ -144,6 +152,7 @@ impl Played<'_> {
         let [available_up_mw, shortfall_chance_up] = room(risk.map(|risk| &risk.up));
         let [available_down_mw, shortfall_chance_down] = room(risk.map(|risk| &risk.down));
         let fixed_load_mw: f64 = system.buses.iter().map(|bus| bus.fixed_load_mw).sum();
+        let largest_loss = schedule.largest_loss.first().copied().flatten();
         Interval {
             time: schedule.horizon.start,
             load_mw: fixed_load_mw + self.sum_over(actuals_mw, is(Quantity::Load)),
@@ -180,6 +189,11 @@ impl Played<'_> {
             realised_cost: costs.total(),
             trouble: costs.worst_trouble().map(str::to_owned),
             degraded: schedule.degraded.is_some(),
+            reserve_shortfall_mw: schedule.reserves.iter().fold(0.0, |sum, product| sum + first(&product.shortfall_mw)),
+            margin_shortfall_mw: schedule.margins.iter().map(|margin| first(&margin.shortfall_mw)).fold(0.0, f64::max),
+            trip_chance_up: risk.and_then(|risk| risk.up.trip_chance.first().copied()),
+            largest_loss_mw: largest_loss.map(|loss| loss.loss_mw),
+            largest_loss_survived: largest_loss.map(|loss| loss.is_survived()),
         }
     }
 }

@@ -11,6 +11,7 @@ mod feed;
 mod interval;
 mod merge;
 mod options;
+mod outage_desk;
 mod output;
 mod plant;
 mod promises;

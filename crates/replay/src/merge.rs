@@ -8,9 +8,11 @@ use anyhow::Context;
 use headroom_formats::BadInput;
 use headroom_report::{SUMMARY_FILE, prepare_folder, write_summary};
 
-use crate::rows::FILES;
+use crate::rows::{EventRow, FILES, ReserveRow, Row};
 use crate::summary::Summary;
 use crate::window::Shard;
+
+const NEWER_FILES: [&str; 2] = [EventRow::FILE, ReserveRow::FILE];
 
 /// Joins every shard of one replay, given in any order, into the files that a single run writes.
 pub fn merge(folders: &[PathBuf], out: &Path) -> anyhow::Result<Summary> {
@@ -19,7 +21,10 @@ pub fn merge(folders: &[PathBuf], out: &Path) -> anyhow::Result<Summary> {
     check_whole(&shards)?;
 
     prepare_folder(out)?;
-    for name in FILES {
+    // Shards of an earlier release lack the newer files.
+    for name in
+        FILES.iter().filter(|name| !NEWER_FILES.contains(name) || shards.iter().any(|it| it.1.join(name).exists()))
+    {
         let path = out.join(name);
         let mut joined = File::create(&path).with_context(|| format!("cannot create {}", path.display()))?;
         for (shard, folder, _) in &shards {
@@ -65,10 +70,10 @@ fn check_whole(shards: &[(Shard, &Path, Summary)]) -> Result<(), BadInput> {
             "it is the same shard as"
         } else if shard.count != next_shard.count {
             "it splits the days otherwise than"
-        } else if (&summary.system, &summary.inputs, &summary.settings, &summary.version)
-            != (&next.system, &next.inputs, &next.settings, &next.version)
+        } else if (&summary.system, &summary.inputs, &summary.settings, summary.outage_seed, &summary.version)
+            != (&next.system, &next.inputs, &next.settings, next.outage_seed, &next.version)
         {
-            "its system, inputs, settings or version differ from those of"
+            "its system, inputs, settings, outages or version differ from those of"
         } else if shard.index + 1 == next_shard.index && summary.end != next.start {
             "it does not begin at the end of"
         } else {

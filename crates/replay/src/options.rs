@@ -45,6 +45,9 @@ pub struct Options {
     /// The longest gap in the actuals through which the plant runs on the last value
     #[arg(long, value_name = "DURATION", default_value = "3h", value_parser = parse_duration)]
     max_gap: SignedDuration,
+    /// Let plant trip and fail to start at its own rates, drawn from this seed; the same for every policy and shard
+    #[arg(long, value_name = "SEED")]
+    outages: Option<u64>,
     /// A TOML file of scheduler settings. Flags win over it
     #[arg(long = "settings", value_name = "FILE")]
     settings_file: Option<PathBuf>,
@@ -89,7 +92,7 @@ impl Options {
         let inputs = inputs.map(|path| path.display().to_string()).collect();
         let scenario = Scenario { system, series: dataset.series, zone: dataset.zone, notes: dataset.notes, inputs };
 
-        let mut settings = scenario.default_settings()?;
+        let mut settings = Settings { trip_risk: self.outages.is_some(), ..scenario.default_settings()? };
         if let Some(path) = &self.settings_file {
             settings = with_file(&settings, path).map_err(|cause| BadInput(format!("{}: {cause}", path.display())))?;
         }
@@ -99,7 +102,9 @@ impl Options {
         let length = self.hours.map_or(Length::Days(self.days), Length::Hours);
         let window = Window::new(self.start, length, shard, &scenario.zone, settings.dispatch.step)?;
         let history = SignedDuration::from_hours(24 * i64::from(self.history_days));
-        Ok(Replay::new(Arc::new(scenario), settings, window, history, self.max_gap, &self.output)?)
+        let mut replay = Replay::new(Arc::new(scenario), settings, window, history, self.max_gap, &self.output)?;
+        replay.outage_seed = self.outages;
+        Ok(replay)
     }
 }
 

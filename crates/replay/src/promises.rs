@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use headroom_dispatch::{MarginKind, Schedule, Stage};
-use headroom_grid::{Direction, Horizon, System};
+use headroom_grid::{Asset, Direction, Horizon, System};
 use serde::{Deserialize, Serialize};
 
 use crate::interval::{Played, net_load_mw, system_margin};
@@ -49,6 +49,39 @@ struct Promise {
     horizon: Horizon,
     expected_mw: Vec<f64>,
     rooms: Vec<Room>,
+    /// For a commitment, the most that it counts on from each unit and store in each period.
+    counted_on_mw: Vec<(Asset, Vec<f64>)>,
+}
+
+impl Promise {
+    /// What it counted on in period `t` from plant that is now missing.
+    fn lost_mw(&self, played: Played<'_>, t: usize) -> f64 {
+        let lost = self.counted_on_mw.iter().filter(|(asset, _)| played.outcome.missing.contains(asset));
+        lost.map(|(_, most_mw)| most_mw[t]).sum()
+    }
+}
+
+/// A running unit is counted on for all that it can ramp to, and a store for all that it can give.
+fn counted_on_mw(system: &System, schedule: &Schedule) -> Vec<(Asset, Vec<f64>)> {
+    let horizon = schedule.horizon;
+    let limit_mw =
+        |asset, t: usize| system.derated_limit_mw(asset, horizon.time(t), horizon.time(t + 1)).unwrap_or(0.0);
+    let units = system.units.iter().zip(&schedule.units).enumerate().map(|(g, (unit, part))| {
+        let mut reach_mw = part.initial.map_or(Some(unit.max_mw), |state| state.output_mw).unwrap_or(unit.max_mw);
+        let in_period = |t: usize| {
+            let span = if t == 0 || !part.on[t - 1] { (horizon.step + schedule.interval) / 2 } else { horizon.step };
+            reach_mw = if part.on[t] { (reach_mw.max(unit.min_mw) + unit.rise_mw(span)).min(unit.max_mw) } else { 0.0 };
+            reach_mw.min(limit_mw(Asset::Unit(g), t)).max(part.output_mw[t])
+        };
+        (Asset::Unit(g), (0..horizon.periods).map(in_period).collect())
+    });
+    let stores = system.storage.iter().enumerate().map(|(s, store)| {
+        (
+            Asset::Storage(s),
+            (0..horizon.periods).map(|t| store.discharge_mw.min(limit_mw(Asset::Storage(s), t))).collect(),
+        )
+    });
+    units.chain(stores).collect()
 }
 
 /// The schedules that stand, oldest first.
@@ -80,7 +113,9 @@ impl Promises {
             }
         }
         let expected = |t: usize| net_load_mw(system, schedule.sites.iter().map(|site| site.expected_mw[t]));
-        self.0.push_back(Promise { stage, horizon, expected_mw: (0..horizon.periods).map(expected).collect(), rooms });
+        let expected_mw = (0..horizon.periods).map(expected).collect();
+        let counted_on_mw = if stage == Stage::Dispatch { Vec::new() } else { counted_on_mw(system, schedule) };
+        self.0.push_back(Promise { stage, horizon, expected_mw, rooms, counted_on_mw });
     }
 
     /// Tries each stage's newest schedule for an interval against that interval's outcome.
@@ -97,9 +132,13 @@ impl Promises {
             let error_mw = real_mw - promise.expected_mw[t];
             for Room { event, direction, room_mw, chance } in &promise.rooms {
                 let needed_mw = if *direction == Direction::Up { error_mw } else { -error_mw };
-                if let Some(room_mw) = room_mw.get(t) {
-                    record(stage, event, chance.get(t), needed_mw > room_mw + TOLERANCE_MW);
-                }
+                let Some(room_mw) = room_mw.get(t) else { continue };
+                let happened = match (event.as_str(), stage) {
+                    ("shortfall_up", Stage::Dispatch) => played.outcome.unserved_mw > TOLERANCE_MW,
+                    ("shortfall_up", _) => needed_mw + promise.lost_mw(played, t) > room_mw + TOLERANCE_MW,
+                    _ => needed_mw > room_mw + TOLERANCE_MW,
+                };
+                record(stage, event, chance.get(t), happened);
             }
         }
         for watched in played.schedule.risk.iter().flat_map(|risk| &risk.lines) {

@@ -31,6 +31,8 @@ files! {
     PriceRow<'_> => "prices.csv",
     ScheduleRow<'_> => "schedules.csv",
     ViolationRow<'_> => "violations.csv",
+    EventRow<'_> => "events.csv",
+    ReserveRow<'_> => "reserves.csv",
 }
 
 /// A figure that is written to four decimals, which is finer than any tolerance.
@@ -133,4 +135,23 @@ pub(crate) struct ViolationRow<'a> {
     pub(crate) rule: Text<'a>,
     pub(crate) asset: Text<'a>,
     pub(crate) description: Text<'a>,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct EventRow<'a> {
+    pub(crate) time: Timestamp,
+    pub(crate) kind: &'a str,
+    pub(crate) asset: Text<'a>,
+    pub(crate) mw: Option<Rounded>,
+    pub(crate) text: Text<'a>,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct ReserveRow<'a> {
+    pub(crate) time: &'a str,
+    pub(crate) product: Text<'a>,
+    pub(crate) required_mw: Option<Rounded>,
+    pub(crate) held_mw: Rounded,
+    pub(crate) shortfall_mw: Rounded,
+    pub(crate) price_per_mwh: Option<Rounded>,
 }

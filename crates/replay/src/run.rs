@@ -19,8 +19,9 @@ use tokio::time::Instant;
 use crate::actuals::{Actuals, Gap};
 use crate::feed::{self, Feed};
 use crate::interval::Played;
+use crate::outage_desk::OutageDesk;
 use crate::output::{ANY_LOOPBACK_PORT, Output};
-use crate::plant::Plant;
+use crate::plant::{DEFAULT_MTTR, Plant};
 use crate::record::Record;
 use crate::scenario::Scenario;
 use crate::services::{Addresses, Services};
@@ -37,6 +38,8 @@ pub struct Replay {
     history_from: Timestamp,
     gaps: Vec<Gap>,
     speed: Option<f64>,
+    /// The seed of random failures, if there are any.
+    pub(crate) outage_seed: Option<u64>,
     pub(crate) dashboard: Option<SocketAddr>,
     pub(crate) out: Option<PathBuf>,
 }
@@ -67,6 +70,7 @@ impl Replay {
             history_from,
             gaps,
             speed: output.speed,
+            outage_seed: None,
             dashboard,
             out: output.out.clone(),
         })
@@ -104,7 +108,9 @@ impl Replay {
         } else {
             Feed::new(series, self.history_from)
         };
-        let (mut plant, mut trajectory) = (Plant::new(system, intervals.start), Trajectory::new(system));
+        let mut plant = Plant::new(system, settings.notice, intervals.start, self.outage_seed);
+        plant.inherit_outages(self.intervals_between(self.window.origin, intervals.start));
+        let (mut outage_desk, mut trajectory) = (OutageDesk::default(), Trajectory::new(system));
         let mut pace = self.speed.map(|speed| intervals.step.unsigned_abs().div_f64(speed)).map(metronome);
 
         for (now, next) in (0..intervals.periods).map(|t| (intervals.time(t), intervals.time(t + 1))) {
@@ -112,7 +118,9 @@ impl Replay {
                 pace.tick().await;
             }
             services.feed(&mut feed, settings, now).await?;
+            outage_desk.update(services, plant.drawn_outages(), now).await?;
             let published = services.advance(now).await?;
+            published.iter().for_each(|each| trajectory.note_orders(system, settings, &each.schedule));
             let schedule = (published.last().map(|last| &last.schedule))
                 .filter(|last| (last.stage, last.horizon.start) == (Stage::Dispatch, now))
                 .with_context(|| format!("the scheduler published no dispatch for {now}"))?;
@@ -122,7 +130,7 @@ impl Replay {
             let measured = outcome.measurement(next);
             services.measure(&measured).await?;
 
-            let violations = trajectory.step(system, settings, schedule, &measured);
+            let violations = trajectory.step(plant.real_system(), settings, schedule, &measured);
             record.expect(system, &published);
             if now >= self.window.start {
                 record.score(Played { system, settings, schedule, actuals_mw, outcome }, &published, &violations)?;
@@ -134,8 +142,12 @@ impl Replay {
     }
 
     fn intervals(&self) -> Horizon {
-        let first = Horizon { start: self.window.warm_up, step: self.settings.dispatch.step, periods: 1 };
-        Horizon { periods: first.periods_covering(self.window.end.duration_since(first.start)), ..first }
+        self.intervals_between(self.window.warm_up, self.window.end)
+    }
+
+    fn intervals_between(&self, start: Timestamp, end: Timestamp) -> Horizon {
+        let first = Horizon { start, step: self.settings.dispatch.step, periods: 1 };
+        Horizon { periods: first.periods_covering(end.duration_since(start)), ..first }
     }
 
     fn progress_bar(&self) -> anyhow::Result<ProgressBar> {
@@ -145,11 +157,24 @@ impl Replay {
         Ok(bar.with_prefix(self.settings.policy.to_string()).with_message("learning from history"))
     }
 
+    /// What a run with random failures assumes where the system is silent.
+    fn failures_relied_on(&self) -> Option<String> {
+        let system = &self.scenario.system;
+        if system.reliabilities().next().is_none() && system.units.iter().all(|unit| unit.start_failure_chance == 0.0) {
+            return Some("The system gives no failure rates, so --outages draws no failure.".into());
+        }
+        let count = system.reliabilities().filter(|(_, reliability)| reliability.mttr.is_none()).count();
+        (count > 0)
+            .then(|| format!("{count} assets state an mttf and no mttr: repairs take {DEFAULT_MTTR:#} on average."))
+    }
+
     fn blank_summary(&self) -> Summary {
         let mut defaults = self.scenario.defaults_relied_on(&self.settings);
         let history_days = hours(self.window.warm_up.duration_since(self.history_from)) / 24.0;
         defaults.push(format!("{history_days:.1} days of history were fed first."));
+        defaults.extend(self.outage_seed.and_then(|_| self.failures_relied_on()));
         Summary {
+            outage_seed: self.outage_seed,
             system: self.scenario.system.name.clone(),
             policy: self.settings.policy,
             start: self.window.start,

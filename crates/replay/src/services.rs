@@ -10,7 +10,7 @@ use headroom_connection::{
 };
 use headroom_convert as convert;
 use headroom_dispatch::{Measurement, Schedule, Settings};
-use headroom_grid::System;
+use headroom_grid::{Restriction, System};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::{self, SendMeasurementsRequest, SendMeasurementsResponse};
 use headroom_runtime::{Running, Server, ServerSettings, Store};
@@ -154,6 +154,20 @@ impl<'a> Services<'a> {
         let _ = self.measurements.send(SendMeasurementsRequest { batch_id: 0, measurement });
         let acknowledged = self.acknowledgements.message().await.context("the scheduler refused a measurement")?;
         acknowledged.map(drop).context("the scheduler stopped taking measurements")
+    }
+
+    /// Declares a drawn outage, and gives its number.
+    pub(crate) async fn declare(&mut self, outage: &Restriction) -> anyhow::Result<u64> {
+        let restriction = Some(convert::restriction_to_proto(outage, self.system));
+        let request = v1::DeclareRestrictionRequest { restriction, reason: "a drawn failure".into() };
+        let declared = self.scheduler.declare_restriction(request).await.context("the scheduler refused an outage")?;
+        Ok(declared.into_inner().restriction.context("the scheduler gave an outage no number")?.id)
+    }
+
+    /// Lifts the outage of this number.
+    pub(crate) async fn lift(&mut self, id: u64) -> anyhow::Result<()> {
+        let request = v1::LiftRestrictionRequest { id, reason: "repaired".into() };
+        self.scheduler.lift_restriction(request).await.map(drop).context("the scheduler refused to lift an outage")
     }
 
     /// Ends the streams, and then the services that this replay started.

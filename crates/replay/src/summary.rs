@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use headroom_dispatch::{Policy, Schedule, Settings};
+use headroom_dispatch::{EventKind, Policy, Schedule, Settings};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::actuals::Gap;
 use crate::costs::{CostsByCause, additive};
 use crate::interval::{Interval, Played};
+use crate::plant::TOLERANCE_MW;
 use crate::promises::RiskRecord;
 use crate::window::Shard;
 
@@ -17,6 +18,7 @@ const MAX_NOTES: usize = 50;
 
 additive! {
     /// Sums over the scored intervals.
+    #[serde(default)]
     struct Totals {
         intervals: u64,
         /// Intervals at which a schedule of any stage was degraded.
@@ -39,6 +41,16 @@ additive! {
         /// What stores delivered, less what they drew.
         storage_mwh: f64,
         starts: u64,
+        /// Of units, links, stores and lines that were in use.
+        trips: u64,
+        failed_starts: u64,
+        /// How long any load went unserved, and in how many spells.
+        loss_of_load_hours: f64,
+        loss_of_load_events: u64,
+        /// What the system's reserve products were short of their requirements.
+        reserve_shortfall_mwh: f64,
+        /// What the policy's own margins were short of theirs.
+        margin_shortfall_mwh: f64,
         costs: CostsByCause,
     }
 }
@@ -47,6 +59,7 @@ impl Totals {
     /// One interval's share, apart from the counts that concern its schedules.
     pub(crate) fn of(played: Played<'_>, interval: &Interval, costs: CostsByCause) -> Self {
         let step_h = played.step_h();
+        let count = |kind| played.outcome.events.iter().filter(|event| event.kind == kind).count() as u64;
         Self {
             intervals: 1,
             realised_cost: interval.realised_cost,
@@ -61,6 +74,12 @@ impl Totals {
             wind_available_mwh: interval.wind_available_mw * step_h,
             storage_mwh: interval.storage_mw * step_h,
             starts: interval.starts as u64,
+            trips: count(EventKind::Trip),
+            failed_starts: count(EventKind::FailedStart),
+            loss_of_load_hours: if interval.unserved_mw > TOLERANCE_MW { step_h } else { 0.0 },
+            loss_of_load_events: count(EventKind::ShortageStart),
+            reserve_shortfall_mwh: interval.reserve_shortfall_mw * step_h,
+            margin_shortfall_mwh: interval.margin_shortfall_mw * step_h,
             costs,
             ..Self::default()
         }
@@ -110,6 +129,8 @@ pub struct Summary {
     /// The command line, with no secret.
     pub(crate) command: Vec<String>,
     pub(crate) shard: Option<Shard>,
+    #[serde(default)]
+    pub(crate) outage_seed: Option<u64>,
     pub(crate) settings: Settings,
     pub(crate) version: String,
 }

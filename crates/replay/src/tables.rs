@@ -12,7 +12,10 @@ use jiff::Timestamp;
 
 use crate::interval::{Interval, Played};
 use crate::plant::{Flow, first};
-use crate::rows::{FlowRow, PriceRow, Rounded, Row, ScheduleRow, SiteRow, StorageRow, Text, UnitRow, ViolationRow};
+use crate::rows::{
+    EventRow, FlowRow, PriceRow, ReserveRow, Rounded, Row, ScheduleRow, SiteRow, StorageRow, Text, UnitRow,
+    ViolationRow,
+};
 
 /// The open files, by name.
 pub(crate) struct Tables {
@@ -44,6 +47,8 @@ impl Tables {
         tables.open::<PriceRow>()?;
         tables.open::<ScheduleRow>()?;
         tables.open::<ViolationRow>()?;
+        tables.open::<EventRow>()?;
+        tables.open::<ReserveRow>()?;
         Ok(tables)
     }
 
@@ -68,7 +73,36 @@ impl Tables {
         self.storage(played, time)?;
         self.sites(played, time)?;
         self.flows(played, time)?;
-        self.prices(played, time)
+        self.prices(played, time)?;
+        self.reserves(played, time)?;
+        self.events(played)
+    }
+
+    fn reserves(&mut self, Played { system, schedule, .. }: Played<'_>, time: &str) -> anyhow::Result<()> {
+        for (product, plan) in system.reserves.iter().zip(&schedule.reserves) {
+            self.write(&ReserveRow {
+                time,
+                product: Text(&product.name),
+                required_mw: binding(&plan.required_mw),
+                held_mw: Rounded(plan.units_mw.iter().chain(&plan.storage_mw).map(|award| first(award)).sum()),
+                shortfall_mw: Rounded(first(&plan.shortfall_mw)),
+                price_per_mwh: binding(&plan.price_per_mwh),
+            })?;
+        }
+        Ok(())
+    }
+
+    fn events(&mut self, Played { system, outcome, .. }: Played<'_>) -> anyhow::Result<()> {
+        for event in &outcome.events {
+            self.write(&EventRow {
+                time: event.time,
+                kind: event.kind.name(),
+                asset: Text(event.asset.map_or("", |asset| system.name_of(asset))),
+                mw: event.mw.map(Rounded),
+                text: Text(&event.text(system)),
+            })?;
+        }
+        Ok(())
     }
 
     fn units(&mut self, Played { system, schedule, outcome, .. }: Played<'_>, time: &str) -> anyhow::Result<()> {

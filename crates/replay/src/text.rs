@@ -31,6 +31,20 @@ fn totals(runs: &[Summary]) -> String {
         energy("Spilled", |it| it.spilled_mwh),
         energy("Overload", |it| it.overload_mwh),
         row("Starts", &|it| it.starts.to_string()),
+    ]);
+    let if_any = |shown: Vec<String>, amount: fn(&Totals) -> f64| {
+        runs.iter().any(|run| amount(&run.totals) > 0.005).then_some(shown)
+    };
+    let spells = |it: &Totals| format!("{} h in {}", grouped(it.loss_of_load_hours, 2), it.loss_of_load_events);
+    let troubles = [
+        if_any(row("Loss of load, in spells", &spells), |it| it.loss_of_load_hours),
+        if_any(energy("Reserve products unmet", |it| it.reserve_shortfall_mwh), |it| it.reserve_shortfall_mwh),
+        if_any(energy("Policy's margin unmet", |it| it.margin_shortfall_mwh), |it| it.margin_shortfall_mwh),
+        if_any(row("Trips", &|it| it.trips.to_string()), |it| it.trips as f64),
+        if_any(row("Failed starts", &|it| it.failed_starts.to_string()), |it| it.failed_starts as f64),
+    ];
+    rows.extend(troubles.into_iter().flatten());
+    rows.extend([
         row("Degraded intervals", &|it| it.degraded_intervals.to_string()),
         row("Checker violations", &|it| it.violations.to_string()),
     ]);

@@ -36,6 +36,8 @@ pub(crate) enum Length {
 /// The intervals from `warm_up` to `end` are played, and those from `start` are scored.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Window {
+    /// Where the whole run begins, of which this may be a shard.
+    pub(crate) origin: Timestamp,
     pub(crate) warm_up: Timestamp,
     pub(crate) start: Timestamp,
     pub(crate) end: Timestamp,
@@ -72,7 +74,7 @@ impl Window {
             let [start, end] = spans.map(|span| aligned(first.checked_add(span)?.timestamp()));
             let (start, end) = (start?, end?);
             let warm_up = aligned(start.checked_sub(warm_up.unwrap_or_default())?.max(first.timestamp()))?;
-            Ok::<_, jiff::Error>(Self { warm_up, start, end, shard })
+            Ok::<_, jiff::Error>(Self { origin: aligned(first.timestamp())?, warm_up, start, end, shard })
         };
         match edges() {
             Ok(window) if window.start < window.end => Ok(window),

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
+use crate::events::Events;
 use crate::frame::Frame;
 use crate::table::{as_typed, each_row};
 
@@ -19,6 +20,7 @@ const APART: usize = 6;
 pub(crate) fn worst(
     folder: &Path,
     frame: &Frame,
+    events: &Events,
     overloaded: &BTreeMap<usize, (f64, String)>,
 ) -> anyhow::Result<Value> {
     let cost = |span: &Range<usize>| span.clone().map(|t| frame.trouble_cost(t)).sum::<f64>();
@@ -51,6 +53,7 @@ pub(crate) fn worst(
             "peak": frame.row(peak),
             "line": overloaded.get(&peak).map(|(_, name)| name),
             "degraded": degraded.get(&peak),
+            "failures": events.failures_behind(frame.time[span.start], frame.time[peak]),
         })
     };
     Ok(json!({ "troubles": troubles, "list": spans.iter().map(describe).collect::<Vec<_>>() }))

@@ -6,6 +6,7 @@
 mod assets;
 mod document;
 mod episodes;
+mod events;
 mod folder;
 mod frame;
 mod run;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
+use crate::events::Events;
 use crate::folder::{read_summary, write_report};
 use crate::frame::Frame;
 use crate::{assets, episodes};
@@ -30,6 +31,7 @@ pub(crate) fn run(folder: &Path, max_points: usize) -> anyhow::Result<Value> {
     let commitment = assets::read_units(folder, &mut frame)?;
     assets::read_prices(folder, &mut frame)?;
     let flows = assets::read_flows(folder, &frame)?;
+    let events = Events::read(folder)?;
     let stride = frame.len().div_ceil(max_points).max(1);
     Ok(json!({
         "summary": summary,
@@ -38,7 +40,8 @@ pub(crate) fn run(folder: &Path, max_points: usize) -> anyhow::Result<Value> {
         "frame": frame.to_json(stride),
         "cost_so_far": frame.cost_so_far(),
         "commitment": commitment,
-        "episodes": episodes::worst(folder, &frame, &flows.most_overloaded)?,
+        "episodes": episodes::worst(folder, &frame, &events, &flows.most_overloaded)?,
+        "events": events.to_json(),
         "lines": flows.lines,
     }))
 }

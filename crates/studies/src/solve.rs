@@ -8,9 +8,14 @@ pub(crate) const HOUR: SignedDuration = SignedDuration::from_hours(1);
 /// The midnight at which every synthetic case begins: 1 January 2020.
 pub(crate) const START: Timestamp = Timestamp::constant(1_577_836_800, 0);
 
+/// The papers know no trips, and ask nothing of where reserve is held beyond their own line margins.
+pub(crate) fn as_in_the_papers() -> Settings {
+    Settings { trip_risk: false, reserve_deliverability: false, ..Settings::default() }
+}
+
 /// Settings under which every stage has `periods` of an hour.
 pub(crate) fn hourly(policy: Policy, risk: f64, periods: usize) -> Settings {
-    let mut settings = Settings { policy, risk: RiskLevels::all(risk), ..Settings::default() };
+    let mut settings = Settings { policy, risk: RiskLevels::all(risk), ..as_in_the_papers() };
     for stage in [&mut settings.day_ahead, &mut settings.intraday, &mut settings.dispatch] {
         (stage.step, stage.periods) = (HOUR, periods);
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use headroom_convert::{RemoteUncertainty, schedule_to_proto};
 use headroom_dispatch::check::{self, Violation, ViolationKind};
-use headroom_dispatch::{Ledger, Schedule, Settings, Solver, Stage, Task, Uncertainty};
+use headroom_dispatch::{Ledger, Schedule, Settings, Solver, Stage, SuspectReading, Task, Uncertainty};
 use headroom_grid::System;
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1;
@@ -38,6 +38,9 @@ pub(super) struct TimeBudget {
 pub(super) struct Job {
     pub(super) load_number: u64,
     revision: u64,
+    /// The system with the restrictions that its operator has declared.
+    declared: Arc<System>,
+    /// The same, less what the plant has shown that it will not do.
     system: Arc<System>,
     settings: Settings,
     ledger: Ledger,
@@ -61,14 +64,19 @@ impl Job {
         };
         limits.time_limit = SignedDuration::try_from(allowed.solve).unwrap_or(limits.time_limit);
         let stale_since = run.measured.filter(|_| run.has_stale_measurements(now));
-        if stale_since.is_some() && stage != Stage::DayAhead {
-            // With no word from the plant, a trip would go unseen.
-            settings.extra_up_mw += run.ledger.largest_output_mw();
+        if stage != Stage::DayAhead {
+            // With no word from a unit that can be believed, its trip would go unseen.
+            settings.extra_up_mw += match stale_since {
+                Some(_) => run.ledger.largest_output_mw(),
+                None => run.ledger.largest_suspect_output_mw(now),
+            };
         }
+        let declared = run.orders.system_known_at(run.time().map_or(now, |present| present.max(now)));
         Ok(Self {
             load_number: run.orders.load_number,
             revision: state.revision,
-            system: run.orders.system_known_at(run.time().map_or(now, |present| present.max(now))),
+            system: run.ledger.system_as_found(&declared, &settings, now).map_or_else(|| declared.clone(), Arc::new),
+            declared,
             settings,
             ledger: run.ledger.clone(),
             stage,
@@ -112,13 +120,16 @@ impl Job {
     fn finish(&self, mut schedule: Schedule, violations: &[Violation], stale_sites: Vec<String>) -> CheckedSchedule {
         let note = |since| format!("the plant was last measured at {since}, and is taken to follow its schedule");
         schedule.notes.extend(self.stale_since.map(note));
+        let suspect =
+            |SuspectReading { asset, reason }| v1::SuspectData { name: self.system.name_of(asset).into(), reason };
         let message = v1::Schedule {
             revision: self.revision,
+            suspect_readings: self.ledger.suspect_readings(self.now).into_iter().map(suspect).collect(),
             stale_sites,
             stale_measurements: self.stale_since.is_some(),
             ..checked_message(&mut schedule, &self.system, violations)
         };
-        CheckedSchedule { schedule, message, system: self.system.clone(), load_number: self.load_number }
+        CheckedSchedule { schedule, message, system: self.declared.clone(), load_number: self.load_number }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use headroom_convert::{asset_name, event_kind_name};
 use headroom_dispatch::{Schedule, Stage};
 use headroom_runtime::Channel;
 use jiff::Timestamp;
@@ -60,8 +61,13 @@ impl Runner {
     /// Stores a schedule and sends it out. Gives its number, unless it is no longer wanted.
     pub(super) async fn publish(&self, outcome: &Arc<CheckedSchedule>) -> Result<Option<u64>, Status> {
         let shared = outcome.clone();
-        let Some(sequence) = self.replica.change(move |draft| draft.publish(&shared)).await? else { return Ok(None) };
-        self.metrics.published(outcome);
+        let Some(published) = self.replica.change(move |draft| draft.publish(&shared)).await? else { return Ok(None) };
+        let sequence = published.sequence();
+        self.metrics.published(&outcome.schedule, published.full());
+        for event in &published.full().events {
+            let (kind, asset) = (event_kind_name(event.kind()), asset_name(event.asset.as_ref()));
+            tracing::warn!(sequence, kind, asset, mw = event.mw, text = event.text, "event");
+        }
         let Schedule { stage, issued, solve_time, degraded, .. } = &outcome.schedule;
         let (stage, solve_seconds) = (stage.name(), solve_time.as_secs_f64());
         match degraded {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use headroom_convert as convert;
-use headroom_dispatch::{Ledger, Schedule, Stage};
+use headroom_dispatch::{Bulletin, Ledger, Schedule, Stage};
 use headroom_grid::{MAX_UNITS, Restriction, System};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::audit_entry::Change;
@@ -37,7 +37,7 @@ impl Attribution {
 pub(crate) struct CheckedSchedule {
     pub(crate) schedule: Schedule,
     pub(crate) message: v1::Schedule,
-    /// The system as the solve knew it, and the load that it came from.
+    /// The system as it was declared to the solve, and the load that it came from.
     pub(crate) system: Arc<System>,
     pub(crate) load_number: u64,
 }
@@ -183,35 +183,37 @@ impl Draft {
             let cause = format!("{} is more than a dispatch step ahead of the scheduler's clock", measurement.time);
             return Err(FieldError::new("measurement.time", cause).into());
         }
-        // The ledger passes over a reading from before the interval last dispatched, so that one is no sign of life.
-        let is_late = loaded.clock == Clock::Wall && !run.awaits(Stage::Dispatch, measurement.time);
-        let time = Some(measurement.time);
-        run.measured = if is_late { run.measured.or(time) } else { run.measured.max(time) };
+        run.measured = run.measured.max(Some(measurement.time));
         match loaded.clock {
             Clock::Wall => run.ledger.record_telemetry(&loaded.system, measurement),
-            Clock::Replay => run.ledger.record(&measurement),
+            Clock::Replay => run.ledger.record_screened(&loaded.system, measurement),
         }
         Ok(())
     }
 
-    /// Gives a schedule its number. It gets none if its system has been replaced, or if it is out already, as
-    /// after a write that seemed to fail.
-    pub(crate) fn publish(&mut self, outcome: &CheckedSchedule) -> Result<Option<u64>, Status> {
+    /// Gives a schedule its number, and a dispatch its events. It gets none if its system has been replaced, or if it
+    /// is out already, as after a write that seemed to fail.
+    pub(crate) fn publish(&mut self, outcome: &CheckedSchedule) -> Result<Option<Arc<PublishedSchedule>>, Status> {
         let (stage, issued) = (outcome.schedule.stage, outcome.schedule.issued);
         if self.state.load_number() != Some(outcome.load_number) || !self.state.run()?.awaits(stage, issued) {
             return Ok(None);
         }
         self.state.last_sequence += 1;
         let (sequence, publish_time) = (self.state.last_sequence, Some(to_timestamp(wall_clock::now())));
-        let published = Arc::new(PublishedSchedule::new(
-            v1::Schedule { sequence, publish_time, ..outcome.message.clone() },
-            issued,
-        ));
-        let run = self.run_mut()?;
-        run.ledger.accept(&outcome.system, &outcome.schedule);
+        let mut message = v1::Schedule { sequence, publish_time, ..outcome.message.clone() };
+        let (run, system) = (self.run_mut()?, &outcome.system);
+        if stage == Stage::Dispatch {
+            let Bulletin { events, out_of_service } =
+                run.ledger.announce(system, &run.orders.settings, &outcome.schedule);
+            message.events = events.iter().map(|event| convert::event_to_proto(event, system)).collect();
+            message.out_of_service =
+                out_of_service.iter().map(|out| convert::out_of_service_to_proto(out, system)).collect();
+        }
+        run.ledger.accept(system, &outcome.schedule);
+        let published = Arc::new(PublishedSchedule::new(message, issued));
         run.latest.set(stage, Some(published.clone()));
-        self.published = Some(published);
-        Ok(Some(sequence))
+        self.published = Some(published.clone());
+        Ok(Some(published))
     }
 }
 

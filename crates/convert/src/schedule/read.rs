@@ -1,8 +1,8 @@
 //! From a message to its schedule.
 
 use headroom_dispatch::{
-    BusSchedule, Costs, Fan, FlowSchedule, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule, Risk, Schedule,
-    Shortfall, SiteSchedule, StorageSchedule, UnitSchedule,
+    BusSchedule, Costs, Fan, FlowSchedule, LargestLoss, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule,
+    Risk, Schedule, Shortfall, SiteSchedule, StorageSchedule, UnitSchedule,
 };
 use headroom_grid::System;
 use headroom_proto::time::{duration, timestamp};
@@ -10,6 +10,7 @@ use headroom_proto::{FieldError, required, v1};
 
 use super::enums::{direction_from_proto, stage_from_proto, status_from_proto};
 use crate::case::horizon_from_proto;
+use crate::event::asset_from_proto;
 use crate::fields::{each, known};
 use crate::names::{Names, SystemNames};
 use crate::settings::policy_from_proto;
@@ -61,6 +62,15 @@ fn read(message: v1::Schedule, system: &System) -> Result<Schedule, FieldError> 
         reserves: each("reserves", message.reserves, |part| product(part, system, &names))?,
         margins: each("margins", message.margins, margin)?,
         risk: message.risk.map(|each| risk(each, &names.lines)).transpose()?,
+        largest_loss: each(
+            "largest_loss",
+            message.largest_loss,
+            |v1::LargestLoss { asset, loss_mw, cover_mw, .. }| {
+                asset
+                    .map(|asset| Ok(LargestLoss { asset: asset_from_proto(asset, &names)?, loss_mw, cover_mw }))
+                    .transpose()
+            },
+        )?,
     })
 }
 
@@ -87,6 +97,7 @@ fn store(part: v1::StorageSchedule) -> StorageSchedule {
         value_per_mwh: part.value_per_mwh,
         reserve_up_mw: part.reserve_up_mw,
         reserve_down_mw: part.reserve_down_mw,
+        participation: part.participation,
     }
 }
 
@@ -95,17 +106,20 @@ fn site(part: v1::SiteSchedule) -> SiteSchedule {
 }
 
 fn line(part: v1::LineSchedule) -> LineSchedule {
-    let intact = FlowSchedule { flow_mw: part.flow_mw, overload_mw: part.overload_mw };
-    LineSchedule { intact, shift_rad: part.shift_rad, contingency_overload_mw: part.contingency_overload_mw }
+    let v1::LineSchedule { flow_mw, overload_mw, deployment_overload_mw, shift_rad, contingency_overload_mw, .. } =
+        part;
+    let intact = FlowSchedule { flow_mw, overload_mw, deployment_overload_mw };
+    LineSchedule { intact, shift_rad, contingency_overload_mw }
 }
 
 fn interface(part: v1::InterfaceSchedule) -> FlowSchedule {
-    FlowSchedule { flow_mw: part.flow_mw, overload_mw: part.overload_mw }
+    let v1::InterfaceSchedule { flow_mw, overload_mw, deployment_overload_mw, .. } = part;
+    FlowSchedule { flow_mw, overload_mw, deployment_overload_mw }
 }
 
 fn bus(part: v1::BusSchedule) -> BusSchedule {
-    let v1::BusSchedule { imbalance_mw, price_per_mwh, energy_per_mwh, .. } = part;
-    BusSchedule { imbalance_mw, price_per_mwh, energy_per_mwh }
+    let v1::BusSchedule { imbalance_mw, price_per_mwh, energy_per_mwh, error_share, .. } = part;
+    BusSchedule { imbalance_mw, price_per_mwh, energy_per_mwh, error_share }
 }
 
 fn product(part: v1::ProductSchedule, system: &System, names: &SystemNames) -> Result<ProductSchedule, FieldError> {
@@ -144,14 +158,16 @@ fn margin(margin: v1::Margin) -> Result<Margin, FieldError> {
 
 fn risk(risk: v1::Risk, lines: &Names) -> Result<Risk, FieldError> {
     let shortfall = |shortfall: Option<v1::Shortfall>| {
-        let v1::Shortfall { available_mw, chance, expected_mw } = shortfall.unwrap_or_default();
-        Shortfall { available_mw, chance, expected_mw }
+        let v1::Shortfall { available_mw, chance, expected_mw, trip_chance, trip_expected_mw } =
+            shortfall.unwrap_or_default();
+        Shortfall { available_mw, chance, expected_mw, trip_chance, trip_expected_mw }
     };
     let fan = |levels: Vec<v1::FanLevel>| {
         let (levels, quantiles_mw) = levels.into_iter().map(|each| (each.level, each.quantiles_mw)).unzip();
         Fan { levels, quantiles_mw }
     };
     Ok(Risk {
+        counts_trips: risk.counts_trips,
         up: shortfall(risk.up),
         down: shortfall(risk.down),
         lines: each("risk.lines", risk.lines, |watched| {

@@ -22,6 +22,7 @@ pub(super) fn totals(schedule: &Schedule, system: &System) -> v1::Totals {
         overload_mw: zeros(),
         unserved_mw: zeros(),
         surplus_mw: zeros(),
+        reserve_shortfall_mw: zeros(),
     };
     for unit in &schedule.units {
         add(&mut totals.units_mw, 1.0, &unit.output_mw);
@@ -50,6 +51,7 @@ pub(super) fn totals(schedule: &Schedule, system: &System) -> v1::Totals {
         totals.unserved_mw.iter_mut().zip(&bus.imbalance_mw).for_each(|(total, mw)| *total += mw.max(0.0));
         totals.surplus_mw.iter_mut().zip(&bus.imbalance_mw).for_each(|(total, mw)| *total -= mw.min(0.0));
     }
+    schedule.reserves.iter().for_each(|product| add(&mut totals.reserve_shortfall_mw, 1.0, &product.shortfall_mw));
     let flows = schedule.lines.iter().map(|line| &line.intact).chain(&schedule.interfaces);
     flows.for_each(|flow| add(&mut totals.overload_mw, 1.0, &flow.overload_mw));
     totals

@@ -1,6 +1,6 @@
 //! From a schedule to its message.
 
-use headroom_dispatch::{BusSchedule, Fan, Margin, MarginKind, Risk, Schedule, Shortfall};
+use headroom_dispatch::{BusSchedule, Fan, LargestLoss, Margin, MarginKind, Risk, Schedule, Shortfall};
 use headroom_grid::System;
 use headroom_proto::time::{to_duration, to_timestamp};
 use headroom_proto::v1;
@@ -8,6 +8,7 @@ use headroom_proto::v1;
 use super::enums::{direction_to_proto, stage_to_proto, status_to_proto};
 use super::totals::totals;
 use crate::case::horizon_to_proto;
+use crate::event::asset_to_proto;
 use crate::fields::count;
 use crate::settings::policy_to_proto;
 use crate::unit::state_to_proto;
@@ -55,14 +56,17 @@ pub fn schedule_to_proto(schedule: &Schedule, system: &System) -> v1::Schedule {
             overload_mw: part.intact.overload_mw.clone(),
             shift_rad: part.shift_rad.clone(),
             contingency_overload_mw: part.contingency_overload_mw.clone(),
+            deployment_overload_mw: part.intact.deployment_overload_mw.clone(),
         }),
         interfaces: pair(&system.interfaces, &schedule.interfaces, |interface, part| v1::InterfaceSchedule {
             name: interface.name.clone(),
             flow_mw: part.flow_mw.clone(),
             overload_mw: part.overload_mw.clone(),
+            deployment_overload_mw: part.deployment_overload_mw.clone(),
         }),
         buses: pair(&system.buses, &schedule.buses, |each, part| bus(&each.name, part)),
         reserves: reserves(schedule, system),
+        largest_loss: schedule.largest_loss.iter().map(|&loss| largest_loss(loss, system)).collect(),
         ..v1::Schedule::default()
     }
 }
@@ -100,6 +104,7 @@ fn storage(schedule: &Schedule, system: &System) -> Vec<v1::StorageSchedule> {
         value_per_mwh: part.value_per_mwh.clone(),
         reserve_up_mw: part.reserve_up_mw.clone(),
         reserve_down_mw: part.reserve_down_mw.clone(),
+        participation: part.participation.clone(),
     })
 }
 
@@ -110,6 +115,7 @@ fn bus(name: &str, part: &BusSchedule) -> v1::BusSchedule {
         price_per_mwh: part.price_per_mwh.clone(),
         energy_per_mwh: part.energy_per_mwh.clone(),
         congestion_per_mwh: pair(&part.price_per_mwh, &part.energy_per_mwh, |price, energy| price - energy),
+        error_share: part.error_share,
     }
 }
 
@@ -126,6 +132,12 @@ fn reserves(schedule: &Schedule, system: &System) -> Vec<v1::ProductSchedule> {
 
 fn awards<'a>(names: impl Iterator<Item = &'a String>, awards_mw: &[Vec<f64>]) -> Vec<v1::AssetPower> {
     names.zip(awards_mw).filter(|(_, award)| !award.is_empty()).map(|(name, award)| power(name, award)).collect()
+}
+
+fn largest_loss(loss: Option<LargestLoss>, system: &System) -> v1::LargestLoss {
+    let Some(loss) = loss else { return v1::LargestLoss { survived: true, ..v1::LargestLoss::default() } };
+    let asset = Some(asset_to_proto(loss.asset, system));
+    v1::LargestLoss { asset, loss_mw: loss.loss_mw, cover_mw: loss.cover_mw, survived: loss.is_survived() }
 }
 
 fn margin(margin: &Margin) -> v1::Margin {
@@ -149,8 +161,8 @@ fn margin(margin: &Margin) -> v1::Margin {
 
 fn risk(risk: &Risk, system: &System) -> v1::Risk {
     let shortfall = |shortfall: &Shortfall| {
-        let Shortfall { available_mw, chance, expected_mw } = shortfall.clone();
-        Some(v1::Shortfall { available_mw, chance, expected_mw })
+        let Shortfall { available_mw, chance, expected_mw, trip_chance, trip_expected_mw } = shortfall.clone();
+        Some(v1::Shortfall { available_mw, chance, expected_mw, trip_chance, trip_expected_mw })
     };
     let fan = |fan: &Fan| {
         pair(&fan.levels, &fan.quantiles_mw, |&level, values| v1::FanLevel { level, quantiles_mw: values.clone() })
@@ -160,6 +172,7 @@ fn risk(risk: &Risk, system: &System) -> v1::Risk {
         overload_chance: watched.overload_chance.clone(),
     });
     v1::Risk {
+        counts_trips: risk.counts_trips,
         up: shortfall(&risk.up),
         down: shortfall(&risk.down),
         lines: lines.collect(),

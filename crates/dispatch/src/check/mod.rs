@@ -1,12 +1,15 @@
 //! Checks schedules against the system. It shares no code with the formulations, and has its own power flow.
 //!
 //! [`schedule`] checks one schedule of the rolling loop, [`case`] a solved case, and [`Trajectory`] the joined
-//! binding periods of a run. Notice before a start is the loop's affair, and is not checked.
+//! binding periods of a run, with the notice that each start had.
 
 mod costs;
+mod deliverability;
 mod network;
+mod notice;
 mod power_flow;
 mod reserves;
+mod room;
 mod shape;
 mod sites;
 mod storage;
@@ -41,7 +44,7 @@ pub fn schedule(system: &System, settings: &Settings, schedule: &Schedule) -> Ve
 /// a shortfall counts whether it is declared or not.
 pub fn case(case: &Case, options: &CaseOptions, schedule: &Schedule) -> Vec<Violation> {
     let mut found = Findings::default();
-    let settings = Settings { n_minus_1: options.n_minus_1, ..Settings::default() };
+    let settings = Settings { n_minus_1: options.n_minus_1, reserve_deliverability: false, ..Settings::default() };
     let subject = Subject { system: &case.system, settings: &settings, schedule, allows_slack: false };
     if schedule.horizon != case.horizon || schedule.interval != case.horizon.step {
         found.at("the horizon", case.horizon.start).flag(ViolationKind::Malformed);
@@ -81,6 +84,7 @@ impl Subject<'_> {
         storage::check(self, &periods, found);
         sites::check(self, &periods, found);
         reserves::check(self, &periods, found);
+        room::check(self, &periods, found);
         network::check(self, &periods, found);
         costs::check(self, found);
     }

@@ -4,7 +4,7 @@ use headroom_grid::Asset;
 
 use super::ViolationKind::{Balance, Contingency, Flow, Outage, Overload, Participation, PhaseShift};
 use super::power_flow::Topology;
-use super::{Findings, Period, Subject, at};
+use super::{Findings, Period, Subject, at, deliverability, reserves};
 
 /// The AC network in one period.
 struct Snapshot {
@@ -45,6 +45,15 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
             links(subject, snapshot.period, found);
             interfaces(subject, snapshot.period, found);
             participation(subject, snapshot.period, &islands, found);
+            reserves::cover_each_loss(subject, snapshot.period, &islands, found);
+            if snapshot.period.t == 0 && subject.settings.reserve_deliverability {
+                let mut exports_mw = deliverability::called_mw(subject, &islands);
+                if exports_mw.iter().any(|&called_mw| called_mw != 0.0) {
+                    exports_mw.iter_mut().zip(&snapshot.exports_mw).for_each(|(total_mw, own_mw)| *total_mw += own_mw);
+                    let flows_mw = intact.flows_mw(&exports_mw, &snapshot.shifts_rad);
+                    deliverability::check(subject, snapshot.period, &flows_mw, found);
+                }
+            }
         }
         if subject.settings.n_minus_1 {
             contingencies(subject, &topology, alike, found);

@@ -3,7 +3,7 @@
 use headroom_grid::Direction;
 
 use super::ViolationKind::ReserveShortfall;
-use super::{Findings, Period, Subject, at};
+use super::{Findings, Period, Subject, at, award};
 use crate::{Margin, MarginKind};
 
 pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findings) {
@@ -16,6 +16,36 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
         }
     }
     schedule.margins.iter().for_each(|each| margin(subject, each, periods, found));
+}
+
+/// A product that follows the largest loss covers each infeed in its zones from the rest of that infeed's island.
+/// `islands` has one bus for each bus's island.
+pub(super) fn cover_each_loss(
+    subject: Subject<'_>,
+    Period { t, from, .. }: Period,
+    islands: &[usize],
+    found: &mut Findings,
+) {
+    let Subject { system, schedule, .. } = subject;
+    for (product, part) in system.reserves.iter().zip(&schedule.reserves).filter(|(it, _)| it.largest_loss_share > 0.0)
+    {
+        // Each infeed's bus, its power, and its own award.
+        let units = (system.units.iter().zip(&schedule.units).enumerate())
+            .map(|(g, (unit, own))| (unit.bus, own.output_mw[t], award(&part.units_mw, g, t)));
+        let stores = (system.storage.iter().zip(&schedule.storage).enumerate()).map(|(s, (store, own))| {
+            (store.bus, at(&own.discharge_mw, t) - at(&own.charge_mw, t), award(&part.storage_mw, s, t))
+        });
+        let ties =
+            (system.links.iter().zip(&schedule.links_mw).filter(|(link, _)| islands[link.from] != islands[link.to]))
+                .flat_map(|(link, flow_mw)| [(link.to, flow_mw[t], 0.0), (link.from, -flow_mw[t], 0.0)]);
+        let infeeds: Vec<(usize, f64, f64)> = units.chain(stores).chain(ties).collect();
+        let mut held_mw = vec![subject.slack(&part.shortfall_mw, t); islands.len()];
+        infeeds.iter().for_each(|&(bus, _, award_mw)| held_mw[islands[bus]] += award_mw);
+        for (bus, power_mw, award_mw) in infeeds.into_iter().filter(|&(bus, ..)| product.covers(&system.buses[bus])) {
+            let (needed_mw, cover_mw) = (product.largest_loss_share * power_mw, held_mw[islands[bus]] - award_mw);
+            found.at(&product.name, from).at_most(ReserveShortfall, needed_mw, cover_mw);
+        }
+    }
 }
 
 fn margin(subject: Subject<'_>, margin: &Margin, periods: &[Period], found: &mut Findings) {

@@ -71,6 +71,7 @@ pub(super) fn is_sound(Subject { system, schedule, .. }: Subject<'_>, found: &mu
         shape.present(&store.name, &[&part.energy_mwh]);
         shape.numbers(&store.name, &[&part.value_per_mwh]);
         shape.amounts(&store.name, &[&part.charge_mw, &part.discharge_mw, &part.reserve_up_mw, &part.reserve_down_mw]);
+        shape.amounts(&store.name, &[&part.participation]);
     }
     for (site, part) in system.sites.iter().zip(&schedule.sites) {
         shape.present(&site.name, &[&part.expected_mw, &part.output_mw]);
@@ -86,10 +87,11 @@ pub(super) fn is_sound(Subject { system, schedule, .. }: Subject<'_>, found: &mu
         shape.present(&line.name, &[&part.intact.flow_mw]);
         shape.numbers(&line.name, &[&part.shift_rad]);
         shape.amounts(&line.name, &[&part.intact.overload_mw, &part.contingency_overload_mw]);
+        shape.amounts(&line.name, &[&part.intact.deployment_overload_mw]);
     }
     for (interface, part) in system.interfaces.iter().zip(&schedule.interfaces) {
         shape.present(&interface.name, &[&part.flow_mw]);
-        shape.amounts(&interface.name, &[&part.overload_mw]);
+        shape.amounts(&interface.name, &[&part.overload_mw, &part.deployment_overload_mw]);
     }
     for (bus, part) in system.buses.iter().zip(&schedule.buses) {
         shape.numbers(&bus.name, &[&part.imbalance_mw, &part.price_per_mwh, &part.energy_per_mwh]);

@@ -37,7 +37,7 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
             before_mwh = energy_mwh;
 
             for (product, awards) in system.reserves.iter().zip(&schedule.reserves) {
-                if !product.covers(&system.buses[store.bus]) {
+                if !product.covers(&system.buses[store.bus]) || product.excluded_storage.contains(&index) {
                     place.at_most(ReserveAward, award(&awards.storage_mw, index, t), 0.0);
                 }
             }

@@ -1,13 +1,14 @@
 //! What no single schedule shows: the rules that reach across windows.
 
-use headroom_grid::{Asset, System, hours};
-use jiff::Timestamp;
+use headroom_grid::{Asset, RestrictionKind, System, hours};
+use jiff::{SignedDuration, Timestamp};
 
 use super::ViolationKind::{Continuity, EnergyBudget, Malformed, StorageEnergy};
+use super::notice::Orders;
 use super::transition::{Operation, Standing, ceiling_mw};
 use super::units::{allowance_mwh, hours_inside};
 use super::{Findings, Period, Subject, Violation, shape};
-use crate::{Measurement, Schedule, Settings};
+use crate::{Measurement, Schedule, Settings, Stage};
 
 /// Follows a run one dispatch interval at a time, in constant memory.
 ///
@@ -19,6 +20,8 @@ pub struct Trajectory {
     span: Option<(Timestamp, Timestamp)>,
     units: Vec<UnitRecord>,
     energy_mwh: Vec<f64>,
+    /// When the first schedule that was noted was made. Notice is checked only if one was.
+    first_issued: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -27,13 +30,29 @@ struct UnitRecord {
     /// The budget in force or next to come, and the energy used of it.
     budget: usize,
     used_mwh: f64,
+    orders: Orders,
 }
 
 impl Trajectory {
     /// A run of a validated system that has not begun.
     pub fn new(system: &System) -> Self {
         let energy_mwh = system.storage.iter().map(|store| store.initial_mwh).collect();
-        Self { span: None, units: vec![UnitRecord::default(); system.units.len()], energy_mwh }
+        Self { span: None, units: vec![UnitRecord::default(); system.units.len()], energy_mwh, first_issued: None }
+    }
+
+    /// Notes the starts that a schedule of any stage orders. If every schedule is noted as it goes out, each start is
+    /// checked for its notice. The first commitment stands for one made the day before.
+    pub fn note_orders(&mut self, system: &System, settings: &Settings, schedule: &Schedule) {
+        let is_first =
+            *self.first_issued.get_or_insert(schedule.issued) == schedule.issued && schedule.stage == Stage::DayAhead;
+        for ((unit, part), record) in system.units.iter().zip(&schedule.units).zip(&mut self.units) {
+            let notice = if is_first { SignedDuration::ZERO } else { settings.notice.of(unit) };
+            record.orders.note(
+                &part.on,
+                schedule.horizon,
+                schedule.issued.checked_add(notice).unwrap_or(Timestamp::MAX),
+            );
+        }
     }
 
     /// Checks the next dispatch schedule's binding period, and the measurement at its end. `system` has the assets
@@ -54,13 +73,14 @@ impl Trajectory {
         if !fits {
             found.at("the measurement", period.from).flag(Malformed);
         }
-        if shape::is_sound(Subject { system, settings, schedule, allows_slack: true }, &mut found) {
+        let subject = Subject { system, settings, schedule, allows_slack: true };
+        if shape::is_sound(subject, &mut found) {
             let (began, reached) = self.span.unwrap_or((period.from, period.from));
             if reached != period.from || measured.time != period.to {
                 found.at("the horizon", period.from).flag(Continuity);
             }
             self.span = Some((began, period.to));
-            self.step_units(system, schedule, measured, began, period, &mut found);
+            self.step_units(subject, measured, began, period, &mut found);
             self.step_stores(system, schedule, measured, period, &mut found);
         }
         found.into_violations()
@@ -68,8 +88,7 @@ impl Trajectory {
 
     fn step_units(
         &mut self,
-        system: &System,
-        schedule: &Schedule,
+        Subject { system, settings, schedule, .. }: Subject<'_>,
         measured: &Measurement,
         began: Timestamp,
         Period { from, to, .. }: Period,
@@ -91,6 +110,16 @@ impl Trajectory {
             before.check_move(unit, &real, step, step, place);
             real.check_range(unit, 0.0, 0.0, place);
             record.standing = Some(before.after(&real, step));
+
+            // A must-run order is the operator's own, and may be older than any schedule that reaches its start.
+            let is_called = || {
+                let mut orders = system.restrictions_on(Asset::Unit(index), from, to);
+                unit.must_run || orders.any(|kind| kind == RestrictionKind::MustRun)
+            };
+            if self.first_issued.is_some() && planned.on && !before.on && !is_called() {
+                record.orders.check_start(from, settings.notice.of(unit), place);
+            }
+            record.orders.expire(to, real.on, settings.notice.of(unit));
 
             while let Some(budget) = unit.energy_budgets.get(record.budget) {
                 let added_mwh = real.output_mw * hours_inside(budget, from, to);

@@ -77,6 +77,24 @@ impl Standing {
         }
     }
 
+    /// How far output above the minimum rises on the way to `now`. Absent if that is not known, or if an outage or a
+    /// derate forces the move.
+    pub(super) fn free_rise_mw(&self, unit: &Unit, now: &Operation) -> Option<f64> {
+        self.rise_mw(unit, now).filter(|_| !self.is_forced_down(now))
+    }
+
+    fn rise_mw(&self, unit: &Unit, now: &Operation) -> Option<f64> {
+        let above_minimum = |on: bool, output_mw: f64| if on { output_mw - unit.min_mw } else { 0.0 };
+        Some(above_minimum(now.on, now.output_mw) - above_minimum(self.on, self.output_mw?))
+    }
+
+    fn is_forced_down(&self, now: &Operation) -> bool {
+        now.ceiling_mw.is_none_or(|ceiling_mw| {
+            let before = [self.ceiling_mw, self.output_mw.filter(|_| self.on)];
+            before.into_iter().flatten().any(|before_mw| ceiling_mw < before_mw)
+        })
+    }
+
     /// Checks the move into a period of length `step`, where dispatch intervals last `interval`.
     pub(super) fn check_move(
         &self,
@@ -86,10 +104,7 @@ impl Standing {
         interval: SignedDuration,
         place: &mut Place<'_>,
     ) {
-        let is_forced_down = now.ceiling_mw.is_none_or(|ceiling_mw| {
-            let before = [self.ceiling_mw, self.output_mw.filter(|_| self.on)];
-            before.into_iter().flatten().any(|before_mw| ceiling_mw < before_mw)
-        });
+        let is_forced_down = self.is_forced_down(now);
         let (starts, stops) = (now.on && !self.on, self.on && !now.on);
         let widened = |limit_mw: f64, ramp: fn(&Unit, SignedDuration) -> f64| {
             if step > interval { limit_mw + ramp(unit, (step - interval) / 2) } else { limit_mw }
@@ -107,9 +122,7 @@ impl Standing {
             }
         }
 
-        let Some(before_mw) = self.output_mw else { return };
-        let above_minimum = |on: bool, output_mw: f64| if on { output_mw - unit.min_mw } else { 0.0 };
-        let rise_mw = above_minimum(now.on, now.output_mw) - above_minimum(self.on, before_mw);
+        let Some(rise_mw) = self.rise_mw(unit, now) else { return };
         let between_midpoints = if self.on { (self.span + step) / 2 } else { step };
         place.at_most(RampUp, rise_mw + now.shared_up_mw, unit.rise_mw(between_midpoints));
         place.at_most(RampUp, rise_mw + now.ramp_up_mw, unit.rise_mw(step));

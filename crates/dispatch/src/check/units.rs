@@ -1,7 +1,7 @@
 //! Each unit's range, moves, awards, must-run orders and energy budgets.
 
 use headroom_grid::{Asset, Direction, EnergyBudget, ReserveKind, ReserveProduct, RestrictionKind, UnitState, hours};
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use super::ViolationKind::{self, Continuity, MustRun, Participation, ReserveAward};
 use super::transition::{Operation, Standing, ceiling_mw};
@@ -21,6 +21,9 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
             let now = operation(subject, index, period);
             room(subject, index, period.t, &now, place);
             product_awards(subject, index, period.t, &before, &now, place);
+            if now.on {
+                shared_ramp(subject, index, period, before.free_rise_mw(unit, &now), place);
+            }
             before.check_move(unit, &now, step, interval, place);
             if !now.on && now.ceiling_mw.is_some() && must_be_on(subject, index, period, &before) {
                 place.at_most(MustRun, hours(step), 0.0);
@@ -115,10 +118,46 @@ fn product_awards(
         let limit_mw = match (product.response_time, product.kind.direction()) {
             _ if !is_eligible || !(now.on || can_start) => 0.0,
             (Some(response), Direction::Up) if now.on => unit.rise_mw(response),
+            (Some(response), Direction::Up) => {
+                let spare = response - settings.notice.of(unit);
+                unit.startup_limit_mw(schedule.interval) + if spare.is_zero() { 0.0 } else { unit.rise_mw(spare) }
+            }
             (Some(response), Direction::Down) => unit.fall_mw(response),
             _ => f64::INFINITY,
         };
         place.at_most(ReserveAward, held_mw, limit_mw);
+    }
+}
+
+/// A running unit's ramp is promised once. All the awards that are due by some time fit that time's ramp, and so
+/// they do with the part of the planned move, `rise_mw`, that falls within it.
+fn shared_ramp(
+    subject: Subject<'_>,
+    index: usize,
+    Period { t, to, .. }: Period,
+    rise_mw: Option<f64>,
+    place: &mut Place<'_>,
+) {
+    let Subject { system, schedule, .. } = subject;
+    let (unit, part, step) = (&system.units[index], &schedule.units[index], schedule.horizon.step);
+    let lead = to.duration_since(schedule.horizon.start);
+    let reserve_due = lead.clamp(SignedDuration::from_mins(10), SignedDuration::from_mins(30)).max(step);
+    for (direction, sign, reserve, ramp) in [
+        (Direction::Up, 1.0, &part.reserve_up_mw, &part.ramp_up_mw),
+        (Direction::Down, -1.0, &part.reserve_down_mw, &part.ramp_down_mw),
+    ] {
+        let products =
+            system.reserves.iter().zip(&schedule.reserves).filter(|(it, _)| it.kind.direction() == direction);
+        let timed =
+            products.filter_map(|(product, awards)| Some((product.response_time?, award(&awards.units_mw, index, t))));
+        let timed = timed.chain([(reserve_due, at(reserve, t) - at(ramp, t))]).filter(|&(_, held_mw)| held_mw > 1e-6);
+        for (deadline, _) in timed.clone() {
+            let due_mw = timed.clone().filter(|&(own, _)| own <= deadline).map(|(_, held_mw)| held_mw).sum::<f64>()
+                + if step <= deadline { at(ramp, t) } else { 0.0 };
+            let moved_mw = (sign * rise_mw.unwrap_or(0.0)).max(0.0) * deadline.div_duration_f64(step).min(1.0);
+            let ramp_mw = if direction == Direction::Up { unit.rise_mw(deadline) } else { unit.fall_mw(deadline) };
+            place.at_most(ReserveAward, due_mw + moved_mw, ramp_mw);
+        }
     }
 }
 
@@ -140,7 +179,9 @@ fn must_be_on(
     is_ordered && (before.on || before.elapsed >= unit.min_down && could_be_started())
 }
 
-fn budgets(Subject { system, schedule, .. }: Subject<'_>, index: usize, periods: &[Period], found: &mut Findings) {
+/// Energy stays within each budget, and what is left of it can sustain the upward awards.
+fn budgets(subject: Subject<'_>, index: usize, periods: &[Period], found: &mut Findings) {
+    let Subject { system, settings, schedule, .. } = subject;
     let (unit, part, start) = (&system.units[index], &schedule.units[index], schedule.horizon.start);
     let end = schedule.horizon.end();
     for budget in unit.energy_budgets.iter().filter(|budget| budget.start < end && budget.end > start) {
@@ -149,5 +190,15 @@ fn budgets(Subject { system, schedule, .. }: Subject<'_>, index: usize, periods:
             stated_mwh.map_or_else(|| allowance_mwh(budget, start), |left| left.clamp(0.0, budget.energy_mwh));
         let used = periods.iter().map(|period| part.output_mw[period.t] * hours_inside(budget, period.from, period.to));
         found.at(&unit.name, budget.start.max(start)).at_most(ViolationKind::EnergyBudget, used.sum(), left_mwh);
+
+        let (mut left_mwh, sustained_h) = (left_mwh, hours(settings.storage_reserve_duration));
+        for &Period { t, from, to } in periods.iter().filter(|period| (budget.start..budget.end).contains(&period.from))
+        {
+            left_mwh -= part.output_mw[t] * hours_inside(budget, from, to);
+            let products_mw =
+                subject.product_awards_mw(Direction::Up, |_| true, |awards| award(&awards.units_mw, index, t));
+            let called_mwh = (at(&part.reserve_up_mw, t) + products_mw) * sustained_h;
+            found.at(&unit.name, from).at_most(ReserveAward, called_mwh, left_mwh.max(0.0));
+        }
     }
 }

@@ -63,6 +63,12 @@ pub enum ViolationKind {
     Contingency,
     /// A stated cost is not what the schedule costs.
     Cost,
+    /// A unit starts with less warning than it needs.
+    Notice,
+    /// A line or an interface would pass its limit if the upward reserves were called.
+    Deliverability,
+    /// The stated risk counts on more room than the plant can reach.
+    StatedRoom,
 }
 
 impl ViolationKind {
@@ -70,7 +76,7 @@ impl ViolationKind {
     pub fn unit(self) -> &'static str {
         match self {
             Self::Malformed | Self::Continuity | Self::Participation => "",
-            Self::MinimumUpTime | Self::MinimumDownTime | Self::MustRun => "h",
+            Self::MinimumUpTime | Self::MinimumDownTime | Self::MustRun | Self::Notice => "h",
             Self::EnergyBudget | Self::StorageEnergy => "MWh",
             Self::PhaseShift => "rad",
             Self::Cost => "$",
@@ -80,7 +86,7 @@ impl ViolationKind {
 
     fn tolerance(self) -> f64 {
         match self {
-            Self::MinimumUpTime | Self::MinimumDownTime | Self::MustRun => 0.0,
+            Self::MinimumUpTime | Self::MinimumDownTime | Self::MustRun | Self::Notice => 0.0,
             Self::Participation => 1e-4,
             Self::PhaseShift => 1e-6,
             _ => TOLERANCE,

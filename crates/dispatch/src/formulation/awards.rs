@@ -1,12 +1,12 @@
 //! The room that one unit or store sets aside in one period: for the reserve products, and for the policy.
 
-use headroom_grid::{Direction, ReserveKind, ReserveProduct, Unit};
+use headroom_grid::{Asset, Direction, ReserveKind, ReserveProduct, Unit};
 use jiff::SignedDuration;
 
 use super::commitment::Commitment;
 use crate::MarginKind;
-use crate::problem::{Problem, QUICKEST_DELIVERY, SLOWEST_DELIVERY};
-use crate::solver::{Expr, Model};
+use crate::problem::{EligibleSupply, Problem, QUICKEST_DELIVERY, SLOWEST_DELIVERY};
+use crate::solver::{Expr, Model, sum};
 
 #[derive(Default)]
 pub(super) struct Awards {
@@ -14,6 +14,8 @@ pub(super) struct Awards {
     pub(super) down: Side,
     /// The award of each of the system's reserve products.
     pub(super) products: Vec<Expr>,
+    /// The part of those that a unit holds while it is off.
+    pub(super) offline: Expr,
 }
 
 /// The awards in one direction.
@@ -27,12 +29,15 @@ pub(super) struct Side {
     products: Expr,
     /// All that must fit inside one period's ramp.
     pub(super) within_ramp: Expr,
+    /// All the other awards, each with the time in which it is due.
+    timed: Vec<(SignedDuration, Expr)>,
 }
 
 /// A unit or a store that offers reserve.
 struct Provider<'a> {
+    asset: Asset,
     bus: usize,
-    unit: Option<(usize, &'a Unit)>,
+    unit: Option<&'a Unit>,
     range_mw: f64,
 }
 
@@ -48,9 +53,7 @@ pub(super) struct Offer {
 
 /// All that unit `g` would offer in period `t`, were it running.
 pub(super) fn offers(problem: &Problem, g: usize, t: usize) -> Vec<Offer> {
-    let unit = &problem.system.units[g];
-    let range_mw = problem.reach(g).range_mw(t);
-    let provider = Provider { bus: unit.bus, unit: Some((g, unit)), range_mw };
+    let provider = Provider::unit(problem, g, problem.reach(g).range_mw(t));
     let for_policy = [Direction::Up, Direction::Down].map(|direction| Offer {
         direction,
         product: None,
@@ -60,19 +63,28 @@ pub(super) fn offers(problem: &Problem, g: usize, t: usize) -> Vec<Offer> {
     for_policy.into_iter().chain(provider.product_offers(problem, t)).collect()
 }
 
-impl Provider<'_> {
+/// The time in which the policy's reserve for period `t` is due.
+fn delivery(problem: &Problem, t: usize) -> SignedDuration {
+    let lead = problem.horizon.time(t + 1).duration_since(problem.horizon.start);
+    lead.clamp(QUICKEST_DELIVERY, SLOWEST_DELIVERY).max(problem.horizon.step)
+}
+
+impl<'a> Provider<'a> {
+    fn unit(problem: &Problem<'a>, g: usize, range_mw: f64) -> Self {
+        let unit = &problem.system.units[g];
+        Self { asset: Asset::Unit(g), bus: unit.bus, unit: Some(unit), range_mw }
+    }
+
     fn reach_mw(&self, direction: Direction, span: SignedDuration) -> f64 {
-        let ramp = |(_, unit): (usize, &Unit)| {
-            if direction == Direction::Up { unit.rise_mw(span) } else { unit.fall_mw(span) }
-        };
+        let ramp = |unit: &Unit| if direction == Direction::Up { unit.rise_mw(span) } else { unit.fall_mw(span) };
         self.unit.map_or(f64::INFINITY, ramp).min(self.range_mw)
     }
 
     /// The cost of one MW for one period, and the most that it offers to the policy.
     fn terms(&self, problem: &Problem, direction: Direction) -> (f64, f64) {
         let (offer, limit) = match (self.unit, direction) {
-            (Some((_, unit)), Direction::Up) => (unit.up_offer_per_mwh, unit.up_limit_mw),
-            (Some((_, unit)), Direction::Down) => (unit.down_offer_per_mwh, unit.down_limit_mw),
+            (Some(unit), Direction::Up) => (unit.up_offer_per_mwh, unit.up_limit_mw),
+            (Some(unit), Direction::Down) => (unit.down_offer_per_mwh, unit.down_limit_mw),
             (None, _) => (None, None),
         };
         (
@@ -83,9 +95,7 @@ impl Provider<'_> {
 
     /// The most that it can hold for the policy in period `t`.
     fn most_for_policy_mw(&self, problem: &Problem, direction: Direction, t: usize) -> f64 {
-        let lead = problem.horizon.time(t + 1).duration_since(problem.horizon.start);
-        let delivery = lead.clamp(QUICKEST_DELIVERY, SLOWEST_DELIVERY).max(problem.horizon.step);
-        self.reach_mw(direction, delivery).min(self.terms(problem, direction).1)
+        self.reach_mw(direction, delivery(problem, t)).min(self.terms(problem, direction).1)
     }
 
     /// Its offer for each reserve product that it may provide in period `t`.
@@ -99,9 +109,13 @@ impl Provider<'_> {
     }
 
     fn may_provide(&self, problem: &Problem, product: &ReserveProduct, t: usize) -> bool {
-        product.required_mw(problem.horizon.time(t)) > 0.0
-            && product.covers(&problem.system.buses[self.bus])
-            && self.unit.is_none_or(|(g, _)| !product.excluded_units.contains(&g))
+        let is_excluded = match self.asset {
+            Asset::Unit(g) => product.excluded_units.contains(&g),
+            Asset::Storage(s) => product.excluded_storage.contains(&s),
+            Asset::Line(_) | Asset::Link(_) => true,
+        };
+        let is_wanted = product.required_mw(problem.horizon.time(t)) > 0.0 || product.largest_loss_share > 0.0;
+        is_wanted && !is_excluded && product.covers(&problem.system.buses[self.bus])
     }
 }
 
@@ -110,15 +124,21 @@ impl Awards {
         let unit = &problem.system.units[g];
         let running_max_mw = problem.units[g].max_mw[t].filter(|_| !commitment.on[t].is_zero());
         let range_mw = running_max_mw.map_or(0.0, |max_mw| max_mw - unit.min_mw);
-        let provider = Provider { bus: unit.bus, unit: Some((g, unit)), range_mw };
+        let provider = Provider::unit(problem, g, range_mw);
         let mut awards = Self::new(model, problem, &provider, t);
-        awards.scale_with_status(model, &commitment.on[t], range_mw);
-        awards.add_offline(model, problem, &provider, t, commitment);
+        for (direction, side) in [(Direction::Up, &awards.up), (Direction::Down, &awards.down)] {
+            let offered_mw = provider.terms(problem, direction).1;
+            if offered_mw < range_mw {
+                model.require(side.reserve.clone().at_most(&commitment.on[t] * offered_mw));
+            }
+        }
+        awards.add_offline(model, problem, g, t, commitment);
         awards
     }
 
-    pub(super) fn of_store(model: &mut Model, problem: &Problem, bus: usize, range_mw: f64, t: usize) -> Self {
-        Self::new(model, problem, &Provider { bus, unit: None, range_mw }, t)
+    pub(super) fn of_store(model: &mut Model, problem: &Problem, s: usize, range_mw: f64, t: usize) -> Self {
+        let provider = Provider { asset: Asset::Storage(s), bus: problem.system.storage[s].bus, unit: None, range_mw };
+        Self::new(model, problem, &provider, t)
     }
 
     /// All the capacity set aside above the output.
@@ -129,6 +149,12 @@ impl Awards {
     /// All the capacity set aside below the output.
     pub(super) fn downward(&self) -> Expr {
         &self.down.reserve + &self.down.products
+    }
+
+    /// The awards of the reserve products that count towards a tier.
+    pub(super) fn products_in(&self, problem: &Problem, supply: EligibleSupply) -> Expr {
+        let products = problem.system.reserves.iter().zip(&self.products);
+        sum(products.filter(|(product, _)| supply.includes(product)).map(|(_, award)| award))
     }
 
     pub(super) fn side(&self, direction: Direction) -> &Side {
@@ -147,56 +173,36 @@ impl Awards {
             let award = model.continuous(0.0, most_mw, cost);
             let side = if direction == Direction::Up { &mut this.up } else { &mut this.down };
             side.products += &award;
-            if problem.system.reserves[r].response_time.is_none() {
-                side.within_ramp += &award;
+            match problem.system.reserves[r].response_time {
+                Some(response) => side.timed.push((response, award.clone())),
+                None => side.within_ramp += &award,
             }
             this.products[r] = award;
         }
         this
     }
 
-    /// A unit that is a fraction on in the relaxation gets only that fraction of each limit. Otherwise a sliver of
-    /// a large unit would hold all the reserve that the whole of it can ramp to.
-    fn scale_with_status(&self, model: &mut Model, on: &Expr, range_mw: f64) {
-        for award in self.products.iter().chain([&self.up.reserve, &self.down.reserve]).filter(|_| on.fixed().is_none())
-        {
-            let most_mw = model.most(award);
-            if most_mw < range_mw {
-                model.require(award.clone().at_most(on * most_mw));
-            }
-        }
-    }
-
     /// A stopped, rested unit that can start within the response time provides offline reserve.
-    fn add_offline(
-        &mut self,
-        model: &mut Model,
-        problem: &Problem,
-        provider: &Provider,
-        t: usize,
-        commitment: &Commitment,
-    ) {
-        let Some((g, unit)) = provider.unit else { return };
-        let window = &problem.units[g];
-        let Some(max_mw) = window.max_mw[t].filter(|_| t >= window.resting && commitment.on[t].fixed() != Some(1.0))
-        else {
+    fn add_offline(&mut self, model: &mut Model, problem: &Problem, g: usize, t: usize, commitment: &Commitment) {
+        if commitment.on[t].fixed() == Some(1.0) {
             return;
-        };
-        let mut held = Expr::default();
-        for (r, product) in problem.system.reserves.iter().enumerate().filter(|(_, p)| p.kind == ReserveKind::Offline) {
-            let spare = product.response_time.map(|response| response - problem.settings.notice.of(unit));
-            if let Some(spare) = spare.filter(|spare| !spare.is_negative() && provider.may_provide(problem, product, t))
-            {
-                let most = (unit.startup_limit_mw(problem.interval()) + unit.rise_mw(spare)).min(max_mw);
-                let award = model.continuous(0.0, most, provider.terms(problem, Direction::Up).0);
-                held += &award;
-                self.products[r] += award;
-            }
         }
-        if !held.is_zero() {
-            let unable =
-                &commitment.on[t] + commitment.recent_stops(t, problem.horizon.periods_covering(unit.min_down));
-            model.require((held + unable * max_mw).at_most(max_mw));
+        let (provider, reach) = (Provider::unit(problem, g, 0.0), problem.reach(g));
+        let most_mw = |response: SignedDuration| {
+            reach.from_standstill_mw(t, response - problem.settings.notice.of(reach.unit), problem.sustained_h())
+        };
+        let products = problem.system.reserves.iter().enumerate();
+        let mut offered: Vec<(SignedDuration, usize)> = products
+            .filter(|(_, product)| product.kind == ReserveKind::Offline && provider.may_provide(problem, product, t))
+            .filter_map(|(r, product)| Some((product.response_time.filter(|&response| most_mw(response) > 0.0)?, r)))
+            .collect();
+        offered.sort_unstable();
+        // The quicker products come out of what it can give by the time the slower ones are due.
+        for (response, r) in offered {
+            let award = model.continuous(0.0, most_mw(response), provider.terms(problem, Direction::Up).0);
+            self.offline += &award;
+            self.products[r] += award;
+            model.require(self.offline.clone().at_most(commitment.is_rested(problem, g, t) * most_mw(response)));
         }
     }
 }
@@ -208,6 +214,22 @@ impl Side {
             MarginKind::Reserve => Some(&self.reserve),
             MarginKind::Ramp(span) => self.ramps.iter().find(|(own, _)| *own == span).map(|(_, award)| award),
         }
+    }
+
+    /// Each time by which some award is due, with all that is due by then. What only shares the ramp of one period,
+    /// of length `step`, has a row of its own.
+    pub(super) fn due(&self, step: SignedDuration) -> impl Iterator<Item = (SignedDuration, Expr)> + '_ {
+        let timed = || self.timed.iter().filter(|(_, award)| !award.is_zero());
+        let mut deadlines: Vec<SignedDuration> = timed().map(|&(deadline, _)| deadline).collect();
+        if !self.within_ramp.is_zero() && deadlines.iter().any(|&deadline| deadline < step) {
+            deadlines.push(step);
+        }
+        deadlines.sort_unstable();
+        deadlines.dedup();
+        deadlines.into_iter().map(move |deadline| {
+            let sooner = timed().filter(|(own, _)| *own <= deadline).map(|(_, award)| award);
+            (deadline, sum(sooner.chain((step <= deadline).then_some(&self.within_ramp))))
+        })
     }
 
     /// Ramp is the quick part of reserve, so the two share capacity and are paid once.
@@ -232,8 +254,9 @@ impl Side {
             side.ramps.push((1, side.within_ramp.clone()));
         }
         if kinds.iter().any(|&kind| kind != MarginKind::Ramp(1)) {
-            side.reserve += model.continuous(0.0, most, cost);
-            model.require(side.reserve.clone().at_most(most));
+            let slower = model.continuous(0.0, most, cost);
+            side.reserve += &slower;
+            side.timed.push((delivery(problem, t), slower));
         }
         for kind in kinds {
             if let MarginKind::Ramp(span @ 2..) = kind {

@@ -31,8 +31,14 @@ impl Commitment {
         this
     }
 
+    /// Whether unit `g` is off in period `t`, with no stop so recent that it must stay off.
+    pub(super) fn is_rested(&self, problem: &Problem, g: usize, t: usize) -> Expr {
+        let min_down = problem.horizon.periods_covering(problem.system.units[g].min_down);
+        Expr::from(1.0) - &self.on[t] - self.recent_stops(t, min_down)
+    }
+
     /// The stops recent enough to keep the unit off in period `t`.
-    pub(super) fn recent_stops(&self, t: usize, periods: usize) -> Expr {
+    fn recent_stops(&self, t: usize, periods: usize) -> Expr {
         sum(&self.stop[(t + 1).saturating_sub(periods.max(1))..=t])
     }
 

@@ -3,6 +3,8 @@
 use headroom_grid::Direction;
 
 use super::awards::Awards;
+use super::deployment::error_shares;
+use super::flows::LimitRow;
 use super::program::Formulation;
 use super::requirement_row::RequirementRow;
 use super::requirements::MarginPeriod;
@@ -29,7 +31,6 @@ pub(super) fn schedule(problem: &Problem, formulation: &Formulation, solution: &
         flexible_loads_mw: table(system.flexible_loads.len(), periods, |d, t| read.value(&plant.given_up[t][d])),
         links_mw: table(system.links.len(), periods, |k, t| read.value(&plant.links[k][t])),
         buses: read.buses(),
-        reserves: formulation.products.iter().enumerate().map(|(r, rows)| read.product(r, rows)).collect(),
         margins: problem
             .requirements
             .iter()
@@ -38,13 +39,14 @@ pub(super) fn schedule(problem: &Problem, formulation: &Formulation, solution: &
             .collect(),
         ..blank
     };
+    schedule.reserves = (0..system.reserves.len()).map(|r| read.product(&schedule, r)).collect();
     let flows = &formulation.flows;
     let flows_mw: Vec<_> =
         (0..periods).map(|t| flows.flows_mw(problem, &formulation.balances[t], t, &read.point.values)).collect();
-    let overloads = flows.rows.iter().map(|(&(limit, t), row)| (limit, t, read.value(&row.overload)));
+    let overload_mw = |row: &LimitRow| read.value(&row.overload).min(read.value(&row.excess));
+    let overloads = flows.rows.iter().map(|(&(limit, t), row)| (limit, t, overload_mw(row)));
     assemble::flows(problem, &mut schedule, &flows_mw, |line, t| read.value(&flows.shifts[t][line]), overloads);
-    let decided = |g: usize, t: usize| formulation.responses[t].factors.get(g).map_or(0.0, |factor| read.value(factor));
-    assemble::participation_and_costs(problem, &mut schedule, decided);
+    assemble::finish(problem, &mut schedule, |g, t| read.factor(g, t));
     schedule.costs.objective = solution.point.objective;
     schedule.costs.bound = Some(solution.bound);
     schedule
@@ -69,6 +71,26 @@ impl Reader<'_> {
 
     fn price(&self, row: &RequirementRow) -> f64 {
         row.dual(self.point) / self.problem.hours()
+    }
+
+    /// The participation factor decided for the unit or store at this place, the units coming first.
+    fn factor(&self, place: usize, t: usize) -> f64 {
+        self.formulation.responses[t].factors.get(place).map_or(0.0, |(_, factor)| self.value(factor))
+    }
+
+    /// A store's share of all that its island's plant takes. Empty if it never has one.
+    fn store_participation(&self, s: usize) -> Vec<f64> {
+        let (problem, place) = (self.problem, self.problem.units.len() + s);
+        let shares = self.each_period(|t| {
+            let island = problem.island_of(problem.system.storage[s].bus, t);
+            let beside =
+                self.formulation.responses[t].factors.iter().filter(|(bus, _)| problem.island_of(*bus, t) == island);
+            match self.factor(place, t) {
+                ..1e-6 => 0.0,
+                own => own / beside.map(|(_, factor)| self.value(factor).max(0.0)).sum::<f64>(),
+            }
+        });
+        if shares.iter().all(|&share| share == 0.0) { Vec::new() } else { shares }
     }
 
     fn unit(&self, g: usize) -> UnitSchedule {
@@ -98,6 +120,7 @@ impl Reader<'_> {
             value_per_mwh: self.each_period(|t| -self.point.dual(periods[t].energy_balance)),
             reserve_up_mw: self.award(|t| Some(&periods[t].awards.up.reserve)),
             reserve_down_mw: self.award(|t| Some(&periods[t].awards.down.reserve)),
+            participation: self.store_participation(s),
         }
     }
 
@@ -114,7 +137,9 @@ impl Reader<'_> {
     fn buses(&self) -> Vec<BusSchedule> {
         let (problem, count) = (self.problem, self.problem.system.buses.len());
         let duals = self.each_period(|t| self.formulation.bus_duals(problem, self.point, t));
-        let mut buses = vec![BusSchedule::default(); count];
+        let error_shares = error_shares(problem, Direction::Up, 0).unwrap_or_else(|| vec![0.0; count]);
+        let mut buses: Vec<_> =
+            error_shares.into_iter().map(|error_share| BusSchedule { error_share, ..BusSchedule::default() }).collect();
         for (t, duals) in duals.iter().enumerate() {
             let network = &problem.topologies[t].network;
             let mut means = vec![0.0; network.islands()];
@@ -132,16 +157,15 @@ impl Reader<'_> {
         buses
     }
 
-    fn product(&self, r: usize, rows: &[RequirementRow]) -> ProductSchedule {
-        let plant = &self.formulation.plant;
+    fn product(&self, schedule: &Schedule, r: usize) -> ProductSchedule {
+        let (plant, periods) = (&self.formulation.plant, &self.formulation.products[r]);
         fn of(awards: &Awards, r: usize) -> Option<&Expr> {
             awards.products.get(r)
         }
         ProductSchedule {
-            required_mw: self
-                .each_period(|t| self.problem.system.reserves[r].required_mw(self.problem.horizon.time(t))),
-            shortfall_mw: rows.iter().map(|row| self.value(&row.shortfall)).collect(),
-            price_per_mwh: rows.iter().map(|row| self.price(row)).collect(),
+            required_mw: assemble::required_mw(self.problem, schedule, &self.problem.system.reserves[r]),
+            shortfall_mw: periods.iter().map(|rows| self.value(&rows[0].shortfall)).collect(),
+            price_per_mwh: periods.iter().map(|rows| rows.iter().map(|row| self.price(row)).sum()).collect(),
             units_mw: plant.units.iter().map(|unit| self.award(|t| of(&unit.awards[t], r))).collect(),
             storage_mw: plant.stores.iter().map(|store| self.award(|t| of(&store[t].awards, r))).collect(),
         }
@@ -149,9 +173,6 @@ impl Reader<'_> {
 
     fn margin(&self, requirement: &Requirement, periods: &[MarginPeriod]) -> Margin {
         let if_required = |values: Vec<f64>| if requirement.is_required { values } else { Vec::new() };
-        let total = |t: usize, part: &dyn Fn(&RequirementRow) -> f64| {
-            periods[t].rows.iter().map(part).fold(0.0, |sum, x| sum + x)
-        };
         Margin {
             kind: requirement.kind,
             direction: requirement.direction,
@@ -161,8 +182,10 @@ impl Reader<'_> {
             required_mw: if_required(
                 self.each_period(|t| requirement.tiers[t].first().map_or(0.0, |tier| tier.demand.enough_mw)),
             ),
-            shortfall_mw: if_required(self.each_period(|t| total(t, &|row| self.value(&row.shortfall)))),
-            price_per_mwh: self.each_period(|t| total(t, &|row| self.price(row))),
+            shortfall_mw: if_required(
+                self.each_period(|t| periods[t].rows.first().map_or(0.0, |row| self.value(&row.shortfall))),
+            ),
+            price_per_mwh: self.each_period(|t| periods[t].rows.iter().fold(0.0, |sum, row| sum + self.price(row))),
             confidence: Vec::new(),
         }
     }

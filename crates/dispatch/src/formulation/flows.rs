@@ -6,23 +6,29 @@ use std::sync::Arc;
 use headroom_grid::Line;
 
 use super::caps::CapVars;
+use super::deployment::Deployment;
 use super::injections::Balance;
-use super::line_margins::FallibleMargins;
+use super::line_margins::{FallibleMargins, widest_margin_mw};
+use super::plant::Plant;
 use super::response::Response;
 use crate::problem::Problem;
 use crate::solver::{Expr, Model, Point, RowId};
-use crate::topology::{Limit, MonitoredElement, Ratings};
+use crate::topology::{Deployed, Limit, MonitoredElement, Ratings};
 
 const BROKEN_MW: f64 = 1e-4;
 /// Relieving the worst limits relieves most others, so each round adds no more than this many a period.
 const ROWS_PER_ROUND: usize = 40;
+const DEPLOYED: [Deployed; 2] = [Deployed::Upward, Deployed::Downward];
 
 /// Each period's balance and response.
 type Periods<'a> = (&'a [Balance], &'a [Response]);
 
 pub(super) struct LimitRow {
     pub(super) row: RowId,
+    /// The priced slack, which a limit shares with its deployments.
     pub(super) overload: Expr,
+    /// How far past its rating the flow is.
+    pub(super) excess: Expr,
     /// The power transfer distribution factors (PTDFs): what one MW injected at each bus adds to the limited flow.
     pub(super) shift_factors: Arc<Vec<f64>>,
 }
@@ -30,6 +36,8 @@ pub(super) struct LimitRow {
 pub(super) struct Flows {
     ratings: Vec<Ratings>,
     caps: CapVars,
+    /// For each period, in the order of [`DEPLOYED`].
+    deployments: Vec<[Deployment; 2]>,
     /// For each period, each line's phase shift. Empty if the system has no shifter.
     pub(super) shifts: Vec<Vec<Expr>>,
     /// The rows that exist, by limit and period.
@@ -37,7 +45,7 @@ pub(super) struct Flows {
 }
 
 impl Flows {
-    pub(super) fn new(model: &mut Model, problem: &Problem, caps: CapVars) -> Self {
+    pub(super) fn new(model: &mut Model, problem: &Problem, plant: &Plant) -> Self {
         let (system, horizon) = (problem.system, problem.horizon);
         let has_shifter = system.lines.iter().any(Line::is_shifter);
         let shifts = (0..horizon.periods).map(|t| {
@@ -49,7 +57,9 @@ impl Flows {
         });
         let shifts = shifts.collect();
         let ratings = (0..horizon.periods).map(|t| Ratings::new(system, &horizon, t)).collect();
-        Self { ratings, caps, shifts, rows: BTreeMap::new() }
+        let deployments =
+            (0..horizon.periods).map(|t| DEPLOYED.map(|it| Deployment::new(problem, plant, it, t))).collect();
+        Self { ratings, caps: plant.caps.clone(), deployments, shifts, rows: BTreeMap::new() }
     }
 
     /// Each line's flow in period `t`.
@@ -68,43 +78,44 @@ impl Flows {
     ) -> Vec<(Limit, usize)> {
         let mut broken = Vec::new();
         for (t, balance) in balances.iter().enumerate().filter(|_| !problem.system.lines.is_empty()) {
+            let (system, topology, ratings) = (problem.system, &problem.topologies[t], &self.ratings[t]);
             let flows_mw = self.flows_mw(problem, balance, t, values);
             let responses_mw = responses[t].flows_mw(problem, t, values);
-            // Of a line's contingencies, the worst one's row nearly always settles the others.
-            let mut worst: BTreeMap<MonitoredElement, (f64, Limit)> = BTreeMap::new();
+            let widest_mw = margins.map(|margins| margins.widest_mw(problem, t, responses_mw.as_deref()));
+            let mut worst = WorstLimits::default();
             let mut consider = |limit: Limit, excess_mw: f64| {
                 if excess_mw > BROKEN_MW && !self.rows.contains_key(&(limit, t)) {
-                    let group = if let MonitoredElement::Contingency { line, .. } = limit.element {
-                        MonitoredElement::Contingency { line, lost: line }
-                    } else {
-                        limit.element
-                    };
-                    let kept = worst.entry(group).or_insert((excess_mw, limit));
-                    *kept = if excess_mw > kept.0 { (excess_mw, limit) } else { *kept };
+                    worst.offer(limit, excess_mw);
                 }
             };
-            let visit = |limit: Limit, excess_mw: f64| match (limit.element, margins) {
-                (MonitoredElement::Line(line), Some(margins)) => {
-                    let near_side_mw = excess_mw + margins.widest_mw(limit, t, responses_mw.as_deref());
-                    consider(limit, near_side_mw);
-                    consider(
-                        Limit { is_forward: !limit.is_forward, ..limit },
-                        near_side_mw - 2.0 * flows_mw[line].abs(),
-                    );
-                }
-                _ => consider(limit, excess_mw),
-            };
-            let n_minus_1 = problem.settings.n_minus_1;
-            problem.topologies[t].for_each_excess(problem.system, &self.ratings[t], &flows_mw, n_minus_1, visit);
-            let mut worst: Vec<_> = worst.into_values().collect();
-            worst.sort_by(|a, b| b.0.total_cmp(&a.0));
-            broken.extend(worst.into_iter().take(ROWS_PER_ROUND).map(|(_, limit)| (limit, t)));
+            topology.for_each_excess(
+                system,
+                ratings,
+                &flows_mw,
+                problem.settings.n_minus_1,
+                |limit, excess_mw, lines| {
+                    let margin_mw = widest_mw.as_deref().map_or(0.0, |widest_mw| widest_margin_mw(widest_mw, lines));
+                    consider(limit, excess_mw + margin_mw);
+                    if margin_mw > 0.0 {
+                        let far_side = Limit { is_forward: !limit.is_forward, ..limit };
+                        let span_mw = ratings.of(system, limit) + ratings.of(system, far_side);
+                        consider(far_side, margin_mw - excess_mw - span_mw);
+                    }
+                },
+            );
+            for (deployed, deployment) in DEPLOYED.into_iter().zip(&self.deployments[t]) {
+                let Some(mut deployed_mw) = deployment.flows_mw(problem, t, values) else { continue };
+                deployed_mw.iter_mut().zip(&flows_mw).for_each(|(total_mw, flow_mw)| *total_mw += flow_mw);
+                topology.for_each_excess(system, ratings, &deployed_mw, false, |limit, excess_mw, _| {
+                    consider(Limit { deployed: Some(deployed), ..limit }, excess_mw);
+                });
+            }
+            broken.extend(worst.take(ROWS_PER_ROUND).map(|limit| (limit, t)));
         }
-        broken.sort_unstable();
         broken
     }
 
-    /// Adds rows for limits, given in order with their periods.
+    /// Adds rows for limits, given with their periods. A deployment brings the row of the flow as scheduled.
     pub(super) fn add(
         &mut self,
         model: &mut Model,
@@ -113,28 +124,40 @@ impl Flows {
         margins: Option<&mut FallibleMargins>,
         limits: &[(Limit, usize)],
     ) {
-        let mut margins = margins.map(|margins| margins.margins(limits)).unwrap_or_default();
+        let as_scheduled = |limit: Limit| Limit { deployed: None, ..limit };
+        let wanted = limits.iter().flat_map(|&(limit, t)| [(as_scheduled(limit), t), (limit, t)]);
+        let limits: BTreeSet<(Limit, usize)> = wanted.filter(|key| !self.rows.contains_key(key)).collect();
+        let limits: Vec<(Limit, usize)> = limits.into_iter().collect();
+        let mut margins = margins.map(|margins| margins.margins(problem, &limits)).unwrap_or_default();
         let same_factors = |a: &(Limit, usize), b: &(Limit, usize)| {
-            a.0 == b.0 && Arc::ptr_eq(&problem.topologies[a.1], &problem.topologies[b.1])
+            as_scheduled(a.0) == as_scheduled(b.0) && Arc::ptr_eq(&problem.topologies[a.1], &problem.topologies[b.1])
         };
         for run in limits.chunk_by(same_factors) {
-            let (limit, topology) = (run[0].0, &problem.topologies[run[0].1]);
-            let mut lines = topology.lines_of(problem.system, limit.element);
-            lines.iter_mut().for_each(|(_, weight)| *weight *= limit.sign());
+            let (side, topology) = (run[0].0, &problem.topologies[run[0].1]);
+            let mut lines = topology.lines_of(problem.system, side.element);
+            lines.iter_mut().for_each(|(_, weight)| *weight *= side.sign());
             let shift_factors = Arc::new(topology.network.shift_factors(&lines));
-            for &(_, t) in run {
+            for &(limit, t) in run {
                 let rating_mw = self.ratings[t].of(problem.system, limit);
-                if rating_mw.is_finite() {
-                    let flow = self.flow(problem, &balances[t], t, &lines, &shift_factors);
-                    model.scope(limit, problem.horizon.time(t));
-                    let response = responses[t].flow(problem, &shift_factors);
-                    let kept_free =
-                        margins.remove(&(limit, t)).unwrap_or_default().kept_free(model, problem, response, &self.caps);
-                    let cost = problem.settings.prices.overload_per_mwh * problem.hours();
-                    let overload = model.continuous(0.0, problem.slack_limit(), cost);
-                    let row = model.add_row((flow + kept_free - &overload).at_most(rating_mw));
-                    self.rows.insert((limit, t), LimitRow { row, overload, shift_factors: Arc::clone(&shift_factors) });
+                if !rating_mw.is_finite() {
+                    continue;
                 }
+                model.scope(limit, problem.horizon.time(t));
+                let (excess, kept_free, overload) = if let Some(deployed) = limit.deployed {
+                    let scheduled = &self.rows[&(as_scheduled(limit), t)];
+                    let added = self.deployments[t][deployed as usize].flow(problem, t, &shift_factors);
+                    (added + &scheduled.excess, Expr::default(), scheduled.overload.clone())
+                } else {
+                    let response = responses[t].flow(&shift_factors);
+                    let margin = margins.remove(&(limit, t)).unwrap_or_default();
+                    let kept_free = margin.kept_free(model, problem, response, &self.caps);
+                    let cost = problem.settings.prices.overload_per_mwh * problem.hours();
+                    let excess = self.flow(problem, &balances[t], t, &lines, &shift_factors) - rating_mw;
+                    (excess, kept_free, model.continuous(0.0, problem.slack_limit(), cost))
+                };
+                let row = model.add_row((kept_free + &excess - &overload).at_most(0.0));
+                let shift_factors = Arc::clone(&shift_factors);
+                self.rows.insert((limit, t), LimitRow { row, overload, excess, shift_factors });
             }
         }
     }
@@ -172,5 +195,28 @@ impl Flows {
             }
         }
         flow
+    }
+}
+
+/// The most broken limit on each element. Of a line's contingencies, the worst one's row nearly always settles the
+/// others.
+#[derive(Default)]
+struct WorstLimits(BTreeMap<(MonitoredElement, Option<Deployed>), (f64, Limit)>);
+
+impl WorstLimits {
+    fn offer(&mut self, limit: Limit, excess_mw: f64) {
+        let element = match limit.element {
+            MonitoredElement::Contingency { line, .. } => MonitoredElement::Contingency { line, lost: line },
+            other => other,
+        };
+        let kept = self.0.entry((element, limit.deployed)).or_insert((excess_mw, limit));
+        *kept = if excess_mw > kept.0 { (excess_mw, limit) } else { *kept };
+    }
+
+    /// The worst first.
+    fn take(self, count: usize) -> impl Iterator<Item = Limit> {
+        let mut worst: Vec<_> = self.0.into_values().collect();
+        worst.sort_by(|a, b| b.0.total_cmp(&a.0));
+        worst.into_iter().take(count).map(|(_, limit)| limit)
     }
 }

@@ -1,4 +1,4 @@
-//! Room kept free under a line's limit, for forecast error.
+//! Room kept free under a limit on flow, for forecast error.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,7 @@ use super::requirement_row::priced_shortfall;
 use crate::Unavailable;
 use crate::problem::{DemandCurve, Problem, Relief};
 use crate::solver::{Expr, Model};
-use crate::topology::{Limit, MonitoredElement};
+use crate::topology::Limit;
 
 /// The room that a policy wants on lines, for forecast error.
 pub(crate) trait LineMargins {
@@ -15,7 +15,7 @@ pub(crate) trait LineMargins {
     /// flow from the units' answer to one MW, where the solve is choosing that.
     fn widest_mw(&self, line: usize, t: usize, response_mw: Option<f64>) -> f64;
 
-    /// The margin under each of these line limits, given with its period.
+    /// The margin under each of these limits, given with its period.
     fn margins(&mut self, limits: &[(Limit, usize)]) -> Result<Vec<LineMargin>, Unavailable>;
 }
 
@@ -78,18 +78,33 @@ pub(super) struct FallibleMargins<'a> {
 }
 
 impl FallibleMargins<'_> {
-    pub(super) fn widest_mw(&self, limit: Limit, t: usize, responses_mw: Option<&[f64]>) -> f64 {
-        match limit.element {
-            MonitoredElement::Line(line) if self.failure.is_none() => {
-                self.margins.widest_mw(line, t, responses_mw.map(|flows| flows[line]))
-            }
-            _ => 0.0,
-        }
+    /// For each line, a margin that none in period `t` is wider than.
+    pub(super) fn widest_mw(&self, problem: &Problem, t: usize, responses_mw: Option<&[f64]>) -> Vec<f64> {
+        let of_line = |line: usize| match self.failure {
+            None => self.margins.widest_mw(line, t, responses_mw.map(|flows| flows[line])),
+            Some(_) => 0.0,
+        };
+        (0..problem.system.lines.len()).map(of_line).collect()
     }
 
-    pub(super) fn margins(&mut self, limits: &[(Limit, usize)]) -> BTreeMap<(Limit, usize), LineMargin> {
-        let asked: Vec<_> = limits.iter().copied().filter(|&(limit, t)| self.widest_mw(limit, t, None) > 0.0).collect();
+    /// The margins of those limits that have any. A deployment has its error in place already.
+    pub(super) fn margins(
+        &mut self,
+        problem: &Problem,
+        limits: &[(Limit, usize)],
+    ) -> BTreeMap<(Limit, usize), LineMargin> {
+        let has_margin = |&(limit, t): &(Limit, usize)| {
+            let lines = problem.topologies[t].lines_of(problem.system, limit.element);
+            limit.deployed.is_none() && lines.iter().any(|&(line, _)| self.margins.widest_mw(line, t, None) > 0.0)
+        };
+        let asked: Vec<_> =
+            limits.iter().copied().filter(|limit| self.failure.is_none() && has_margin(limit)).collect();
         let answers = if asked.is_empty() { Ok(Vec::new()) } else { self.margins.margins(&asked) };
         asked.into_iter().zip(answers.map_err(|failure| self.failure = Some(failure)).unwrap_or_default()).collect()
     }
+}
+
+/// A weighted sum of flows strays no further than its lines would all together.
+pub(super) fn widest_margin_mw(widest_mw: &[f64], lines: &[(usize, f64)]) -> f64 {
+    lines.iter().map(|&(line, weight)| weight.abs() * widest_mw[line]).sum()
 }

@@ -4,6 +4,7 @@
 mod awards;
 mod caps;
 mod commitment;
+mod deployment;
 mod extract;
 mod flows;
 mod idle;
@@ -12,12 +13,14 @@ mod line_margins;
 mod optimiser;
 mod output;
 mod plant;
+mod products;
 mod program;
 mod requirement_row;
 mod requirements;
 mod reserve_value;
 mod response;
 mod storage;
+mod trips;
 
 pub(crate) use line_margins::{LineMargin, LineMargins};
 pub(crate) use optimiser::{Failure, Optimiser};

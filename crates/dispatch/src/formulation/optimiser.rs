@@ -6,7 +6,7 @@ use super::extract;
 use super::idle::IdleUnits;
 use super::line_margins::{FallibleMargins, LineMargins};
 use super::program::Formulation;
-use crate::problem::Problem;
+use crate::problem::{Infeed, Problem};
 use crate::solver::{Engine, Limits, Model};
 use crate::topology::{Limit, MonitoredElement};
 use crate::{Schedule, SolveError, Unavailable};
@@ -20,11 +20,12 @@ pub(crate) enum Failure {
     Solve(#[from] SolveError),
 }
 
-/// Starts each solve from the last one's basis, binding limits and useful units.
+/// Starts each solve from the last one's basis, binding limits, costly trips and useful units.
 #[derive(Default)]
 pub(crate) struct Optimiser {
     engine: Engine,
     binding: BTreeSet<Limit>,
+    costly_trips: BTreeSet<(usize, Infeed)>,
     useful_units: BTreeSet<usize>,
 }
 
@@ -64,6 +65,7 @@ impl Optimiser {
             let mut model = Model::default();
             let mut formulation = Formulation::new(&mut model, problem, |g| idle.contains(g));
             formulation.limit_flows(&mut model, problem, margins.as_deref_mut(), &self.carried_limits(problem));
+            formulation.cover_trips(&mut model, problem, &self.costly_trips);
             let relaxed = {
                 let mut lazy_rows = formulation.lazy_rows(problem, margins.as_deref_mut());
                 self.engine.relax(&mut model, &mut lazy_rows, limits)?
@@ -73,6 +75,7 @@ impl Optimiser {
             let appraisal = idle.appraise(problem, &formulation, &relaxed.point);
             if idle.call_up(&appraisal, limits.gap * relaxed.point.objective.abs()) {
                 self.binding.append(&mut formulation.flows.binding(&model, &relaxed.point));
+                self.costly_trips.append(&mut formulation.costly_trips(&relaxed.point));
                 continue;
             }
             relaxed.forgone = idle.forgone(&appraisal);
@@ -82,6 +85,7 @@ impl Optimiser {
                 self.engine.finish(&mut model, &mut formulation.lazy_rows(problem, margins), limits, relaxed)?;
             let Some(solution) = solution else { return Ok(None) };
             self.binding = formulation.flows.binding(&model, &solution.point);
+            self.costly_trips = formulation.costly_trips(&solution.point);
             return Ok(Some(extract::schedule(problem, &formulation, &solution, blank)));
         }
     }
@@ -89,7 +93,9 @@ impl Optimiser {
     /// The limits that bound last time, in every period.
     fn carried_limits(&self, problem: &Problem) -> Vec<(Limit, usize)> {
         let still_applies = |limit: &&Limit| {
-            problem.settings.n_minus_1 || !matches!(limit.element, MonitoredElement::Contingency { .. })
+            let is_contingency = matches!(limit.element, MonitoredElement::Contingency { .. });
+            (problem.settings.n_minus_1 || !is_contingency)
+                && (problem.settings.reserve_deliverability || limit.deployed.is_none())
         };
         let each_period = |&limit: &Limit| (0..problem.horizon.periods).map(move |t| (limit, t));
         self.binding.iter().filter(still_applies).flat_map(each_period).collect()

@@ -1,6 +1,7 @@
 //! What a running unit produces: its cost, its capacity, its ramps and its energy budget.
 
-use headroom_grid::CostCurve;
+use headroom_grid::{CostCurve, Direction};
+use jiff::SignedDuration;
 
 use super::awards::Awards;
 use super::commitment::Commitment;
@@ -40,6 +41,7 @@ impl UnitVars {
                 this.capacity(model, &context, t);
                 this.way_to_a_stop(model, &context, t);
                 this.longer_ramps(model, &context, t);
+                this.awards_share_the_ramp(model, &context, t, horizon.step);
             }
             this.ramp_limits(model, &context, t);
         }
@@ -171,6 +173,30 @@ impl UnitVars {
         }
     }
 
+    /// A unit's ramp is promised once. All that is due within some time fits that time's ramp, both from where the
+    /// unit ends the period and on top of its planned move. A unit that is a fraction on gets that fraction, or else
+    /// a sliver of a large unit would hold all that the whole of it can ramp to.
+    fn awards_share_the_ramp(&self, model: &mut Model, context: &Context, t: usize, step: SignedDuration) {
+        let (unit, on) = (context.reach.unit, &self.commitment.on[t]);
+        let rise = self.earlier(context, t, 1).filter(|_| !context.reach.is_cut(t)).map(|it| &self.above_min[t] - it);
+        for direction in [Direction::Up, Direction::Down] {
+            for (deadline, due) in self.awards[t].side(direction).due(step) {
+                let (sign, ramp_mw, moving) = match direction {
+                    Direction::Up => (1.0, unit.rise_mw(deadline), on.clone()),
+                    Direction::Down => (-1.0, unit.fall_mw(deadline), on + &self.commitment.stop[t]),
+                };
+                if ramp_mw >= unit.max_mw - unit.min_mw {
+                    continue;
+                }
+                if let Some(rise) = &rise {
+                    let moved = rise * (sign * deadline.div_duration_f64(step).min(1.0));
+                    model.require((moved + &due).at_most(moving * ramp_mw));
+                }
+                model.require(due.at_most(on * ramp_mw));
+            }
+        }
+    }
+
     /// Ramp held over several periods is reached from the output that many periods before (Wang et al., 20).
     fn longer_ramps(&self, model: &mut Model, context: &Context, t: usize) {
         let awards = &self.awards[t];
@@ -191,16 +217,30 @@ impl UnitVars {
         }
     }
 
+    /// Energy keeps to its pace, and reserve is held only while the budget could sustain it.
     fn energy_budgets(&self, model: &mut Model, problem: &Problem, g: usize) {
         model.scope(("budget", g), problem.horizon.start);
         for allowance in &problem.units[g].allowances {
             let paced_mwh = allowance.paced_mwh.min(allowance.left_mwh);
             let borrowed = model.continuous(0.0, allowance.left_mwh - paced_mwh, allowance.borrowing_per_mwh);
             // Only a unit that is held on can overdraw: lost load is cheaper.
-            let overdrawn =
-                model.continuous(0.0, problem.slack_limit(), 2.0 * problem.settings.prices.lost_load_per_mwh);
+            let overdrawn = |model: &mut Model| {
+                model.continuous(0.0, problem.slack_limit(), 2.0 * problem.settings.prices.lost_load_per_mwh)
+            };
             let energy = crate::solver::sum(&self.output[allowance.periods.clone()]) * problem.hours();
-            model.require(energy.at_most(borrowed + overdrawn + paced_mwh));
+            let allowed = borrowed + overdrawn(model) + paced_mwh;
+            model.require(energy.at_most(allowed));
+            let most_mwh = problem.system.units[g].max_mw
+                * (allowance.periods.len() as f64 * problem.hours() + problem.sustained_h());
+            let mut used = Expr::default();
+            for t in allowance.periods.clone().filter(|_| most_mwh > allowance.left_mwh) {
+                used.add_scaled(&self.output[t], problem.hours());
+                let called = (self.awards[t].upward() + &self.awards[t].offline) * problem.sustained_h();
+                if model.most(&called) > 0.0 {
+                    let left = overdrawn(model) + allowance.left_mwh;
+                    model.require((called + &used).at_most(left));
+                }
+            }
         }
     }
 }

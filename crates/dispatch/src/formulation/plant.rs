@@ -5,7 +5,7 @@ use super::caps::CapVars;
 use super::injections::{self, SitePeriod};
 use super::output::UnitVars;
 use super::storage::{self, StorePeriod};
-use crate::problem::Problem;
+use crate::problem::{Infeed, Problem};
 use crate::solver::{Expr, Model};
 use crate::table::table;
 
@@ -41,6 +41,18 @@ impl Plant {
         let stores =
             problem.system.storage.iter().zip(&self.stores).map(move |(store, vars)| (store.bus, &vars[t].awards));
         units.chain(stores)
+    }
+
+    /// The power that an infeed gives in period `t`, and the awards that are lost with it.
+    pub(super) fn infeed(&self, infeed: Infeed, t: usize) -> (Expr, Option<&Awards>) {
+        match infeed {
+            Infeed::Unit(g) => (self.units[g].output[t].clone(), Some(&self.units[g].awards[t])),
+            Infeed::Store(s) => {
+                let store = &self.stores[s][t];
+                (&store.discharge - &store.charge, Some(&store.awards))
+            }
+            Infeed::LinkEnd { link, is_to } => (&self.links[link][t] * if is_to { 1.0 } else { -1.0 }, None),
+        }
     }
 
     /// Each bus's net injection in period `t`.

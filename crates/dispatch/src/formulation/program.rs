@@ -1,13 +1,17 @@
 //! The whole mathematical program of one problem, family by family.
 
+use std::collections::BTreeSet;
+
 use super::flows::Flows;
 use super::injections::{self, Balance};
 use super::line_margins::FallibleMargins;
 use super::plant::Plant;
+use super::products;
 use super::requirement_row::RequirementRow;
 use super::requirements::{self, MarginPeriod};
 use super::response::{self, Response};
-use crate::problem::Problem;
+use super::trips::TripCover;
+use crate::problem::{Infeed, Problem};
 use crate::solver::{Model, Point};
 use crate::table::table;
 use crate::topology::Limit;
@@ -15,7 +19,8 @@ use crate::topology::Limit;
 pub(super) struct Formulation {
     pub(super) plant: Plant,
     pub(super) balances: Vec<Balance>,
-    pub(super) products: Vec<Vec<RequirementRow>>,
+    /// By product and period.
+    pub(super) products: Vec<Vec<Vec<RequirementRow>>>,
     pub(super) margins: Vec<Vec<MarginPeriod>>,
     pub(super) responses: Vec<Response>,
     pub(super) flows: Flows,
@@ -30,17 +35,17 @@ impl Formulation {
             balances: (0..periods)
                 .map(|t| injections::balance(model, problem, t, plant.injections(problem, t)))
                 .collect(),
-            products: table(system.reserves.len(), periods, |r, t| requirements::product(model, problem, &plant, r, t)),
+            products: table(system.reserves.len(), periods, |r, t| products::product(model, problem, &plant, r, t)),
             margins: table(problem.requirements.len(), periods, |n, t| {
                 requirements::margin(model, problem, &plant, &responses[t], n, t)
             }),
-            flows: Flows::new(model, problem, plant.caps.clone()),
+            flows: Flows::new(model, problem, &plant),
             responses,
             plant,
         }
     }
 
-    /// Adds rows for limits on flows, given in order with their periods.
+    /// Adds rows for limits on flows, given with their periods.
     pub(super) fn limit_flows(
         &mut self,
         model: &mut Model,
@@ -51,7 +56,20 @@ impl Formulation {
         self.flows.add(model, problem, (&self.balances, &self.responses), margins, limits);
     }
 
-    /// What adds the rows of the limits that a point breaks.
+    /// Adds rows for the losses of these infeeds, each given with its requirement's position.
+    pub(super) fn cover_trips(&mut self, model: &mut Model, problem: &Problem, infeeds: &BTreeSet<(usize, Infeed)>) {
+        for (t, cover) in trip_covers(&mut self.margins) {
+            cover.add_carried(model, problem, &self.plant, t, infeeds);
+        }
+    }
+
+    /// The infeeds whose loss has a cost at this point.
+    pub(super) fn costly_trips(&self, point: &Point) -> BTreeSet<(usize, Infeed)> {
+        let covers = self.margins.iter().flatten().flat_map(|period| &period.trip_covers);
+        covers.flat_map(|cover| cover.binding(point)).collect()
+    }
+
+    /// What adds the rows of the limits that a point breaks, and of the losses that it leaves uncovered.
     pub(super) fn lazy_rows(
         &mut self,
         problem: &Problem,
@@ -60,6 +78,9 @@ impl Formulation {
         move |model, values| {
             let broken = self.flows.broken(problem, (&self.balances, &self.responses), margins.as_deref(), values);
             self.limit_flows(model, problem, margins.as_deref_mut(), &broken);
+            for (t, cover) in trip_covers(&mut self.margins) {
+                cover.add_uncovered(model, problem, &self.plant, t, values);
+            }
         }
     }
 
@@ -74,4 +95,10 @@ impl Formulation {
         }
         duals
     }
+}
+
+/// Every cover, with its period.
+fn trip_covers(margins: &mut [Vec<MarginPeriod>]) -> impl Iterator<Item = (usize, &mut TripCover)> {
+    let periods = margins.iter_mut().flat_map(|periods| periods.iter_mut().enumerate());
+    periods.flat_map(|(t, period)| period.trip_covers.iter_mut().map(move |cover| (t, cover)))
 }

@@ -1,13 +1,13 @@
-//! The rows that ask for room: the system's reserve products, and the policy's margins.
+//! The rows that ask for the policy's margins.
 
 use headroom_grid::Direction;
 use jiff::SignedDuration;
 
-use super::awards::Awards;
 use super::output::UnitVars;
 use super::plant::Plant;
 use super::requirement_row::{RequirementRow, priced_shortfall};
 use super::response::{Response, usual_factors};
+use super::trips::TripCover;
 use crate::problem::{EligibleSupply, Problem, Requirement};
 use crate::solver::{Expr, Model};
 
@@ -16,19 +16,7 @@ pub(super) struct MarginPeriod {
     pub(super) held: Expr,
     pub(super) renewable: Expr,
     pub(super) rows: Vec<RequirementRow>,
-}
-
-pub(super) fn product(model: &mut Model, problem: &Problem, plant: &Plant, r: usize, t: usize) -> RequirementRow {
-    let time = problem.horizon.time(t);
-    model.scope(("product", r), time);
-    let cost = problem.settings.prices.reserve_shortfall_per_mwh * problem.hours();
-    let shortfall = model.continuous(0.0, problem.slack_limit(), cost);
-    let awarded = plant.awards(problem, t).fold(shortfall.clone(), |total, (_, awards)| total + &awards.products[r]);
-    RequirementRow {
-        row: model.add_row(awarded.at_least(problem.system.reserves[r].required_mw(time))),
-        row_mw: 1.0,
-        shortfall,
-    }
+    pub(super) trip_covers: Vec<TripCover>,
 }
 
 /// A chance constraint as a row: at a set risk it asks for a quantile (Yang et al., 29–30); at a priced one the
@@ -59,20 +47,30 @@ pub(super) fn margin(
         }
     }
     let held = &awarded + &renewable;
-    let running = || &held + &other_curtailment + in_area().map(|awards| spinning(problem, awards)).sum::<Expr>();
+    let running = |supply: EligibleSupply| {
+        &held + &other_curtailment + in_area().map(|awards| awards.products_in(problem, supply)).sum::<Expr>()
+    };
 
     model.scope(("margin", requirement.kind, requirement.direction, &requirement.area.name), problem.horizon.time(t));
     let mut rows: Vec<RequirementRow> =
         response.rows.iter().filter(|(own, _)| *own == n).map(|(_, demand)| demand.clone()).collect();
+    let mut trip_covers = Vec::new();
     for (k, tier) in requirement.tiers[t].iter().enumerate() {
         let supply = match tier.supply {
             EligibleSupply::DecidedShares => continue,
             EligibleSupply::FixedShares | EligibleSupply::Awards => awarded.clone(),
             EligibleSupply::Held => held.clone(),
-            EligibleSupply::WithCurtailment => &held + &other_curtailment,
-            EligibleSupply::WithSpinning => running(),
-            EligibleSupply::WithQuickStarts(notice) => running() + startable(problem, plant, requirement, t, notice),
+            EligibleSupply::WithSpinning(_) => running(tier.supply),
+            EligibleSupply::WithQuickStarts(warning) => {
+                running(tier.supply) + startable(problem, plant, requirement, t, warning)
+            }
         };
+        if tier.trips_within.is_some() {
+            let (cover, row) = TripCover::new(model, (n, k), supply);
+            trip_covers.push(cover);
+            rows.push(row);
+            continue;
+        }
         let shortfall = priced_shortfall(model, problem, &tier.demand, f64::INFINITY);
         let relief = problem.caps.as_ref().and_then(|choice| choice.reliefs.get(&(n, k))).filter(|_| t == 0);
         let excused =
@@ -86,7 +84,7 @@ pub(super) fn margin(
             shortfall,
         });
     }
-    MarginPeriod { held, renewable, rows }
+    MarginPeriod { held, renewable, rows, trip_covers }
 }
 
 /// Each unit holds its participation factor's share of a margin (Lei et al., 18d and 18e).
@@ -99,30 +97,30 @@ fn shares(model: &mut Model, problem: &Problem, plant: &Plant, requirement: &Req
     }
 }
 
-/// The upward products that running plant holds. An operator spends them before shedding load.
-fn spinning(problem: &Problem, awards: &Awards) -> Expr {
-    let products = problem.system.reserves.iter().zip(&awards.products);
-    crate::solver::sum(products.filter(|(product, _)| product.kind.is_spinning()).map(|(_, award)| award))
-}
-
-/// The capacity of the area's stopped units that need no more than `notice`.
-fn startable(problem: &Problem, plant: &Plant, requirement: &Requirement, t: usize, notice: SignedDuration) -> Expr {
-    let of_unit = |(g, vars): (usize, &UnitVars)| {
-        (Expr::from(1.0) - &vars.commitment.on[t]) * startable_mw(problem, requirement, g, t, notice)
+/// What the area's stopped quick units could give with this much warning.
+fn startable(problem: &Problem, plant: &Plant, requirement: &Requirement, t: usize, warning: SignedDuration) -> Expr {
+    let of_unit = |(g, vars): (usize, &UnitVars)| match startable_mw(problem, requirement, g, t, warning) {
+        0.0 => Expr::default(),
+        startable_mw => vars.commitment.is_rested(problem, g, t) * startable_mw,
     };
     plant.units.iter().enumerate().map(of_unit).sum()
 }
 
-/// The quick-start capacity of unit `g` while it is off.
+/// What unit `g` could give in period `t`, if it is quick and is stopped until it gets this much warning.
 pub(super) fn startable_mw(
     problem: &Problem,
     requirement: &Requirement,
     g: usize,
     t: usize,
-    notice: SignedDuration,
+    warning: SignedDuration,
 ) -> f64 {
-    let (unit, window) = (&problem.system.units[g], &problem.units[g]);
-    let counts =
-        requirement.area.has_bus[unit.bus] && problem.settings.notice.of(unit) <= notice && t >= window.resting;
-    window.max_mw[t].filter(|_| counts).unwrap_or(0.0).max(0.0)
+    let (reach, notices) = (problem.reach(g), problem.settings.notice);
+    if !requirement.area.has_bus[reach.unit.bus] || !notices.is_quick(reach.unit) {
+        return 0.0;
+    }
+    let since_rest = match reach.window.resting {
+        0 => SignedDuration::MAX,
+        resting => problem.horizon.time(t).duration_since(problem.horizon.time(resting)),
+    };
+    reach.from_standstill_mw(t, (warning - notices.of(reach.unit)).min(since_rest), problem.sustained_h())
 }

@@ -3,6 +3,7 @@
 use headroom_grid::Direction;
 
 use super::program::Formulation;
+use super::requirement_row::RequirementRow;
 use super::requirements::startable_mw;
 use crate::problem::{EligibleSupply, Problem};
 use crate::solver::Point;
@@ -19,7 +20,9 @@ pub(super) struct ReserveValue {
 
 impl ReserveValue {
     pub(super) fn to_unit(problem: &Problem, formulation: &Formulation, point: &Point, g: usize, t: usize) -> Self {
-        let (mut margins, mut of_spinning, mut of_staying_off) = ([0.0; 2], 0.0, 0.0);
+        let (mut margins, mut of_staying_off) = ([0.0; 2], 0.0);
+        let of_product = |periods: &Vec<Vec<RequirementRow>>| periods[t].iter().map(|row| row.dual(point)).sum();
+        let mut products: Vec<f64> = formulation.products.iter().map(of_product).collect();
         let requirements = problem.requirements.iter().zip(&formulation.margins);
         for (requirement, periods) in
             requirements.filter(|(requirement, _)| requirement.area.has_bus[problem.system.units[g].bus])
@@ -27,19 +30,14 @@ impl ReserveValue {
             for (tier, row) in requirement.tiers[t].iter().zip(&periods[t].rows) {
                 let dual = row.dual(point);
                 margins[usize::from(requirement.direction == Direction::Down)] += dual;
-                if matches!(tier.supply, EligibleSupply::WithSpinning | EligibleSupply::WithQuickStarts(_)) {
-                    of_spinning += dual;
-                }
-                if let EligibleSupply::WithQuickStarts(notice) = tier.supply {
-                    of_staying_off += dual * startable_mw(problem, requirement, g, t, notice);
+                let counted = problem.system.reserves.iter().zip(&mut products);
+                counted.filter(|(product, _)| tier.supply.includes(product)).for_each(|(_, value)| *value += dual);
+                if let EligibleSupply::WithQuickStarts(warning) = tier.supply {
+                    of_staying_off += dual * startable_mw(problem, requirement, g, t, warning);
                 }
             }
         }
-        let products =
-            problem.system.reserves.iter().zip(&formulation.products).map(|(product, rows)| {
-                rows[t].dual(point) + if product.kind.is_spinning() { of_spinning } else { 0.0 }
-            });
-        Self { margins, products: products.collect(), of_staying_off }
+        Self { margins, products, of_staying_off }
     }
 
     /// The value of one MW of a product or, with no product given, of the policy's margins.

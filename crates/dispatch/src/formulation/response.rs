@@ -7,11 +7,11 @@ use super::requirement_row::RequirementRow;
 use crate::problem::{EligibleSupply, Problem, Status};
 use crate::solver::{Expr, Model};
 
-/// How units answer an error in one period, where the policy leaves that to the solve.
+/// How plant answers an error in one period, where the policy leaves that to the solve.
 #[derive(Default)]
 pub(super) struct Response {
-    /// Each unit's factor. Empty if they are not decisions.
-    pub(super) factors: Vec<Expr>,
+    /// Each unit's factor and then each store's, with its bus. Empty if they are not decisions.
+    pub(super) factors: Vec<(usize, Expr)>,
     /// The row behind each margin that the factors serve, by the margin's position.
     pub(super) rows: Vec<(usize, RequirementRow)>,
 }
@@ -39,7 +39,10 @@ pub(super) fn responses(model: &mut Model, problem: &Problem, plant: &Plant) -> 
             shared.chunk_by(|&a, &b| Arc::ptr_eq(&problem.requirements[a].area, &problem.requirements[b].area))
         {
             let usual = usual.get_or_insert_with(|| usual_factors(problem));
-            let can_move = |g: usize| usual[g][t] > 0.0 || problem.units[g].status[t] == Status::Free;
+            let can_move = |place: usize| match problem.units.get(place) {
+                Some(window) => usual[place][t] > 0.0 || window.status[t] == Status::Free,
+                None => true,
+            };
             response.share(model, problem, plant, requirements, t, can_move);
         }
         response
@@ -48,8 +51,8 @@ pub(super) fn responses(model: &mut Model, problem: &Problem, plant: &Plant) -> 
 }
 
 impl Response {
-    /// One island's factors sum to one, and each unit holds its factor's share of each margin (15, 21 and 22). The
-    /// share that no unit can take is the margins' shortfall.
+    /// One island's factors sum to one, and each unit and store holds its factor's share of each margin (15, 21 and
+    /// 22). The share that none can take is the margins' shortfall.
     fn share(
         &mut self,
         model: &mut Model,
@@ -59,20 +62,23 @@ impl Response {
         t: usize,
         can_move: impl Fn(usize) -> bool,
     ) {
-        let (system, area, time) =
-            (problem.system, &problem.requirements[requirements[0]].area, problem.horizon.time(t));
+        let (area, time) = (&problem.requirements[requirements[0]].area, problem.horizon.time(t));
         let required_mw = |n: usize| problem.requirements[n].tiers[t][0].demand.enough_mw;
         let both_ways_mw: f64 = requirements.iter().map(|&n| required_mw(n)).sum();
-        self.factors.resize(system.units.len(), Expr::default());
+        if self.factors.is_empty() {
+            self.factors.extend(plant.awards(problem, t).map(|(bus, _)| (bus, Expr::default())));
+        }
         let mut total = Expr::default();
-        for g in (0..system.units.len()).filter(|&g| area.has_bus[system.units[g].bus] && can_move(g)) {
-            model.scope(("factor", g), time);
-            self.factors[g] = model.continuous(0.0, 1.0, 0.0);
-            total += &self.factors[g];
+        let providers = plant.awards(problem, t).enumerate();
+        for (place, (_, awards)) in providers.filter(|&(place, (bus, _))| area.has_bus[bus] && can_move(place)) {
+            model.scope(("factor", place), time);
+            let factor = model.continuous(0.0, 1.0, 0.0);
             for &n in requirements {
-                let held = &plant.units[g].awards[t].side(problem.requirements[n].direction).reserve;
-                model.require((&self.factors[g] * required_mw(n)).at_most(held));
+                let held = &awards.side(problem.requirements[n].direction).reserve;
+                model.require((&factor * required_mw(n)).at_most(held));
             }
+            total += &factor;
+            self.factors[place].1 = factor;
         }
         model.scope(("factors", &area.name), time);
         let cost = problem.settings.prices.reserve_shortfall_per_mwh * problem.hours() * both_ways_mw;
@@ -84,13 +90,13 @@ impl Response {
     }
 
     /// How much the units' answer to one MW adds to a flow with these shift factors (12).
-    pub(super) fn flow(&self, problem: &Problem, shift_factors: &[f64]) -> Expr {
-        problem.system.units.iter().zip(&self.factors).map(|(unit, factor)| factor * shift_factors[unit.bus]).sum()
+    pub(super) fn flow(&self, shift_factors: &[f64]) -> Expr {
+        self.factors.iter().map(|(bus, factor)| factor * shift_factors[*bus]).sum()
     }
 
     /// The flow on each line of the units' answer to one MW. `None` if the factors are not decisions.
     pub(super) fn flows_mw(&self, problem: &Problem, t: usize, values: &[f64]) -> Option<Vec<f64>> {
-        let factors = self.factors.iter().map(|factor| factor.value(values));
+        let factors = self.factors.iter().map(|(bus, factor)| (*bus, factor.value(values)));
         (!self.factors.is_empty()).then(|| crate::participation::response_flows_mw(problem, t, factors))
     }
 }

@@ -30,7 +30,7 @@ pub(super) fn store(model: &mut Model, problem: &Problem, s: usize) -> Vec<Store
         let charge = model.continuous(0.0, most_in, WEAR_PER_MWH * problem.hours());
         let discharge = model.continuous(0.0, most_out, WEAR_PER_MWH * problem.hours());
         let energy = model.continuous(store.min_mwh, store.max_mwh, 0.0);
-        let awards = Awards::of_store(model, problem, store.bus, most_in + most_out, t);
+        let awards = Awards::of_store(model, problem, s, most_in + most_out, t);
 
         let gained =
             (&charge * store.charge_efficiency - &discharge * store.discharge_efficiency.recip()) * problem.hours();

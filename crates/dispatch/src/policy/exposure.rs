@@ -3,10 +3,8 @@
 use headroom_grid::{Direction, Site};
 
 use crate::problem::{Area, DemandCurve, Problem, Requirement};
+use crate::schedule::ROUNDING_MW;
 use crate::{LossPoint, LossQuery, MarginKind, Measure, Tail, Target, Unavailable, Uncertainty};
-
-/// A point mass must not count as a violation merely because a solver's rounding fell on its wrong side.
-pub(super) const VIOLATION_MW: f64 = 0.01;
 
 /// A variable that is high when room runs short, measured from what the plan assumes.
 pub(super) struct Exposure {
@@ -91,8 +89,15 @@ impl Batch {
 
     /// Asks for the risk that this much room leaves.
     pub(super) fn at_room(&mut self, exposure: Exposure, room_mw: f64) -> QueryId {
-        let threshold_mw = exposure.planned_mw.unwrap_or_default() + (room_mw + VIOLATION_MW);
-        self.push(exposure, vec![threshold_mw], Vec::new())
+        self.at_rooms(exposure, [room_mw])
+    }
+
+    /// Asks for the risk that each of these amounts of room leaves. A point mass must not count as a violation merely
+    /// because a solver's rounding fell on its wrong side.
+    pub(super) fn at_rooms(&mut self, exposure: Exposure, rooms_mw: impl IntoIterator<Item = f64>) -> QueryId {
+        let planned_mw = exposure.planned_mw.unwrap_or_default();
+        let thresholds_mw = rooms_mw.into_iter().map(|room_mw| planned_mw + (room_mw + ROUNDING_MW)).collect();
+        self.push(exposure, thresholds_mw, Vec::new())
     }
 
     pub(super) fn send(self, uncertainty: &mut dyn Uncertainty) -> Result<Answers, Unavailable> {
@@ -117,24 +122,27 @@ impl Answers {
         self.0[id.0][0]
     }
 
-    /// The expected loss as a cost of holding too little, once `set_aside_mw` of the room is spoken for. The risks
-    /// must have been asked in rising order.
-    ///
-    /// Expected loss is convex in the room held, with slope `F − 1` (Wang et al., 49–50). Its chords between
-    /// quantiles put each corner at an asked risk, so the best risk is found exactly whenever it is among them.
-    pub(super) fn expected_loss(&self, id: QueryId, price_per_mwh: f64, set_aside_mw: f64) -> DemandCurve {
-        let points = &self.0[id.0];
-        let mut slope = 0.0_f64;
-        let chord = |pair: &[LossPoint]| {
-            let width_mw = (pair[0].threshold_mw - pair[1].threshold_mw).max(0.0);
-            slope = slope.max(((pair[1].expected_mw - pair[0].expected_mw) / width_mw.max(1e-6)).min(1.0));
-            (width_mw, price_per_mwh * slope)
-        };
-        DemandCurve {
-            enough_mw: points[0].threshold_mw + set_aside_mw,
-            residual_per_h: price_per_mwh * points[0].expected_mw,
-            steps: points.windows(2).map(chord).chain([(f64::INFINITY, price_per_mwh)]).collect(),
-        }
+    /// The answers to a question about several.
+    pub(super) fn points(&self, id: QueryId) -> &[LossPoint] {
+        &self.0[id.0]
+    }
+}
+
+/// The expected loss as a cost of holding too little, through points of rising risk.
+///
+/// Expected loss is convex in the room held, with slope `F − 1` (Wang et al., 49–50). Its chords between quantiles put
+/// each corner at an asked risk, so the best risk is found exactly whenever it is among them.
+pub(super) fn expected_loss(points: &[LossPoint], price_per_mwh: f64) -> DemandCurve {
+    let mut slope = 0.0_f64;
+    let chord = |pair: &[LossPoint]| {
+        let width_mw = (pair[0].threshold_mw - pair[1].threshold_mw).max(0.0);
+        slope = slope.max(((pair[1].expected_mw - pair[0].expected_mw) / width_mw.max(1e-6)).min(1.0));
+        (width_mw, price_per_mwh * slope)
+    };
+    DemandCurve {
+        enough_mw: points[0].threshold_mw,
+        residual_per_h: price_per_mwh * points[0].expected_mw,
+        steps: points.windows(2).map(chord).chain([(f64::INFINITY, price_per_mwh)]).collect(),
     }
 }
 

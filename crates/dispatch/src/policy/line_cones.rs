@@ -7,7 +7,7 @@ use super::exposure::past_errors;
 use super::multiple::{Multiple, tuned_on};
 use crate::formulation::{LineMargin, LineMargins};
 use crate::problem::Problem;
-use crate::topology::{Limit, MonitoredElement};
+use crate::topology::Limit;
 use crate::{Unavailable, Uncertainty};
 
 /// `adjusted` tunes a line's multiple for this many responses across the units' range.
@@ -23,6 +23,18 @@ struct Spread {
 }
 
 impl Spread {
+    /// That of a weighted sum of line flows in the first period. Its island is that of its first line.
+    fn of(problem: &Problem, covariances: &Covariances, lines: &[(usize, f64)]) -> Self {
+        let (system, topology) = (problem.system, &problem.topologies[0]);
+        let on_line = |s: usize| topology.site_flow(system, s, lines);
+        let on_island = |s: usize| topology.injection_beside(system, s, lines[0].0);
+        Self {
+            of_line: covariances.between(0, on_line, on_line),
+            shared: covariances.between(0, on_line, on_island),
+            of_island: covariances.between(0, on_island, on_island),
+        }
+    }
+
     /// The response that leaves the least variance.
     fn best_response(self) -> f64 {
         if self.of_island > 1e-12 { self.shared / self.of_island } else { 0.0 }
@@ -36,6 +48,7 @@ impl Spread {
 /// Line margins as cones in the participation factors (14, 19 and 20).
 pub(super) struct LineCones<'a> {
     problem: &'a Problem<'a>,
+    covariances: &'a Covariances,
     multiple: Multiple,
     /// Each line's spread in the first period.
     spreads: Vec<Spread>,
@@ -47,21 +60,12 @@ pub(super) struct LineCones<'a> {
 impl<'a> LineCones<'a> {
     pub(super) fn new(
         problem: &'a Problem<'a>,
-        covariances: &Covariances,
+        covariances: &'a Covariances,
         multiple: Multiple,
         uncertainty: &'a mut dyn Uncertainty,
     ) -> Self {
-        let (t, topology) = (0, &problem.topologies[0]);
-        let spreads = (0..problem.system.lines.len()).map(|line| {
-            let on_line = |s: usize| topology.site_flows(problem.system)[s][line];
-            let on_island = |s: usize| topology.injection_beside(problem.system, s, line);
-            Spread {
-                of_line: covariances.between(t, on_line, on_line),
-                shared: covariances.between(t, on_line, on_island),
-                of_island: covariances.between(t, on_island, on_island),
-            }
-        });
-        Self { problem, multiple, spreads: spreads.collect(), tuned: BTreeMap::new(), uncertainty }
+        let spreads = (0..problem.system.lines.len()).map(|line| Spread::of(problem, covariances, &[(line, 1.0)]));
+        Self { problem, covariances, multiple, spreads: spreads.collect(), tuned: BTreeMap::new(), uncertainty }
     }
 
     fn risk(&self, limit: Limit) -> f64 {
@@ -70,20 +74,23 @@ impl<'a> LineCones<'a> {
 
     /// The solve has yet to choose the response, and the shape of a line's error depends on it. So the multiple is
     /// tuned across all that the units can make.
-    fn tune(&mut self, lines: &[(Limit, usize)]) -> Result<(), Unavailable> {
+    fn tune(&mut self, limits: &[Limit]) -> Result<(), Unavailable> {
         let (problem, t) = (self.problem, 0);
         let (system, topology) = (problem.system, &problem.topologies[t]);
-        let sums_of = |&(_, line): &(Limit, usize)| {
-            let on_line = topology.site_flows(system).iter().map(|flows| flows[line]).collect();
-            [on_line, (0..system.sites.len()).map(|s| topology.injection_beside(system, s, line)).collect()]
+        let sums_of = |limit: &Limit| {
+            let (lines, sites) = (topology.lines_of(system, limit.element), 0..system.sites.len());
+            let on_line = sites.clone().map(|s| topology.site_flow(system, s, &lines)).collect();
+            [on_line, sites.map(|s| topology.injection_beside(system, s, lines[0].0)).collect()]
         };
-        let history = past_errors(problem, t, &lines.iter().flat_map(sums_of).collect::<Vec<_>>(), self.uncertainty)?;
-        for (&(limit, line), errors) in lines.iter().zip(history.chunks(2)) {
-            let shift_factors = topology.network.shift_factors(&[(line, 1.0)]);
-            let responses = || system.units.iter().map(|unit| shift_factors[unit.bus]);
+        let history = past_errors(problem, t, &limits.iter().flat_map(sums_of).collect::<Vec<_>>(), self.uncertainty)?;
+        for (&limit, errors) in limits.iter().zip(history.chunks(2)) {
+            let lines = topology.lines_of(system, limit.element);
+            let shift_factors = topology.network.shift_factors(&lines);
+            let buses = || system.units.iter().map(|unit| unit.bus).chain(system.storage.iter().map(|store| store.bus));
+            let responses = || buses().map(|bus| shift_factors[bus]);
             let (least, most) =
                 (responses().reduce(f64::min).unwrap_or(0.0), responses().reduce(f64::max).unwrap_or(0.0));
-            let spread = self.spreads[line];
+            let spread = Spread::of(problem, self.covariances, &lines);
             let steps = (0..RESPONSES_TRIED).map(|step| step as f64 / (RESPONSES_TRIED - 1) as f64);
             let mut tried: Vec<f64> = steps.map(|part| least + (most - least) * part).collect();
             tried.push(spread.best_response().max(least).min(most));
@@ -120,16 +127,13 @@ impl LineMargins for LineCones<'_> {
 
     fn margins(&mut self, limits: &[(Limit, usize)]) -> Result<Vec<LineMargin>, Unavailable> {
         let rule = self.multiple;
-        let line_of =
-            |limit: Limit| if let MonitoredElement::Line(line) = limit.element { Some((limit, line)) } else { None };
         let is_untuned = |limit: &Limit| rule.assumed(self.risk(*limit)).is_none() && !self.tuned.contains_key(limit);
-        let mut untuned: Vec<_> =
-            limits.iter().map(|&(limit, _)| limit).filter(is_untuned).filter_map(line_of).collect();
+        let mut untuned: Vec<_> = limits.iter().map(|&(limit, _)| limit).filter(is_untuned).collect();
         untuned.dedup();
         self.tune(&untuned)?;
         let cone = |&(limit, _): &(Limit, usize)| {
-            let Some((_, line)) = line_of(limit) else { return LineMargin::default() };
-            let spread = self.spreads[line];
+            let lines = self.problem.topologies[0].lines_of(self.problem.system, limit.element);
+            let spread = Spread::of(self.problem, self.covariances, &lines);
             let Some(multiple) = rule.assumed(self.risk(limit)) else {
                 let margin = |&(r, multiple): &(f64, f64)| (r, multiple * spread.deviation_mw(r));
                 let chords = hull_chords(self.tuned[&limit].iter().map(margin));

@@ -1,11 +1,11 @@
-//! Room on lines for forecast error, with units answering it by participation factors that are set beforehand.
+//! Room under limits on flow for forecast error, with units answering it by participation factors set beforehand.
 
 use super::cap_reliefs::ask_reliefs;
-use super::exposure::{Batch, Exposure, risk_grid};
+use super::exposure::{Batch, Exposure, expected_loss, risk_grid};
 use crate::formulation::{LineMargin, LineMargins};
 use crate::participation::{participation, response_flows_mw};
 use crate::problem::{DemandCurve, Problem};
-use crate::topology::{Limit, MonitoredElement};
+use crate::topology::Limit;
 use crate::{SiteOutlook, Unavailable, Uncertainty};
 
 /// A line is asked about when its flow comes within this many deviations of its limit, were all errors to align.
@@ -20,17 +20,20 @@ pub(super) struct Sensitivities<'a> {
 }
 
 impl<'a> Sensitivities<'a> {
-    /// `factor` gives a unit's participation in a period.
-    pub(super) fn new(problem: &'a Problem<'a>, periods: usize, factor: impl Fn(usize, usize) -> f64) -> Self {
-        let response = |t: usize| response_flows_mw(problem, t, (0..problem.units.len()).map(|g| factor(g, t)));
+    /// `factors` gives a period's participation factors, each with its bus.
+    pub(super) fn new(problem: &'a Problem<'a>, periods: usize, factors: impl Fn(usize) -> Vec<(usize, f64)>) -> Self {
+        let response = |t: usize| response_flows_mw(problem, t, factors(t).into_iter());
         Self { problem, responses: (0..periods).map(response).collect() }
     }
 
-    /// The change in the line's flow for one more MW at each site.
-    pub(super) fn of(&self, line: usize, t: usize) -> impl Iterator<Item = f64> {
-        let (system, topology, response) = (self.problem.system, &self.problem.topologies[t], self.responses[t][line]);
-        let sites = topology.site_flows(system).iter().enumerate();
-        sites.map(move |(s, flows)| flows[line] - topology.injection_beside(system, s, line) * response)
+    /// The change in a weighted sum of line flows for one more MW at each site.
+    pub(super) fn of(&self, lines: &[(usize, f64)], t: usize) -> impl Iterator<Item = f64> {
+        let (system, topology) = (self.problem.system, &self.problem.topologies[t]);
+        topology.site_flows(system).iter().enumerate().map(move |(s, flows)| {
+            let of_line =
+                |line: usize| flows[line] - topology.injection_beside(system, s, line) * self.responses[t][line];
+            lines.iter().map(|&(line, weight)| weight * of_line(line)).sum()
+        })
     }
 }
 
@@ -68,11 +71,12 @@ impl<'a> LineTails<'a> {
     ) -> Self {
         let planned: Vec<&[bool]> = problem.units.iter().map(|window| window.planned.as_slice()).collect();
         let factors = participation(problem, &planned);
-        let sensitivities = Sensitivities::new(problem, periods, |g, t| factors[g][t]);
+        let sensitivities = Sensitivities::new(problem, periods, |t| {
+            problem.system.units.iter().zip(&factors).map(|(unit, factors)| (unit.bus, factors[t])).collect()
+        });
         let widest_mw = crate::table::table(periods, problem.system.lines.len(), |t, line| {
-            let spreads =
-                sensitivities.of(line, t).zip(outlook).map(|(weight, site)| weight.abs() * site.deviation_mw[t]);
-            SCREENED_DEVIATIONS * spreads.sum::<f64>()
+            let spread_mw = |(weight, site): (f64, &SiteOutlook)| weight.abs() * site.deviation_mw[t];
+            SCREENED_DEVIATIONS * sensitivities.of(&[(line, 1.0)], t).zip(outlook).map(spread_mw).sum::<f64>()
         });
         Self { problem, price, sensitivities, is_held_down, widest_mw, uncertainty }
     }
@@ -87,30 +91,30 @@ impl LineMargins for LineTails<'_> {
         let (settings, mut batch) = (self.problem.settings, Batch::default());
         let is_priced = self.price == TailPrice::ExpectedOverload;
         let sum = |&(limit, t): &(Limit, usize)| {
-            let MonitoredElement::Line(line) = limit.element else { return None };
+            let lines = self.problem.topologies[t].lines_of(self.problem.system, limit.element);
             let weight = |(weight, &is_held): (f64, &bool)| if is_held { 0.0 } else { limit.sign() * weight };
-            let weights: Vec<f64> = self.sensitivities.of(line, t).zip(&self.is_held_down).map(weight).collect();
-            Some((weights, if limit.is_forward { settings.risk.line_forward } else { settings.risk.line_reverse }))
+            let weights: Vec<f64> = self.sensitivities.of(&lines, t).zip(&self.is_held_down).map(weight).collect();
+            (weights, if limit.is_forward { settings.risk.line_forward } else { settings.risk.line_reverse })
         };
         let ask = |limit: &(Limit, usize)| {
-            let (weights, risk) = sum(limit)?;
+            let (weights, risk) = sum(limit);
             let risks = if is_priced { risk_grid([]) } else { vec![risk] };
-            Some(batch.at_risks(Exposure::error(self.problem, weights, limit.1), &risks))
+            batch.at_risks(Exposure::error(self.problem, weights, limit.1), &risks)
         };
         let ids: Vec<_> = limits.iter().map(ask).collect();
         let mut reliefs = vec![None; limits.len()];
         if let Some(choice) = &self.problem.caps {
             let first_period = limits.iter().enumerate().filter(|(_, limit)| limit.1 == 0);
-            let (places, sums): (Vec<usize>, _) =
-                first_period.filter_map(|(at, limit)| Some((at, sum(limit)?))).unzip();
+            let (places, sums): (Vec<usize>, _) = first_period.map(|(at, limit)| (at, sum(limit))).unzip();
             let (_, found) = ask_reliefs(self.problem, &choice.farms, sums, self.uncertainty)?;
             places.into_iter().zip(found).for_each(|(at, relief)| reliefs[at] = relief);
         }
         let answers = batch.send(self.uncertainty)?;
-        let demand = |id| match id {
-            None => DemandCurve::default(),
-            Some(id) if is_priced => answers.expected_loss(id, settings.prices.overload_per_mwh, 0.0),
-            Some(id) => DemandCurve::required(answers.point(id).threshold_mw, self.problem.line_shortfall_per_mwh()),
+        let demand = |id| match self.price {
+            TailPrice::ExpectedOverload => expected_loss(answers.points(id), settings.prices.overload_per_mwh),
+            TailPrice::SetRisk => {
+                DemandCurve::required(answers.point(id).threshold_mw, self.problem.line_shortfall_per_mwh())
+            }
         };
         let margin = |(room, relief)| match relief {
             Some(relief) => LineMargin::Relieved(room, relief),

@@ -16,6 +16,7 @@ mod lines;
 mod mixture;
 mod moments;
 mod multiple;
+mod notes;
 mod prepared;
 mod priced;
 mod requirements;

@@ -58,6 +58,7 @@ fn requirements(
     let is_tuned = rule == Multiple::Tuned;
     let history = past_errors(problem, tuned_at, if is_tuned { &sums } else { &[] }, uncertainty)?;
     for (n, (requirement, weights)) in requirements.iter_mut().zip(&sums).enumerate() {
+        requirement.must_be_deliverable = false;
         let risk = risk_of(problem, requirement.direction);
         let multiple = rule.assumed(risk).unwrap_or_else(|| {
             tuned_on(settings.tuning, history[n].iter().copied(), covariances.deviation_mw(tuned_at, weights), risk)

@@ -2,13 +2,11 @@
 
 use super::fixed::shares_of_load_and_wind;
 use super::line_rule::LineRule;
+use super::notes::naming;
 use super::rule::{Margins, ReservePolicy, RiskTreatment, SolveContext};
 use crate::formulation::LineMargins;
 use crate::problem::{Problem, SiteWindow};
 use crate::{SiteOutlook, Stage, Unavailable, Uncertainty};
-
-/// A note names at most this many sites.
-const SITES_NAMED: usize = 5;
 
 /// What is kept of a policy's work once the problem has its sites and requirements.
 pub(crate) struct Prepared {
@@ -35,6 +33,10 @@ pub(crate) fn prepare(
 
     let margins = policy.margins(problem, context, &outlook, uncertainty)?;
     let own_line_rule = hold(problem, margins);
+    if outlook.iter().any(|site| !site.deviation_mw.is_empty()) && traits.risk != RiskTreatment::Foresight {
+        let variances = outlook.iter().map(|site| site.deviation_mw.iter().map(|mw| mw * mw).collect());
+        problem.sites.iter_mut().zip(variances).for_each(|(site, variances)| site.error_weight = variances);
+    }
     let has_line_margins = settings.line_margins && !problem.system.lines.is_empty();
     let line_rule = chosen_line_rule.map(LineRule::from).or(own_line_rule).filter(|_| has_line_margins);
     Ok(Prepared { outlook, line_rule })
@@ -46,9 +48,12 @@ pub(crate) fn prepare_without_model(problem: &mut Problem, stage: Stage, expecte
     hold(problem, shares_of_load_and_wind(problem, stage));
 }
 
-/// Makes the problem hold the margins, and gives back their rule for lines.
+/// Makes the problem hold the margins, and gives back their rule for lines. Until a model says otherwise, a site's part
+/// of the error is what its curtailment could absorb.
 fn hold(problem: &mut Problem, Margins { requirements, absorbing_mw, line_rule }: Margins) -> Option<LineRule> {
-    problem.sites.iter_mut().zip(absorbing_mw).for_each(|(site, absorbing_mw)| site.absorbing_mw = absorbing_mw);
+    for (site, absorbing_mw) in problem.sites.iter_mut().zip(absorbing_mw) {
+        (site.error_weight, site.absorbing_mw) = (absorbing_mw.clone(), absorbing_mw);
+    }
     problem.requirements = requirements;
     line_rule
 }
@@ -69,10 +74,7 @@ impl Prepared {
     pub(crate) fn notes(&self, problem: &Problem) -> Vec<String> {
         let note = |what: &str, applies: fn(&SiteOutlook) -> bool| {
             let sites = problem.system.sites.iter().zip(&self.outlook).filter(|(_, outlook)| applies(outlook));
-            let names: Vec<&str> = sites.map(|(site, _)| site.name.as_str()).collect();
-            let (named, others) = names.split_at(names.len().min(SITES_NAMED));
-            let more = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
-            (!names.is_empty()).then(|| format!("{what}: {}{more}", named.join(", ")))
+            naming(what, sites.map(|(site, _)| site.name.as_str()))
         };
         let notes = [
             note("forecast from history alone", |site| site.history_only),

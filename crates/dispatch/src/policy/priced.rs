@@ -1,29 +1,34 @@
 //! Risk as a decision: the cost of room is traded against the expected loss without it (Wang et al.).
 //!
 //! A shortfall is priced at what would really meet it. The first MW past the room held come from a later start, or
-//! from the spinning reserve; only what passes all of those is lost load.
+//! from the spinning reserve; only what passes all of those is lost load. The loss of each unit, link and store
+//! is priced on the same curve, times its chance.
 
 use headroom_grid::Direction;
+use jiff::SignedDuration;
 
-use super::exposure::{Answers, Batch, Exposure, QueryId, covered_by, net_load, risk_grid};
+use super::exposure::{Answers, Batch, Exposure, QueryId, covered_by, expected_loss, net_load, risk_grid};
 use super::forecast::PointForecast;
 use super::line_rule::LineRule;
-use super::requirements::{empty_requirements, extra_mw};
+use super::requirements::{empty_requirements, extra_mw, required};
 use super::rule::{Margins, ReservePolicy, RiskTreatment, SolveContext, Traits};
-use crate::problem::{EligibleSupply, Problem, Requirement, Tier};
-use crate::settings::QUICK_NOTICE;
-use crate::{MarginKind, Settings, SiteOutlook, Stage, Unavailable, Uncertainty};
+use crate::problem::{DemandCurve, EligibleSupply, Problem, Requirement, Tier};
+use crate::{LossPoint, MarginKind, Settings, SiteOutlook, Stage, Unavailable, Uncertainty};
 
 /// A site's curtailment counts as room up to its part of an error this many deviations wide.
 const ABSORBED_DEVIATIONS: f64 = 4.0;
+/// Where the chords of the expected loss after a trip meet.
+const TRIP_CORNER_RISKS: [f64; 4] = [0.01, 0.17, 0.5, 0.9];
 
 /// A tier whose expected loss has been asked for.
+#[derive(Clone, Copy)]
 struct Asked {
     supply: EligibleSupply,
     price_per_mwh: f64,
     loss: QueryId,
     /// The ramp that a later stage will want to be ready for.
     later_margin: Option<QueryId>,
+    trips_within: Option<SignedDuration>,
 }
 
 pub(super) struct Priced;
@@ -73,27 +78,54 @@ fn requirements(
     uncertainty: &mut dyn Uncertainty,
 ) -> Result<Vec<Requirement>, Unavailable> {
     let mut requirements = empty_requirements(problem, context.stage, true, false);
-    let (mut batch, mut asked) = (Batch::default(), Vec::new());
-    for (n, requirement) in requirements.iter().enumerate() {
-        // Over the first dispatch interval the error and the ramp are one event, to be charged once.
-        let first = usize::from(context.stage == Stage::Dispatch && requirement.kind == MarginKind::Reserve);
-        for t in first..problem.horizon.periods {
+    let (mut batch, mut asked, counts_trips) = (Batch::default(), Vec::new(), problem.counts_trips());
+    for (n, requirement) in requirements.iter_mut().enumerate() {
+        // What the operator adds is held whatever it costs, as under every other policy.
+        requirement.is_required = extra_mw(problem, requirement) > 0.0;
+        for t in 0..problem.horizon.periods {
+            requirement.tiers[t] = required(problem, requirement, 0.0);
+            // Over the first dispatch interval the error and the ramp are one event, to be charged once.
+            let is_charged_as_ramp = context.stage == Stage::Dispatch
+                && (requirement.kind, t) == (MarginKind::Reserve, 0)
+                && !requirement.is_required;
             let tiers = match requirement.direction {
-                Direction::Up => ask_upward(problem, context, requirement, t, &mut batch),
-                Direction::Down => ask_downward(problem, requirement, t, &mut batch),
+                Direction::Up if counts_trips || !is_charged_as_ramp => {
+                    ask_upward(problem, context, requirement, t, &mut batch)
+                }
+                Direction::Down if !is_charged_as_ramp => ask_downward(problem, requirement, t, &mut batch),
+                Direction::Up | Direction::Down => Vec::new(),
             };
-            asked.extend(tiers.into_iter().filter(|tier| tier.price_per_mwh > 0.0).map(|tier| (n, t, tier)));
+            let is_charged = |tier: &Asked| {
+                tier.price_per_mwh > 0.0 && if tier.trips_within.is_some() { counts_trips } else { !is_charged_as_ramp }
+            };
+            asked.extend(tiers.into_iter().filter(is_charged).map(|tier| (n, t, tier)));
         }
     }
     let answers = batch.send(uncertainty)?;
     for (n, t, tier) in asked {
-        let set_aside_mw = extra_mw(problem, &requirements[n]) + later_margin_mw(problem, &answers, &tier, t);
-        let demand = answers.expected_loss(tier.loss, tier.price_per_mwh, set_aside_mw);
-        if demand.enough_mw > 1e-6 {
-            requirements[n].tiers[t].push(Tier { supply: tier.supply, demand });
+        let Asked { supply, price_per_mwh, loss, trips_within, .. } = tier;
+        let demand = if trips_within.is_some() {
+            loss_after_a_trip(answers.points(loss), price_per_mwh)
+        } else {
+            let demand = expected_loss(answers.points(loss), price_per_mwh);
+            let set_aside_mw = extra_mw(problem, &requirements[n]) + later_margin_mw(problem, &answers, &tier, t);
+            DemandCurve { enough_mw: demand.enough_mw + set_aside_mw, ..demand }
+        };
+        if demand.enough_mw > 1e-6 || trips_within.is_some() {
+            requirements[n].tiers[t].push(Tier { supply, demand, trips_within });
         }
     }
     Ok(requirements)
+}
+
+/// A trip is rare already, so a few chords through the middle of the error are enough, and keep its rows small.
+fn loss_after_a_trip(points: &[LossPoint], price_per_mwh: f64) -> DemandCurve {
+    let nearest = |risk: f64| {
+        let distance = |point: &&LossPoint| (point.probability - risk).abs();
+        points.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).copied()
+    };
+    let corners: Vec<LossPoint> = TRIP_CORNER_RISKS.into_iter().filter_map(nearest).collect();
+    DemandCurve { residual_per_h: 0.0, ..expected_loss(&corners, price_per_mwh) }
 }
 
 fn ask_upward(
@@ -125,14 +157,47 @@ fn ask_upward(
             batch.at_risks(exposure, &[(first_price / last_price).clamp(1e-4, 0.5)])
         });
     let last_supply = match requirement.kind {
-        _ if has_recourse => EligibleSupply::WithQuickStarts(notice_left.min(QUICK_NOTICE)),
-        MarginKind::Reserve => EligibleSupply::WithSpinning,
-        MarginKind::Ramp(_) => EligibleSupply::WithCurtailment,
+        _ if has_recourse => EligibleSupply::WithQuickStarts(notice_left),
+        MarginKind::Reserve => EligibleSupply::WithSpinning(SignedDuration::MAX),
+        MarginKind::Ramp(span) => {
+            EligibleSupply::WithSpinning(problem.horizon.time(span).duration_since(problem.horizon.start))
+        }
     };
-    vec![
-        Asked { supply: EligibleSupply::Held, price_per_mwh: first_price, loss, later_margin },
-        Asked { supply: last_supply, price_per_mwh: last_price - first_price, loss, later_margin: None },
-    ]
+    let last = Asked {
+        supply: last_supply,
+        price_per_mwh: last_price - first_price,
+        loss,
+        later_margin: None,
+        trips_within: None,
+    };
+    let first = Asked { supply: EligibleSupply::Held, price_per_mwh: first_price, later_margin, ..last };
+    let trips = unreplaced_trips(problem, context, requirement, last_supply).into_iter();
+    let trips =
+        trips.map(|(supply, within)| Asked { supply, price_per_mwh: last_price, trips_within: Some(within), ..last });
+    [first, last].into_iter().chain(trips).collect()
+}
+
+/// The room that stands against a trip, each with the time for which the loss would go unreplaced beyond it. Ramp has
+/// the interval of the trip itself. Running plant has the time until a dispatch has seen it and quick units have
+/// started. Once those count too, the loss lasts until a slow unit can follow.
+fn unreplaced_trips(
+    problem: &Problem,
+    context: SolveContext,
+    requirement: &Requirement,
+    last_supply: EligibleSupply,
+) -> Vec<(EligibleSupply, SignedDuration)> {
+    let (interval, fleet) = (problem.interval(), context.fleet);
+    match requirement.kind {
+        _ if !requirement.area.is_whole_island => Vec::new(),
+        MarginKind::Ramp(1) => vec![(last_supply, interval)],
+        MarginKind::Ramp(_) => Vec::new(),
+        MarginKind::Reserve => {
+            let before_ramp = if context.stage == Stage::Dispatch { SignedDuration::ZERO } else { interval };
+            let running = (EligibleSupply::WithSpinning(SignedDuration::MAX), before_ramp + fleet.quick_notice);
+            let can_commit = context.stage != Stage::Dispatch && last_supply != running.0;
+            [running].into_iter().chain(can_commit.then_some((last_supply, fleet.slow_notice))).collect()
+        }
+    }
 }
 
 /// Surplus that units cannot absorb is spilled, and only what cannot be spilled is over-generation.
@@ -142,7 +207,7 @@ fn ask_downward(problem: &Problem, requirement: &Requirement, t: usize, batch: &
     let mut ask = |supply, weights, price_per_mwh: f64| {
         let exposure = Exposure::of(problem, requirement.kind, weights, t).filter(|_| price_per_mwh > 0.0)?;
         let loss = batch.at_risks(exposure, &risk_grid([prices.reserve_offer_per_mwh / price_per_mwh]));
-        Some(Asked { supply, price_per_mwh, loss, later_margin: None })
+        Some(Asked { supply, price_per_mwh, loss, later_margin: None, trips_within: None })
     };
     let spill = ask(
         EligibleSupply::Awards,

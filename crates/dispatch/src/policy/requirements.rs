@@ -28,6 +28,7 @@ pub(super) fn empty_requirements(
                 area: Arc::clone(&area),
                 counts_spill,
                 is_required,
+                must_be_deliverable: true,
                 tiers: tiers.clone(),
             };
             requirements.extend(DIRECTIONS.map(requirement));
@@ -54,7 +55,7 @@ pub(super) fn extra_mw(problem: &Problem, requirement: &Requirement) -> f64 {
 pub(super) fn required(problem: &Problem, requirement: &Requirement, margin_mw: f64) -> Vec<Tier> {
     let required_mw = margin_mw.max(0.0) + extra_mw(problem, requirement);
     let demand = DemandCurve::required(required_mw, problem.settings.prices.reserve_shortfall_per_mwh);
-    if required_mw > 1e-6 { vec![Tier { supply: EligibleSupply::Held, demand }] } else { Vec::new() }
+    if required_mw > 1e-6 { vec![Tier::new(EligibleSupply::Held, demand)] } else { Vec::new() }
 }
 
 /// What the set-risk policies assume.

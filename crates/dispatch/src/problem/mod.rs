@@ -1,26 +1,33 @@
 //! Everything that one solve is given. All stages and all policies pose their problem in these terms.
 
 mod caps;
+mod infeed;
 mod reach;
 mod requirement;
 mod windows;
 
 use std::sync::Arc;
 
-use headroom_grid::{Asset, Horizon, System, hours};
-use jiff::SignedDuration;
+use headroom_grid::{Asset, Horizon, Site, System, hours};
+use jiff::{SignedDuration, Timestamp};
 
 pub(crate) use self::caps::{CapChoice, Relief, spread_mw};
+pub(crate) use self::infeed::Infeed;
 pub(crate) use self::reach::{QUICKEST_DELIVERY, Reach, SLOWEST_DELIVERY, can_stop, stops_from_mw};
 pub(crate) use self::requirement::{Area, DemandCurve, EligibleSupply, Requirement, Tier};
 pub(crate) use self::windows::{Allowance, SiteWindow, Status, StoreWindow, UnitWindow};
 use crate::Settings;
 use crate::topology::Topology;
 
+/// A weight so small that it decides only where nothing else has any.
+const TIE_BREAK: f64 = 1e-12;
+
 /// A security-constrained unit commitment (SCUC) or, with every status settled, an economic dispatch (SCED).
 pub(crate) struct Problem<'a> {
     pub(crate) system: &'a System,
     pub(crate) settings: &'a Settings,
+    /// When the solve is made, which may be long before its horizon begins.
+    pub(crate) now: Timestamp,
     pub(crate) horizon: Horizon,
     /// Whether balance, reserves and lines have no slack.
     pub(crate) is_hard: bool,
@@ -60,6 +67,16 @@ impl Problem<'_> {
         Reach::new(&self.system.units[g], &self.units[g], self.horizon.step, self.interval())
     }
 
+    /// For how many hours a unit's energy budget must be able to sustain its reserves.
+    pub(crate) fn sustained_h(&self) -> f64 {
+        hours(self.settings.storage_reserve_duration.max(self.horizon.step))
+    }
+
+    /// The island of a bus in period `t`.
+    pub(crate) fn island_of(&self, bus: usize, t: usize) -> usize {
+        self.topologies[t].network.island_of(bus)
+    }
+
     /// The limit that derates put on a store or a link in period `t`. Zero while it is out of service.
     pub(crate) fn derated_mw(&self, asset: Asset, t: usize) -> f64 {
         self.system.derated_limit_mw(asset, self.horizon.time(t), self.horizon.time(t + 1)).unwrap_or(0.0)
@@ -82,10 +99,30 @@ impl Problem<'_> {
 
     /// Each bus's share of its island's load in period `t`. An island with no load is shared evenly.
     pub(crate) fn load_shares(&self, t: usize) -> Vec<f64> {
-        let network = &self.topologies[t].network;
-        let weights: Vec<f64> = self.bus_loads_mw(t).iter().map(|load| load.max(1e-12)).collect();
-        let mut totals = vec![0.0; network.islands()];
-        weights.iter().enumerate().for_each(|(bus, weight)| totals[network.island_of(bus)] += weight);
-        weights.iter().enumerate().map(|(bus, weight)| weight / totals[network.island_of(bus)]).collect()
+        self.island_shares(t, self.bus_loads_mw(t).iter().map(|load| load.max(1e-12)).collect())
+    }
+
+    /// Each bus's share of the load in period `t` among the buses of its island that are `wanted`, or among all of
+    /// them where those have none.
+    pub(crate) fn load_shares_among(&self, t: usize, wanted: impl Fn(usize) -> bool) -> Vec<f64> {
+        let weight = |(bus, share): (usize, f64)| if wanted(bus) { share } else { TIE_BREAK * share };
+        self.island_shares(t, self.load_shares(t).into_iter().enumerate().map(weight).collect())
+    }
+
+    /// Each bus's share of its island's forecast error in period `t`, over the sites that count. An island with no
+    /// error is shared by load.
+    pub(crate) fn error_shares(&self, t: usize, counts: impl Fn(&Site) -> bool) -> Vec<f64> {
+        let mut weights: Vec<f64> = self.load_shares(t).iter().map(|share| TIE_BREAK * share).collect();
+        for (site, window) in self.system.sites.iter().zip(&self.sites).filter(|(site, _)| counts(site)) {
+            let weight = window.error_weight.get(t).map_or(0.0, |weight| weight.max(0.0));
+            site.buses.iter().for_each(|part| weights[part.bus] += part.share * weight);
+        }
+        self.island_shares(t, weights)
+    }
+
+    fn island_shares(&self, t: usize, weights: Vec<f64>) -> Vec<f64> {
+        let mut totals = vec![0.0; self.topologies[t].network.islands()];
+        weights.iter().enumerate().for_each(|(bus, weight)| totals[self.island_of(bus, t)] += weight);
+        weights.iter().enumerate().map(|(bus, weight)| weight / totals[self.island_of(bus, t)]).collect()
     }
 }

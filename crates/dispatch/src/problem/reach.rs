@@ -83,11 +83,12 @@ pub(crate) struct Reach<'a> {
     pub(crate) window: &'a UnitWindow,
     pub(crate) ramps: Ramps,
     step: SignedDuration,
+    interval: SignedDuration,
 }
 
 impl<'a> Reach<'a> {
     pub(super) fn new(unit: &'a Unit, window: &'a UnitWindow, step: SignedDuration, interval: SignedDuration) -> Self {
-        Self { unit, window, ramps: Ramps::new(unit, step, interval), step }
+        Self { unit, window, ramps: Ramps::new(unit, step, interval), step, interval }
     }
 
     /// How far above its minimum the unit can go in period `t`.
@@ -155,6 +156,20 @@ impl<'a> Reach<'a> {
         allowance.map_or(f64::INFINITY, |allowance| {
             allowance.left_mwh / hours(self.step) - output_mw[allowance.periods.start..t].iter().sum::<f64>()
         })
+    }
+
+    /// The most that it can give in period `t` from standstill, with `spare` time to ramp once it has started, and
+    /// go on giving for `sustained_h` hours. Nothing while it is out of service or must still rest.
+    pub(crate) fn from_standstill_mw(&self, t: usize, spare: SignedDuration, sustained_h: f64) -> f64 {
+        let Some(max_mw) = self.window.max_mw[t].filter(|_| t >= self.window.resting && !spare.is_negative()) else {
+            return 0.0;
+        };
+        let first_mw = Ramps::new(self.unit, self.interval, self.interval).first_output_mw();
+        let risen_mw = if spare.is_zero() { 0.0 } else { self.unit.rise_mw(spare) };
+        let allowance = self.window.allowances.iter().find(|allowance| allowance.periods.contains(&t));
+        let sustained_mw = allowance.map_or(f64::INFINITY, |allowance| allowance.left_mwh / sustained_h);
+        let most_mw = (self.unit.min_mw + first_mw + risen_mw).min(max_mw).min(sustained_mw);
+        if most_mw < self.unit.min_mw { 0.0 } else { most_mw.max(0.0) }
     }
 
     /// Whether it is starting in period `t`, or on its way down to a stop, and so has only part of its range.

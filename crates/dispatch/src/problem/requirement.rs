@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use headroom_grid::{Direction, Site};
+use headroom_grid::{Direction, ReserveProduct, Site};
 use jiff::SignedDuration;
 
 use crate::MarginKind;
@@ -31,8 +31,11 @@ pub(crate) struct Requirement {
     pub(crate) area: Arc<Area>,
     /// Whether power that could be spilled counts as downward room.
     pub(crate) counts_spill: bool,
-    /// Whether the one tier of each period is a requirement, not an expected loss.
+    /// Whether the first tier of each period is a requirement, not an expected loss.
     pub(crate) is_required: bool,
+    /// Whether flows must stay within limits when its awards are called. A policy whose line margins already allow
+    /// for just that response does without.
+    pub(crate) must_be_deliverable: bool,
     /// For each period, the tiers, whose costs add up.
     pub(crate) tiers: Vec<Vec<Tier>>,
 }
@@ -42,6 +45,15 @@ pub(crate) struct Requirement {
 pub(crate) struct Tier {
     pub(crate) supply: EligibleSupply,
     pub(crate) demand: DemandCurve,
+    /// If present, the curve is not charged on the supply as it stands. It is charged on what the loss of each infeed
+    /// would leave, times the chance of that loss within this long.
+    pub(crate) trips_within: Option<SignedDuration>,
+}
+
+impl Tier {
+    pub(crate) fn new(supply: EligibleSupply, demand: DemandCurve) -> Self {
+        Self { supply, demand, trips_within: None }
+    }
 }
 
 /// The room that counts towards a tier.
@@ -55,12 +67,23 @@ pub(crate) enum EligibleSupply {
     Awards,
     /// Reserve awards, and the room that sites add by curtailing or spilling.
     Held,
-    /// Reserve awards, and all curtailed power.
-    WithCurtailment,
-    /// Reserve awards, all curtailed power, and the spinning products.
-    WithSpinning,
-    /// Reserve awards, all curtailed power, the spinning products, and stopped units that can start in this time.
+    /// Reserve awards, all curtailed power, and the spinning products that respond within this time.
+    WithSpinning(SignedDuration),
+    /// Reserve awards, all curtailed power, the spinning products, and what stopped quick units can give with this
+    /// much warning.
     WithQuickStarts(SignedDuration),
+}
+
+impl EligibleSupply {
+    /// Whether a reserve product's awards count. An operator spends the spinning ones before shedding load.
+    pub(crate) fn includes(self, product: &ReserveProduct) -> bool {
+        product.kind.is_spinning()
+            && match self {
+                Self::WithSpinning(due) => product.response_time.is_none_or(|response| response <= due),
+                Self::WithQuickStarts(_) => true,
+                Self::DecidedShares | Self::FixedShares | Self::Awards | Self::Held => false,
+            }
+    }
 }
 
 /// A reserve demand curve: the convex, piecewise-linear hourly cost of holding less than some amount.
@@ -78,5 +101,22 @@ impl DemandCurve {
     /// A requirement, with one price for falling short of it.
     pub(crate) fn required(enough_mw: f64, price_per_mwh: f64) -> Self {
         Self { enough_mw: enough_mw.max(0.0), residual_per_h: 0.0, steps: vec![(f64::INFINITY, price_per_mwh)] }
+    }
+
+    /// The cost of holding only `held_mw`.
+    pub(crate) fn cost_per_h(&self, held_mw: f64) -> f64 {
+        let mut short_mw = (self.enough_mw - held_mw).max(0.0);
+        let step = |&(width_mw, price_per_mwh): &(f64, f64)| {
+            let taken_mw = width_mw.min(short_mw);
+            short_mw -= taken_mw;
+            taken_mw * price_per_mwh
+        };
+        self.residual_per_h + self.steps.iter().map(step).sum::<f64>()
+    }
+
+    /// The curve for an event that has this chance.
+    pub(crate) fn times(&self, chance: f64) -> Self {
+        let steps = self.steps.iter().map(|&(width_mw, price_per_mwh)| (width_mw, chance * price_per_mwh)).collect();
+        Self { enough_mw: self.enough_mw, residual_per_h: chance * self.residual_per_h, steps }
     }
 }

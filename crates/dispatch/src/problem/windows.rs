@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use headroom_grid::UnitState;
+use jiff::SignedDuration;
 
 /// What is already settled about a unit in one period.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +29,8 @@ pub(crate) struct UnitWindow {
     pub(crate) planned: Vec<bool>,
     pub(crate) allowances: Vec<Allowance>,
     pub(crate) budget_left_mwh: Option<f64>,
+    /// For how long before the solve it could have tripped unseen.
+    pub(crate) unmeasured_for: SignedDuration,
 }
 
 /// The energy that a unit may produce over some periods.
@@ -63,6 +66,8 @@ pub(crate) struct SiteWindow {
     /// How much curtailment counts as upward room. Curtailment is often behind a full line, where it can absorb
     /// this site's own error and no other. Empty for none.
     pub(crate) absorbing_mw: Vec<f64>,
+    /// In proportion to its part of the forecast error. Empty for none.
+    pub(crate) error_weight: Vec<f64>,
 }
 
 impl SiteWindow {

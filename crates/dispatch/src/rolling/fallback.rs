@@ -1,8 +1,8 @@
-//! What goes out when no solver has run to the end: the standing plan, on the last outlook.
+//! What goes out when no solver has run to the end: the last dispatch and the standing plan, on the last outlook.
 
 use headroom_grid::Quantity;
 
-use super::merit_order;
+use super::merit_order::{self, Course};
 use super::task::Task;
 use crate::fleet::FleetPrices;
 use crate::problem::{Problem, SiteWindow, Status};
@@ -23,7 +23,9 @@ impl Task<'_> {
         problem.sites =
             outlook.unwrap_or_else(|| self.as_if_balanced(&problem)).into_iter().map(SiteWindow::expecting).collect();
         self.settle_statuses(&mut problem, has_outlook);
-        Schedule { degraded: Some(reason.to_owned()), ..merit_order::schedule(&problem, self.blank(&problem)) }
+        let last = self.ledger.plans.dispatch.as_ref().and_then(|plan| Some((plan.set_points.as_ref()?, plan.horizon)));
+        let course = Course { last, steers_energy: self.stage == Stage::Dispatch };
+        Schedule { degraded: Some(reason.to_owned()), ..merit_order::schedule(&problem, course, self.blank(&problem)) }
     }
 
     /// With no outlook at all, the safest guess is that load matches what the units are producing now.

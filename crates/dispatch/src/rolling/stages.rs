@@ -40,7 +40,7 @@ impl Task<'_> {
         self.paced(window, &conditions, fleet)
     }
 
-    /// The window with its share of the unit's energy budgets.
+    /// The window with its share of the unit's energy budgets, and the age of its last reading.
     pub(super) fn paced(
         &self,
         mut window: UnitWindow,
@@ -48,6 +48,7 @@ impl Task<'_> {
         fleet: &FleetPrices,
     ) -> UnitWindow {
         let (g, horizon) = (conditions.g, conditions.horizon);
+        window.unmeasured_for = self.ledger.unmeasured_for(g, self.now);
         let (began, spent) = (self.ledger.began.unwrap_or(self.now), self.ledger.units[g].spent);
         let pace = BudgetPace { began, now: self.now, spent, borrowing_per_mwh: fleet.replacement_per_mwh() };
         let longer_plans = || self.ledger.plans.day_ahead().filter(|_| self.stage != Stage::DayAhead);

@@ -41,6 +41,7 @@ impl<'a> Task<'a> {
         Problem {
             system: self.system,
             settings: self.settings,
+            now: self.now,
             horizon,
             is_hard: false,
             units: (0..self.system.units.len()).map(|g| self.unit_window(g, horizon, fleet)).collect(),

@@ -14,7 +14,7 @@ pub use self::error::SettingsError;
 use crate::Stage;
 
 /// A unit that needs no more notice than this is quick.
-pub(crate) const QUICK_NOTICE: SignedDuration = SignedDuration::from_hours(1);
+const QUICK_NOTICE: SignedDuration = SignedDuration::from_hours(1);
 
 /// One stage's horizon and limits.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,6 +50,12 @@ impl Notices {
             Technology::CombinedCycle | Technology::Other => self.combined_cycle,
             Technology::Steam | Technology::Nuclear => self.steam,
         })
+    }
+
+    /// How long `unit` is left alone after a trip or a failed start: its minimum down time or its notice, whichever is
+    /// longer, and at least a quarter of an hour.
+    pub(crate) fn after_a_failure(&self, unit: &Unit) -> SignedDuration {
+        self.of(unit).max(unit.min_down).max(SignedDuration::from_mins(15))
     }
 
     /// Whether `unit` starts soon enough to be a later stage's recourse.
@@ -155,11 +161,15 @@ pub struct Settings {
     pub line_margin_rule: Option<LineMarginRule>,
     /// Whether flows must stay within emergency limits after the loss of any one line.
     pub n_minus_1: bool,
+    /// Whether flows must stay within limits when the reserves that are held are called.
+    pub reserve_deliverability: bool,
+    /// Whether the plant's failure rates count in the stated risk, and in what `priced` holds.
+    pub trip_risk: bool,
     /// Whether wind caps are decisions of the dispatch (Lei et al.). Not under `fixed` or `foresight`.
     pub caps: bool,
     /// How the `adjusted` policy tunes its multiple.
     pub tuning: Tuning,
-    /// How long a store must be able to sustain the reserves that it holds.
+    /// How long a store, or a unit with an energy budget, must be able to sustain the reserves that it holds.
     pub storage_reserve_duration: SignedDuration,
 }
 
@@ -224,6 +234,8 @@ impl Default for Settings {
             line_margins: true,
             line_margin_rule: None,
             n_minus_1: false,
+            reserve_deliverability: true,
+            trip_risk: true,
             caps: false,
             tuning: Tuning::default(),
             storage_reserve_duration: SignedDuration::from_mins(30),

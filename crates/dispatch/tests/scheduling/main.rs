@@ -2,6 +2,8 @@
 #![allow(clippy::unwrap_used)]
 
 mod commitment;
+mod deliverability;
+mod disobedience;
 mod network;
 mod plant;
 mod policies;
@@ -9,4 +11,5 @@ mod properties;
 mod rolling;
 mod slow_units;
 mod support;
+mod trips;
 mod urgent_starts;

@@ -1,8 +1,6 @@
 //! Each policy's margins, against the normal distribution's tables.
 
-use headroom_dispatch::{
-    Forecast, LineMarginRule, Margin, MarginKind, Policy, RiskLevels, Schedule, Settings, Shares, Stage, Tuning,
-};
+use headroom_dispatch::{Forecast, LineMarginRule, MarginKind, Policy, RiskLevels, Settings, Shares, Stage, Tuning};
 use headroom_grid::{Asset, CostCurve, Direction, Line, Quantity, RestrictionKind, System, Unit};
 
 use crate::support::*;
@@ -20,18 +18,6 @@ fn windy(mut system: System, settings: Settings) -> Run {
 
 fn roomy() -> System {
     one_bus(vec![source(0, 900.0, 10.0)])
-}
-
-fn under(policy: Policy) -> Settings {
-    Settings { policy, ..Settings::default() }
-}
-
-fn margin<'a>(schedule: &'a Schedule, kind: MarginKind, direction: Direction, area: &str) -> &'a Margin {
-    schedule
-        .margins
-        .iter()
-        .find(|margin| (margin.kind, margin.direction, &*margin.area) == (kind, direction, area))
-        .unwrap()
 }
 
 #[test]

@@ -1,12 +1,13 @@
 //! Small systems, a Gaussian stand-in for the uncertainty service, and helpers that solve and then check.
 
 use headroom_dispatch::{
-    CaseOptions, Ledger, LossPoint, LossQuery, Losses, Measure, Measurement, Policy, QuantileQuery, Schedule, Settings,
-    Shares, SiteOutlook, Solver, Stage, Tail, Target, Task, Unavailable, Uncertainty, UnitReading, check, solve_case,
+    CaseOptions, Event, Ledger, LossPoint, LossQuery, Losses, Margin, MarginKind, Measure, Measurement, Policy,
+    QuantileQuery, Schedule, Settings, Shares, SiteOutlook, Solver, Stage, StorageReading, Tail, Target, Task,
+    Unavailable, Uncertainty, UnitReading, check, solve_case,
 };
 use headroom_grid::{
-    Asset, Bus, BusShare, Case, CostCurve, Horizon, Line, Quantity, Restriction, RestrictionKind, Site, SiteProfile,
-    System, Technology, Unit, UnitState,
+    Asset, Bus, BusShare, Case, CostCurve, Direction, Horizon, Line, Quantity, ReserveProduct, Restriction,
+    RestrictionKind, Site, SiteProfile, Storage, System, Technology, Unit, UnitState,
 };
 use jiff::{SignedDuration, Timestamp};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
@@ -233,6 +234,7 @@ pub(crate) struct Run {
     pub(crate) ledger: Ledger,
     pub(crate) minute: i64,
     pub(crate) schedules: Vec<Schedule>,
+    pub(crate) events: Vec<Event>,
     solvers: [Solver; 3],
     trajectory: check::Trajectory,
 }
@@ -249,6 +251,7 @@ impl Run {
             ledger,
             minute: 0,
             schedules: Vec::new(),
+            events: Vec::new(),
             solvers: Default::default(),
             trajectory,
         }
@@ -267,49 +270,54 @@ impl Run {
     #[track_caller]
     pub(crate) fn until(&mut self, minute: i64) -> &mut Self {
         while self.minute < minute {
-            for stage in self.ledger.due(&self.settings, at(self.minute)) {
-                let task = Task {
-                    system: &self.system,
-                    settings: &self.settings,
-                    ledger: &self.ledger,
-                    stage,
-                    now: at(self.minute),
-                };
-                let schedule = self.solvers[stage as usize].solve(task, &mut self.world);
-                assert_eq!(
-                    check::schedule(&self.system, &self.settings, &schedule),
-                    [],
-                    "{stage:?} at minute {}",
-                    self.minute
-                );
-                assert!(
-                    self.world.is_away || schedule.degraded.is_none(),
-                    "{stage:?} at {}: {:?}",
-                    self.minute,
-                    schedule.degraded
-                );
-                self.ledger.accept(&self.system, &schedule);
-                self.schedules.push(schedule);
-            }
-            self.minute += self.settings.dispatch.step.as_mins();
+            let measurement = self.dispatch();
             let dispatch = self.schedules.last().unwrap();
-            let reading = |(unit, part): (usize, &headroom_dispatch::UnitSchedule)| UnitReading {
-                unit,
-                on: part.on[0],
-                output_mw: part.output_mw[0],
-            };
-            let stored = |(storage, part): (usize, &headroom_dispatch::StorageSchedule)| {
-                headroom_dispatch::StorageReading { storage, energy_mwh: part.energy_mwh[0] }
-            };
-            let measurement = Measurement {
-                time: at(self.minute),
-                units: dispatch.units.iter().enumerate().map(reading).collect(),
-                storage: dispatch.storage.iter().enumerate().map(stored).collect(),
-            };
             assert_eq!(self.trajectory.step(&self.system, &self.settings, dispatch, &measurement), []);
-            self.ledger.record(&measurement);
+            self.ledger.record_screened(&self.system, measurement);
         }
         self
+    }
+
+    /// The same with a plant that may not obey: `read` is given each interval's first minute, and may change its readings.
+    #[track_caller]
+    pub(crate) fn disobeying_until(&mut self, minute: i64, read: impl Fn(i64, &mut [UnitReading])) -> &mut Self {
+        while self.minute < minute {
+            let (began, mut measurement) = (self.minute, self.dispatch());
+            read(began, &mut measurement.units);
+            self.ledger.record_screened(&self.system, measurement);
+        }
+        self
+    }
+
+    /// Runs the stages that are due, as the scheduler does, and gives what a plant that obeys would then report.
+    #[track_caller]
+    pub(crate) fn dispatch(&mut self) -> Measurement {
+        let (now, settings) = (at(self.minute), &self.settings);
+        for stage in self.ledger.due(settings, now) {
+            let found = self.ledger.system_as_found(&self.system, settings, now);
+            let system = found.as_ref().unwrap_or(&self.system);
+            let task = Task { system, settings, ledger: &self.ledger, stage, now };
+            let schedule = self.solvers[stage as usize].solve(task, &mut self.world);
+            assert_eq!(check::schedule(system, settings, &schedule), [], "{stage:?} at {now}");
+            assert!(self.world.is_away || schedule.degraded.is_none(), "{stage:?} at {now}: {:?}", schedule.degraded);
+            if stage == Stage::Dispatch {
+                self.events.extend(self.ledger.announce(&self.system, settings, &schedule).events);
+            }
+            self.trajectory.note_orders(system, settings, &schedule);
+            self.ledger.accept(&self.system, &schedule);
+            self.schedules.push(schedule);
+        }
+        self.minute += settings.dispatch.step.as_mins();
+        let dispatch = self.schedules.last().unwrap();
+        let units = dispatch.units.iter().enumerate();
+        let stores = dispatch.storage.iter().enumerate();
+        Measurement {
+            time: at(self.minute),
+            units: units
+                .map(|(unit, part)| UnitReading { unit, on: part.on[0], output_mw: part.output_mw[0] })
+                .collect(),
+            storage: stores.map(|(storage, part)| StorageReading { storage, energy_mwh: part.energy_mwh[0] }).collect(),
+        }
     }
 
     pub(crate) fn of_stage(&self, stage: Stage) -> impl DoubleEndedIterator<Item = &Schedule> {
@@ -330,4 +338,37 @@ impl Run {
         let found = self.of_stage(Stage::Dispatch).find(|schedule| schedule.units[unit].on[0] == on)?;
         Some(found.issued.duration_since(at(0)).as_mins())
     }
+}
+
+pub(crate) fn under(policy: Policy) -> Settings {
+    Settings { policy, ..Settings::default() }
+}
+
+pub(crate) fn margin<'a>(schedule: &'a Schedule, kind: MarginKind, direction: Direction, area: &str) -> &'a Margin {
+    schedule
+        .margins
+        .iter()
+        .find(|margin| (margin.kind, margin.direction, &*margin.area) == (kind, direction, area))
+        .unwrap()
+}
+
+/// A lossless store that is half full.
+pub(crate) fn battery(bus: usize, power_mw: f64, max_mwh: f64) -> Storage {
+    Storage {
+        name: "battery".into(),
+        bus,
+        charge_mw: power_mw,
+        discharge_mw: power_mw,
+        max_mwh,
+        initial_mwh: max_mwh / 2.0,
+        charge_efficiency: 1.0,
+        discharge_efficiency: 1.0,
+        ..Storage::default()
+    }
+}
+
+/// A spinning product.
+pub(crate) fn spinning(requirement_mw: f64, response_minutes: i64) -> ReserveProduct {
+    let (name, response_time) = (format!("within {response_minutes} min"), Some(mins(response_minutes)));
+    ReserveProduct { name, response_time, requirement_mw, ..ReserveProduct::default() }
 }

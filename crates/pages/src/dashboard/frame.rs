@@ -116,6 +116,7 @@ fn add_risk(row: &mut Row, risk: &v1::Risk, at: impl Fn(&[f64]) -> Option<f64>) 
         let Some(side) = side else { continue };
         row.add(&format!("available_{way}_mw"), at(&side.available_mw));
         row.add(&format!("shortfall_chance_{way}"), at(&side.chance));
+        row.add(&format!("trip_chance_{way}"), at(&side.trip_chance));
         row.add(&format!("expected_shortfall_{way}_mw"), at(&side.expected_mw));
     }
     for (name, fan) in [("net_load", &risk.net_load), ("wind", &risk.wind)] {

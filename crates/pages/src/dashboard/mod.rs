@@ -6,6 +6,7 @@
 mod frame;
 mod outlook;
 mod plans;
+mod plant;
 mod reader;
 
 use std::sync::Arc;

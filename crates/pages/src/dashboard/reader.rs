@@ -1,5 +1,6 @@
 //! Reads the services into the dashboard's state, whose shape is `State` in `web/src/types.d.ts`.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use axum::body::Bytes;
@@ -17,7 +18,7 @@ use tonic::{Code, Status};
 
 use super::frame::{self, Frame, fits};
 use super::outlook::Outlook;
-use super::plans;
+use super::{plans, plant};
 
 /// However many are looking, the services are read no more often than this.
 const FRESH: Duration = Duration::from_millis(500);
@@ -44,6 +45,8 @@ struct Snapshot {
     sequence: u64,
     /// The binding period of each recent dispatch.
     past: Frame,
+    /// The events that went out with each of those, by the start of its binding period.
+    events: BTreeMap<i64, Vec<v1::Event>>,
     /// Each stage's newest schedule, from the dispatch to the day-ahead plan.
     standing: Vec<v1::Schedule>,
     /// The parts of the state that are drawn from these, and when.
@@ -117,7 +120,8 @@ impl Snapshot {
         let loaded = scheduler.get_system(v1::GetSystemRequest {}).await?.into_inner();
         let system = convert::system_from_proto(required("system", loaded.system)?)?;
         let settings = convert::settings_from_proto(required("settings", loaded.settings)?, &Settings::default())?;
-        Ok(Self { revision, system, settings, sequence: 0, past: Frame::new(), standing: Vec::new(), picture: None })
+        let (past, events) = Default::default();
+        Ok(Self { revision, system, settings, sequence: 0, past, events, standing: Vec::new(), picture: None })
     }
 
     /// Takes in the schedules up to number `last`. If it is cut short, the next call carries on.
@@ -130,7 +134,10 @@ impl Snapshot {
             let page = scheduler.list_schedules(request).await?.into_inner();
             for dispatch in page.schedules.iter().filter(|dispatch| fits(dispatch, &self.system)) {
                 // A new replay can turn the clock back.
-                self.past.split_off(&frame::edges(dispatch)[0]);
+                let start = frame::edges(dispatch)[0];
+                self.past.split_off(&start);
+                self.events.split_off(&start);
+                self.events.insert(start, dispatch.events.clone());
                 self.past.extend(frame::rows(dispatch, &self.system));
                 self.sequence = dispatch.sequence.min(last.saturating_sub(1));
             }
@@ -146,7 +153,8 @@ impl Snapshot {
             }
         }
         if let Some((&newest, _)) = self.past.last_key_value() {
-            self.past = self.past.split_off(&(newest - PAST_PERIODS * self.settings.dispatch.step.as_secs()));
+            let oldest = newest - PAST_PERIODS * self.settings.dispatch.step.as_secs();
+            (self.past, self.events) = (self.past.split_off(&oldest), self.events.split_off(&oldest));
         }
         (self.standing, self.sequence, self.picture) = (standing, last, None);
         Ok(())
@@ -178,6 +186,7 @@ impl Snapshot {
             "frame": frame::to_json(&frame),
             "switches": plans::switches(&self.standing.iter().collect::<Vec<_>>(), system),
             "lines": dispatch.map_or(json!([]), |dispatch| plans::lines(dispatch, system)),
+            "plant": dispatch.map(|dispatch| plant::describe(dispatch, self.events.values().flatten())),
             "uncertainty": uncertainty,
         })
     }

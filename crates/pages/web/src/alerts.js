@@ -4,6 +4,7 @@ import { counted, duration, stageName } from "./format.js";
 import { dispatchOf, isOverdue } from "./verdict.js";
 
 const NAMED_SITES = 5;
+const NAMED_SUSPECTS = 2;
 
 /** @param {State} state @returns {[string, string][]} Each alert's title and explanation. */
 export function alerts({ is_standby, storage_fault, run }) {
@@ -27,6 +28,12 @@ export function alerts({ is_standby, storage_fault, run }) {
   if (stale.length) {
     const names = stale.slice(0, NAMED_SITES).join(", ") + (stale.length > NAMED_SITES ? " and more" : "");
     found.push(["Stale data", `Actuals are overdue at ${counted(stale.length, "site")}: ${names}.`]);
+  }
+  const suspect = run.picture.plant?.suspect ?? [];
+  if (suspect.length) {
+    const named = suspect.slice(0, NAMED_SUSPECTS).map(({ name, reason }) => `${name}: ${reason}.`);
+    const others = suspect.length > named.length ? ` So is the data of ${suspect.length - named.length} more.` : "";
+    found.push(["Suspect data is left out", named.join(" ") + others]);
   }
   if (run.stale_measurements) {
     found.push(["Stale measurements", "The plant has stopped reporting, so units are taken to follow their schedule."]);

@@ -5,6 +5,7 @@ import * as charts from "./charts.js";
 import { card, el, figure } from "./dom.js";
 import { Clock, duration } from "./format.js";
 import * as panels from "./panels.js";
+import { announcements, standing } from "./plant.js";
 import { Plot, themeChoice } from "./plot.js";
 import { judge, unknown } from "./verdict.js";
 
@@ -60,6 +61,7 @@ function tableCard(title, draw) {
 const about = el("p", { class: "about" });
 const banners = el("div", { class: "banners", role: "alert" });
 const verdict = el("div", { class: "verdict", role: "status" });
+const plant = el("p", { class: "plant" });
 const tiles = el("dl", { class: "tiles" });
 const stack = chartCard("Dispatch", charts.stack);
 stack.classList.add("double");
@@ -91,7 +93,7 @@ function announce({ level, headline, detail }, reasons) {
 function paint() {
   if (!state) return;
   const { run } = state;
-  grid.hidden = tiles.hidden = !run;
+  grid.hidden = tiles.hidden = plant.hidden = !run;
   if (!run) {
     fill(about, []);
     return announce(unknown("Waiting for a system", "Load one with: headroom set system FILE"), alerts(state));
@@ -100,7 +102,8 @@ function paint() {
   const time = run.now === null ? [] : [el("b", {}, figure("now", clock.full(run.now)))];
   const mode = el("span", { class: "badge" }, run.is_replay ? "Replay" : "Live");
   fill(about, [figure("system", run.system), el("span", {}, `${run.policy} policy`), mode, ...time]);
-  announce(judge(run, clock), alerts(state));
+  announce(judge(run, clock), [...announcements(run, clock), ...alerts(state)]);
+  fill(plant, standing(run, clock));
   fill(tiles, panels.tiles(run, clock));
   for (const painter of painters) painter(run, clock);
 }
@@ -145,6 +148,7 @@ document.body.replaceChildren(
   el("header", { class: "top" }, el("h1", {}, "Headroom"), about, ways, themeChoice()),
   banners,
   el("section", { class: "glance" }, verdict, tiles),
+  plant,
   grid,
 );
 announce(unknown("Connecting", "Asking the scheduler for its newest schedules."), []);

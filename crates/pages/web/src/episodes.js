@@ -11,8 +11,8 @@ const TROUBLES = {
   overload: ["Overload", "overload_mw"],
 };
 
-/** @param {Episode} episode */
-function cause({ trouble, peak, line, degraded }) {
+/** @param {Episode} episode @param {import("./format.js").Clock} clock */
+function cause({ trouble, peak, line, degraded, failures }, clock) {
   const at = (/** @type {string} */ name) => peak[name] ?? 0;
   const [error, wind] = [
     at("net_load_mw") - at("expected_net_load_mw"),
@@ -22,11 +22,12 @@ function cause({ trouble, peak, line, degraded }) {
   const [room, chance] = [peak.available_up_mw ?? null, peak.shortfall_chance_up ?? null];
   const isShortOfRoom = trouble === "" || trouble.endsWith("shortage");
   return [
+    ...failures.map(({ time, text }) => `At ${clock.time(time)}, ${text}`),
     trouble === "capacity shortage" && "Running units were at their maximum.",
     trouble === "ramp shortage" && "Running units had capacity, but could not rise in time.",
     trouble === "over-generation" && "Running units could not fall far enough.",
     line !== null && `${line} passed its limit.`,
-    `Net load came in ${side(error)} the plan${Math.abs(wind) >= 0.05 ? `, with wind ${side(wind)}` : ""}.`,
+    `${failures.length ? "Besides that, net" : "Net"} load came in ${side(error)} the plan${Math.abs(wind) >= 0.05 ? `, with wind ${side(wind)}` : ""}.`,
     isShortOfRoom &&
       room !== null &&
       chance !== null &&
@@ -56,7 +57,7 @@ export function episodes({ episodes: { list, troubles }, step_s, stride }, clock
       duration(end - start),
       size ? mw(peak[size] ?? 0) : ABSENT,
       trouble ? dollars(cost) : ABSENT,
-      cause(episode),
+      cause(episode, clock),
     ];
   });
   const listed = list.filter(({ trouble }) => trouble).length;

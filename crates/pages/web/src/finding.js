@@ -69,11 +69,13 @@ function words([base, ...others], gapClosed) {
 
 /** What qualifies the finding. @param {Summary} it */
 function caveats(it) {
+  const unmetMwh = it.reserve_shortfall_mwh ?? 0;
   const found = [
     it.violations > 0 && `the checker found ${counted(it.violations, "violation")} (see violations.csv)`,
     it.degraded_intervals > 0 && `${counted(it.degraded_intervals, "interval")} had a degraded schedule`,
     it.time_limited_intervals > 0 &&
       `a time limit cut solves short in ${counted(it.time_limited_intervals, "interval")}`,
+    unmetMwh > 0.005 && `the reserve products fell ${mwh(unmetMwh)} short of their requirements (see reserves.csv)`,
     it.gaps.length > 0 && `the actuals have ${counted(it.gaps.length, "gap")}`,
   ].filter(Boolean);
   return found.length > 0 && el("p", {}, el("b", {}, `Under ${it.policy}:`), ` ${found.join("; ")}.`);

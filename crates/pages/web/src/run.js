@@ -5,6 +5,7 @@ import * as charts from "./charts.js";
 import { button, card, choice, el, empty, figure, table, wide } from "./dom.js";
 import { episodes } from "./episodes.js";
 import { counted, duration, mw, mwh, number, percent, stageName } from "./format.js";
+import { eventName } from "./plant.js";
 import { Plot, Zoom } from "./plot.js";
 import { Timeline } from "./timeline.js";
 
@@ -64,6 +65,14 @@ function lines({ lines }) {
     mwh(it.overload_mwh),
   ]);
   return [table(["Line", "Near its limit", "Overloads expected", "Overloads", "Peak", "Energy"], rows)];
+}
+
+/** @param {Run} run @param {Clock} clock */
+function events({ events: { count, list } }, clock) {
+  if (!count) return [empty("Nothing tripped or went out of service, and no load was shed.")];
+  const rows = list.map(({ time, kind, text }) => [clock.dayAndTime(time), eventName(kind), figure("event", text)]);
+  const more = count > list.length ? `These are the first of ${counted(count, "event")} in events.csv.` : "";
+  return [table(["Time", "Event", ""], rows, [0, 1, 2]), el("p", { class: "caption" }, more)];
 }
 
 /** @param {Run} run */
@@ -139,6 +148,7 @@ export function detail(runs, clock) {
         (it) => episodes(it, clock, show),
       ),
     ),
+    wide(tableCard("Events", "", (it) => events(it, clock))),
     tableCard("Lines most at risk", "Counts are of intervals.", lines),
     tableCard("Solves", "", solves),
   );

@@ -32,8 +32,27 @@ interface Live {
     frame: Frame;
     switches: { until: number | null; count: number; list: Switch[] };
     lines: { name: string; time: number; flow_mw: number; limit_mw: number; chance: number | null }[];
+    plant: Plant | null;
     uncertainty: Uncertainty | null;
   };
+}
+
+/** The plant as the newest dispatch has it. */
+interface Plant {
+  /** The newest first. */
+  events: PlantEvent[];
+  out_of_service: { name: string; cause: string; since: number; rating_mw: number | null }[];
+  out_of_service_count: number;
+  largest_loss: { name: string; loss_mw: number; cover_mw: number; survived: boolean } | null;
+  /** Null if the dispatch states no risk. */
+  counts_trips: boolean | null;
+  suspect: { name: string; reason: string }[];
+}
+
+interface PlantEvent {
+  time: number;
+  kind: string;
+  text: string;
 }
 
 /** A stage's newest schedule. */
@@ -82,6 +101,7 @@ interface Run {
     left_out: number;
   };
   episodes: { troubles: number; list: Episode[] };
+  events: { count: number; list: PlantEvent[] };
   lines: {
     name: string;
     watched: number;
@@ -102,6 +122,8 @@ interface Episode {
   peak: Record<string, number | null | undefined>;
   line: string | null;
   degraded: string | null;
+  /** The trips and failed starts that led up to it. */
+  failures: PlantEvent[];
 }
 
 type Total =
@@ -126,6 +148,8 @@ interface Summary extends Record<Total, number> {
   start: string;
   end: string;
   costs: Record<string, number>;
+  /** Absent from the runs of a release that did not count it. */
+  reserve_shortfall_mwh?: number;
   risk: { stage: string; event: string; trials: number; promised: number | null; observed: number }[];
   stages: Record<string, { solves: number; total_s: number; longest_s: number; largest_gap: number }>;
   gaps: unknown[];

@@ -63,7 +63,9 @@ export function judge(run, clock) {
   if (risky) {
     const size = mw((run.picture.frame.columns.expected_shortfall_up_mw?.[risky.index] ?? 0) / risky.value);
     const detail = `The chance of falling short reaches ${percent(risky.value)} at ${risky.at}, by about ${size} if so.`;
-    warnings.push([`At risk from ${risky.from}, by about ${size}`, detail]);
+    const ofTrips = run.picture.frame.columns.trip_chance_up?.[risky.index];
+    const split = ofTrips ? ` The loss of plant makes ${percent(ofTrips / risky.value)} of that chance.` : "";
+    warnings.push([`At risk from ${risky.from}, by about ${size}`, detail + split]);
   }
   for (const [name, what] of [
     ["overload_mw", "Lines overloaded"],

@@ -2,11 +2,13 @@
 
 /// An imbalance this small is rounding.
 const NEGLIGIBLE_MW: f64 = 1e-7;
+/// A smaller participation factor is a solver's rounding.
+const LEAST_PARTICIPATION: f64 = 1e-9;
 
 /// What kind of plant a resource moves.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Role {
-    /// A unit on automatic generation control (AGC), which follows the imbalance with this participation factor.
+    /// Plant on automatic generation control (AGC), which follows the imbalance with this participation factor.
     Regulating(f64),
     /// A unit that should stay on its set point, as one that is starting or about to stop.
     OnSetPoint,
@@ -14,6 +16,13 @@ pub(super) enum Role {
     Site,
     /// Load that the schedule itself gave up.
     PlannedShed,
+}
+
+impl Role {
+    /// The role of plant that has this participation factor, if it has one.
+    pub(super) fn regulating(participation: f64) -> Option<Self> {
+        (participation > LEAST_PARTICIPATION).then_some(Self::Regulating(participation))
+    }
 }
 
 /// One injection, and how far it can move within the interval.

@@ -1,18 +1,23 @@
 //! The plant simulator: applies each binding schedule to what really happened. It is the same for every policy.
 
+mod availability;
 mod balance;
+mod failures;
+mod offline;
 mod outcome;
 #[cfg(test)]
 mod tests;
 mod unit;
 
-use headroom_dispatch::{Schedule, SiteSchedule};
-use headroom_grid::{Asset, Horizon, Network, NetworkError, Quantity, Site, System, hours};
+use headroom_dispatch::{Event, EventKind, Notices, Schedule, SiteSchedule};
+use headroom_grid::{Asset, Horizon, Network, NetworkError, Quantity, Restriction, Site, System, hours};
 use jiff::Timestamp;
 
+use self::availability::Availability;
 use self::balance::{Resource, Role};
+pub(crate) use self::failures::DEFAULT_MTTR;
 pub(crate) use self::outcome::{Flow, Outcome, TOLERANCE_MW, first};
-use self::unit::SimulatedUnit;
+use self::unit::{Order, SimulatedUnit};
 
 /// Everything that can move within an interval.
 struct Resources {
@@ -39,21 +44,49 @@ impl Resources {
 /// A system's real plant. It knows every restriction, forced ones too.
 pub(crate) struct Plant<'a> {
     system: &'a System,
+    notices: Notices,
+    availability: Availability,
     units: Vec<SimulatedUnit<'a>>,
+    /// The units that have failed to start, and have not run since.
+    unstarted: Vec<usize>,
     stored_mwh: Vec<f64>,
+    /// The most load unserved in the shortage that is going on, if one is.
+    shortage_mw: Option<f64>,
     /// The network as last factorised, and the lines that were in service.
     network: Option<(Vec<bool>, Network)>,
 }
 
 impl<'a> Plant<'a> {
-    pub(crate) fn new(system: &'a System, start: Timestamp) -> Self {
+    /// With an `outage_seed`, plant fails at random at its own rates.
+    pub(crate) fn new(system: &'a System, notices: Notices, start: Timestamp, outage_seed: Option<u64>) -> Self {
         let units = system.units.iter().map(|unit| SimulatedUnit::new(unit, start)).collect();
         Self {
             system,
+            notices,
+            availability: Availability::new(system, outage_seed),
             units,
+            unstarted: Vec::new(),
+            shortage_mw: None,
             stored_mwh: system.storage.iter().map(|store| store.initial_mwh).collect(),
             network: None,
         }
+    }
+
+    /// Takes over the outages drawn in earlier `intervals`, which another shard plays. Quick units are taken to have
+    /// stood idle then, and all others to have run.
+    pub(crate) fn inherit_outages(&mut self, intervals: Horizon) {
+        let (units, notices) = (&self.system.units, self.notices);
+        self.availability.catch_up(intervals, |g| units[g].must_run || !notices.is_quick(&units[g]));
+    }
+
+    /// The system with every restriction that held in the last interval.
+    pub(crate) fn real_system(&self) -> &System {
+        &self.availability.real
+    }
+
+    /// The drawn outages that held in the last interval, each with the end of its repair.
+    pub(crate) fn drawn_outages(&self) -> &[Restriction] {
+        self.availability.drawn()
     }
 
     /// Runs a schedule's binding period, given each site's real load or available power.
@@ -64,9 +97,12 @@ impl<'a> Plant<'a> {
             Some((before, network)) if before == in_service => network,
             _ => Network::new(system, &in_service)?,
         };
-        let mut outcome = Outcome { links: links(system, schedule, interval), ..Outcome::default() };
+        let mut events = self.availability.enter(schedule, &self.units, interval);
+        let orders = self.orders(schedule, interval, &mut events);
+        let mut outcome =
+            Outcome { links: links(self.real_system(), schedule, interval), events, ..Outcome::default() };
         let loads_mw = loads_mw(system, schedule, actuals_mw, &mut outcome);
-        let mut resources = self.resources(schedule, actuals_mw, &loads_mw, interval);
+        let mut resources = self.resources(schedule, &orders, &network, actuals_mw, &loads_mw);
         let injections_mw = balance(system, &network, &loads_mw, &mut resources, &mut outcome);
 
         let shifts_rad: Vec<_> = schedule.lines.iter().map(|line| first(&line.shift_rad)).collect();
@@ -76,13 +112,52 @@ impl<'a> Plant<'a> {
         Ok(outcome)
     }
 
-    fn resources(&self, schedule: &Schedule, actuals_mw: &[f64], loads_mw: &[f64], interval: Horizon) -> Resources {
-        let system = self.system;
+    /// What each unit will give, if it runs. Starts may fail, and what the dispatch counted on and lost is made up from
+    /// offline reserve.
+    fn orders(&mut self, schedule: &Schedule, interval: Horizon, events: &mut Vec<Event>) -> Vec<Option<Order>> {
+        let (system, notices, time) = (self.system, self.notices, interval.start);
+        let notice = |g: usize| notices.of(&system.units[g]);
+        let tripped_mw = events.iter().filter(|event| event.kind == EventKind::Trip).filter_map(|event| event.mw).sum();
+        offline::call(schedule, &mut self.units, tripped_mw, interval, notice);
+        let (mut orders, mut unstarted_mw) = (Vec::new(), 0.0);
+        for (g, (unit, plan)) in self.units.iter_mut().zip(&schedule.units).enumerate() {
+            let mut order = unit.order(plan, time).filter(|_| !self.availability.out.contains(&Asset::Unit(g)));
+            if let Some(failed) = order.take_if(|_| unit.is_stopped() && self.availability.start_fails(g, time)) {
+                events.push(Event {
+                    time,
+                    kind: EventKind::FailedStart,
+                    asset: Some(Asset::Unit(g)),
+                    mw: Some(failed.set_point_mw),
+                });
+                unstarted_mw += failed.set_point_mw;
+                self.unstarted.push(g);
+            }
+            self.unstarted.retain(|&unstarted| unstarted != g || order.is_none());
+            orders.push(order);
+        }
+        offline::call(schedule, &mut self.units, unstarted_mw, interval, notice);
+        orders
+    }
+
+    fn resources(
+        &self,
+        schedule: &Schedule,
+        orders: &[Option<Order>],
+        network: &Network,
+        actuals_mw: &[f64],
+        loads_mw: &[f64],
+    ) -> Resources {
+        let (system, interval) = (self.real_system(), Horizon { periods: 1, ..schedule.horizon });
         let limit_mw = |asset| system.derated_limit_mw(asset, interval.start, interval.end());
+        let mut units_shares = vec![1.0; network.islands()];
+        for (store, plan) in system.storage.iter().zip(&schedule.storage) {
+            units_shares[network.island_of(store.bus)] -= first(&plan.participation);
+        }
         let unit = |index: usize| {
-            let plan = &schedule.units[index];
-            let ceiling_mw = limit_mw(Asset::Unit(index)).filter(|_| plan.on[0])?.min(system.units[index].max_mw);
-            Some((self.units[index].resource(plan, ceiling_mw, interval), ceiling_mw))
+            let (unit, mut order) = (&system.units[index], orders[index]?);
+            order.participation *= units_shares[network.island_of(unit.bus)];
+            let ceiling_mw = limit_mw(Asset::Unit(index))?.min(unit.max_mw);
+            Some((self.units[index].resource(order, ceiling_mw, interval), ceiling_mw))
         };
         let store = |index: usize| {
             let (store, plan, step_h) = (&system.storage[index], &schedule.storage[index], hours(interval.step));
@@ -95,7 +170,8 @@ impl<'a> Plant<'a> {
             let lost_mw = cycled_mw * (1.0 / store.discharge_efficiency - store.charge_efficiency);
             let least_mw = -store.charge_mw.min(limit_mw).min((room_mw + lost_mw) / store.charge_efficiency);
             let most_mw = store.discharge_mw.min(limit_mw).min(deliverable_mw);
-            Resource::new(Role::Store, discharge_mw - charge_mw, least_mw, most_mw)
+            let role = Role::regulating(first(&plan.participation)).unwrap_or(Role::Store);
+            Resource::new(role, discharge_mw - charge_mw, least_mw, most_mw)
         };
         let sites = system.sites.iter().zip(&schedule.sites).zip(actuals_mw);
         let planned_shed = schedule.buses.iter().zip(loads_mw).map(|(plan, load_mw)| {
@@ -114,6 +190,14 @@ impl<'a> Plant<'a> {
     fn settle(&mut self, resources: &Resources, actuals_mw: &[f64], interval: Horizon, outcome: &mut Outcome) {
         let units = self.units.iter_mut().zip(&resources.units);
         outcome.units = units.map(|(unit, running)| unit.settle(running.map(|it| it.0.mw), interval)).collect();
+        for event in outcome.events.iter().filter(|event| event.kind == EventKind::FailedStart) {
+            if let Some(Asset::Unit(g)) = event.asset {
+                outcome.units[g].switching_cost += self.units[g].start_cost();
+            }
+        }
+        outcome.events.extend(Event::of_shortage(&mut self.shortage_mw, interval.start, outcome.unserved_mw));
+        outcome.missing =
+            self.availability.out.iter().copied().chain(self.unstarted.iter().map(|&g| Asset::Unit(g))).collect();
         for ((store, resource), stored_mwh) in
             self.system.storage.iter().zip(&resources.storage).zip(&mut self.stored_mwh)
         {

@@ -1,6 +1,7 @@
 //! What the plant did in one interval.
 
-use headroom_dispatch::{Measurement, StorageReading, UnitReading};
+use headroom_dispatch::{Event, Measurement, StorageReading, UnitReading};
+use headroom_grid::Asset;
 use jiff::Timestamp;
 
 /// Differences up to this are a solver's rounding.
@@ -27,6 +28,10 @@ pub(crate) struct Outcome {
     /// The part of the unserved load for which running units had the capacity, but not the time.
     pub(crate) ramp_shortage_mw: f64,
     pub(crate) over_generation_mw: f64,
+    /// What happened in it.
+    pub(crate) events: Vec<Event>,
+    /// What is out of service, or has failed to start and not run since.
+    pub(crate) missing: Vec<Asset>,
 }
 
 /// What one unit did in an interval.

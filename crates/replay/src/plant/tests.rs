@@ -96,6 +96,8 @@ impl Rig {
             reserves: Vec::new(),
             margins: Vec::new(),
             risk: None,
+            urgent_starts: Vec::new(),
+            largest_loss: Vec::new(),
         };
         Self { system, schedule }
     }
@@ -112,7 +114,7 @@ impl Rig {
     }
 
     fn run(&self, wind_mw: f64, load_mw: f64) -> Outcome {
-        Plant::new(&self.system, START).run(&self.schedule, &[wind_mw, load_mw]).unwrap()
+        Plant::new(&self.system, Default::default(), START, None).run(&self.schedule, &[wind_mw, load_mw]).unwrap()
     }
 
     /// Expects the three units' output, the battery's, the wind's, and the load unserved less the over-generation.
@@ -230,7 +232,7 @@ fn a_unit_ramps_from_its_last_measured_output_and_within_its_budget() {
     let mut rig = Rig::new();
     rig.system.units[1].energy_budgets =
         vec![EnergyBudget { start: START - HOUR * 2, end: START + HOUR * 2, energy_mwh: 168.0 }];
-    let mut plant = Plant::new(&rig.system, START);
+    let mut plant = Plant::new(&rig.system, Default::default(), START, None);
     plant.run(&rig.schedule, &[30.0, 234.0]).unwrap();
     rig.schedule.horizon.start = START + HOUR;
     // The small unit has used 54 of its 84 MWh, and the big one stands at 130 MW.
@@ -246,7 +248,7 @@ proptest! {
         hours in prop::collection::vec((0.0..200.0, 0.0..400.0, 0.0..1.0, -10.0..10.0_f64, any::<bool>()), 1..12),
     ) {
         let Rig { system, mut schedule } = Rig::new();
-        let (mut plant, mut trajectory) = (Plant::new(&system, START), Trajectory::new(&system));
+        let (mut plant, mut trajectory) = (Plant::new(&system, Default::default(), START, None), Trajectory::new(&system));
         for (wind_mw, load_mw, share, store_mw, is_dispatched_down) in hours {
             (schedule.units[0].participation, schedule.units[1].participation) = (vec![share], vec![1.0 - share]);
             schedule.storage[0].discharge_mw = vec![store_mw.max(0.0)];

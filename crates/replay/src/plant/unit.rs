@@ -7,14 +7,20 @@ use jiff::{SignedDuration, Timestamp};
 use super::balance::{Resource, Role};
 use super::outcome::{UnitOutcome, first};
 
-/// A smaller participation factor is a solver's rounding.
-const LEAST_PARTICIPATION: f64 = 1e-9;
+/// What a unit is told to do in one interval.
+#[derive(Clone, Copy)]
+pub(super) struct Order {
+    pub(super) set_point_mw: f64,
+    pub(super) participation: f64,
+}
 
 pub(super) struct SimulatedUnit<'a> {
     unit: &'a Unit,
     /// Absent until the first schedule chooses it, where the system does not say.
     state: Option<UnitState>,
     budgets_left_mwh: Vec<f64>,
+    /// When it is to start as offline reserve, and at what output.
+    called: Option<(Timestamp, f64)>,
 }
 
 impl<'a> SimulatedUnit<'a> {
@@ -22,11 +28,42 @@ impl<'a> SimulatedUnit<'a> {
         let share_left = |budget: &EnergyBudget| {
             budget.energy_mwh * overlap_h(budget, start, budget.end) / overlap_h(budget, budget.start, budget.end)
         };
-        Self { unit, state: unit.initial, budgets_left_mwh: unit.energy_budgets.iter().map(share_left).collect() }
+        let budgets_left_mwh = unit.energy_budgets.iter().map(share_left).collect();
+        Self { unit, state: unit.initial, budgets_left_mwh, called: None }
+    }
+
+    pub(super) fn is_stopped(&self) -> bool {
+        self.state.is_some_and(|state| !state.on)
+    }
+
+    /// Its output in the last interval, if it ran.
+    pub(super) fn running_mw(&self) -> Option<f64> {
+        self.state.filter(|state| state.on).map(|state| state.output_mw.unwrap_or(self.unit.min_mw))
+    }
+
+    /// Orders it to start at `time`, unless it is running or has been called already. Tells whether it was ordered.
+    pub(super) fn call(&mut self, time: Timestamp, output_mw: f64) -> bool {
+        let is_free = self.is_stopped() && self.called.is_none();
+        self.called = self.called.or(is_free.then_some((time, output_mw)));
+        is_free
+    }
+
+    /// What it is to give in the interval from `time`, by its plan or as offline reserve. `None` if it is to be off.
+    pub(super) fn order(&mut self, plan: &UnitSchedule, time: Timestamp) -> Option<Order> {
+        let called = self.called.take_if(|&mut (due, _)| due <= time || plan.on[0]);
+        let as_reserve = called.map(|(_, set_point_mw)| Order { set_point_mw, participation: 0.0 });
+        plan.on[0]
+            .then(|| Order { set_point_mw: plan.output_mw[0], participation: first(&plan.participation) })
+            .or(as_reserve)
+    }
+
+    /// What a start would cost now, in $. One that fails costs as much.
+    pub(super) fn start_cost(&self) -> f64 {
+        self.unit.start_cost(self.state.map_or(SignedDuration::MAX, |state| state.elapsed))
     }
 
     /// What the unit can do in `interval` if it runs, below a ceiling that derates may have lowered.
-    pub(super) fn resource(&self, plan: &UnitSchedule, ceiling_mw: f64, interval: Horizon) -> Resource {
+    pub(super) fn resource(&self, order: Order, ceiling_mw: f64, interval: Horizon) -> Resource {
         let (unit, step) = (self.unit, interval.step);
         let (least_mw, reach_mw) = match self.state {
             Some(UnitState { on: false, .. }) => {
@@ -43,11 +80,8 @@ impl<'a> SimulatedUnit<'a> {
             .map(|(budget, left_mwh)| (left_mwh, overlap_h(budget, interval.start, interval.end())))
             .filter(|&(_, span_h)| span_h > 0.0)
             .fold(f64::INFINITY, |least, (left_mwh, span_h)| least.min(left_mwh / span_h));
-        let role = match first(&plan.participation) {
-            share if share > LEAST_PARTICIPATION => Role::Regulating(share),
-            _ => Role::OnSetPoint,
-        };
-        Resource::new(role, plan.output_mw[0], least_mw, reach_mw.min(affordable_mw.max(least_mw)).min(ceiling_mw))
+        let role = Role::regulating(order.participation).unwrap_or(Role::OnSetPoint);
+        Resource::new(role, order.set_point_mw, least_mw, reach_mw.min(affordable_mw.max(least_mw)).min(ceiling_mw))
     }
 
     /// Ends an interval in which the unit gave `output_mw`, or was off.
@@ -55,7 +89,7 @@ impl<'a> SimulatedUnit<'a> {
         let (unit, on, output_mw) = (self.unit, output_mw.is_some(), output_mw.unwrap_or(0.0));
         let before = self.state.unwrap_or(UnitState { on, elapsed: SignedDuration::MAX, output_mw: None });
         let (switching_cost, elapsed) = match (before.on, on) {
-            (false, true) => (unit.start_cost(before.elapsed), interval.step),
+            (false, true) => (self.start_cost(), interval.step),
             (true, false) => (unit.shutdown_cost, interval.step),
             _ => (0.0, before.elapsed.saturating_add(interval.step)),
         };

@@ -123,7 +123,7 @@ impl<'a> Rig<'a> {
             load_share: Shares { day_ahead: share, later: share },
             wind_share: Shares { day_ahead: 0.0, later: 0.0 },
             line_margins: false,
-            ..Settings::default()
+            ..crate::solve::as_in_the_papers()
         };
         (settings.dispatch.step, settings.dispatch.periods, settings.intraday.step) = (step, PERIODS, step);
         let prices = &mut settings.prices;

@@ -39,7 +39,7 @@ pub(crate) fn offer(
 
     let (mut sums, mut asked) = (Vec::new(), Vec::new());
     for (n, requirement) in problem.requirements.iter().enumerate() {
-        for (k, tier) in requirement.tiers[0].iter().enumerate() {
+        for (k, tier) in requirement.tiers[0].iter().enumerate().filter(|(_, tier)| tier.trips_within.is_none()) {
             let weights = match tier.supply {
                 EligibleSupply::Awards => net_load(problem, &requirement.area, requirement.direction, |_| true),
                 _ => covered_by(problem, requirement),
@@ -77,5 +77,6 @@ pub(crate) fn as_in_paper(problem: &mut Problem) {
         .flat_map(|requirement| &mut requirement.tiers)
         .flatten()
         .for_each(|tier| tier.supply = EligibleSupply::FixedShares);
+    problem.requirements.iter_mut().for_each(|requirement| requirement.must_be_deliverable = false);
     problem.sites.iter_mut().for_each(|site| site.minimum_mw.clone_from(&site.expected_mw));
 }

@@ -1,12 +1,13 @@
 //! Asks the uncertainty model what could still go wrong with a finished schedule.
 
 mod fans;
+mod outage_table;
 mod overloads;
-mod room;
 mod shortfall;
 
 use self::shortfall::ShortfallQueries;
 use super::exposure::{Batch, Exposure, QueryId, covered_by};
+use super::notes::naming;
 use super::requirements::DIRECTIONS;
 use crate::problem::Problem;
 use crate::table::table;
@@ -32,8 +33,24 @@ pub(crate) fn assess(
     let line_risk =
         |(line, ids): (usize, Vec<QueryId>)| LineRisk { line, overload_chance: ids.into_iter().map(chance).collect() };
     let [net_load, wind] = fans::fans(problem, uncertainty)?;
-    schedule.risk = Some(Risk { up, down, lines: lines.into_iter().map(line_risk).collect(), net_load, wind });
+    schedule.notes.extend(uncounted_trips(problem));
+    let counts_trips = problem.counts_trips();
+    schedule.risk =
+        Some(Risk { counts_trips, up, down, lines: lines.into_iter().map(line_risk).collect(), net_load, wind });
     Ok(())
+}
+
+/// A note on the plant whose loss the risk leaves out, if any.
+fn uncounted_trips(problem: &Problem) -> Option<String> {
+    let cause = match (problem.counts_trips(), problem.system.reliabilities().next()) {
+        (false, None) => "the system gives no failure rates",
+        (false, Some(_)) => "the setting trip_risk is off",
+        (true, _) => {
+            let unrated = problem.system.units.iter().filter(|unit| unit.reliability.is_none() && unit.max_mw > 0.0);
+            return naming("trips are not counted for units with no mttf", unrated.map(|unit| unit.name.as_str()));
+        }
+    };
+    Some(format!("trips are not counted in the risk, since {cause}"))
 }
 
 /// For each margin and period, the chance that the room held is too little. `None` where it guards against nothing.

@@ -1,17 +1,22 @@
 //! What the loop remembers between solves: the plant's state and the standing plans.
 
+mod as_found;
+mod bulletin;
+mod following;
 mod plan;
 mod plans;
 mod records;
+mod screening;
 mod telemetry;
 
 use std::collections::HashMap;
 
 use headroom_grid::{System, UnitState};
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-pub(super) use self::plan::Plan;
+use self::bulletin::Announced;
+pub(super) use self::plan::{Plan, SetPoints};
 use self::plans::StandingPlans;
 use self::records::{StoreRecord, UnitRecord};
 use crate::{Schedule, Stage};
@@ -25,6 +30,8 @@ pub struct Ledger {
     storage: Vec<StoreRecord>,
     #[serde(flatten)]
     pub(super) plans: StandingPlans,
+    #[serde(default)]
+    announced: Announced,
 }
 
 impl Ledger {
@@ -33,12 +40,11 @@ impl Ledger {
         Self {
             began: None,
             units: vec![UnitRecord::default(); system.units.len()],
-            storage: system
-                .storage
-                .iter()
-                .map(|store| StoreRecord { energy_mwh: store.initial_mwh, measured_at: None })
+            storage: (system.storage.iter())
+                .map(|store| StoreRecord { energy_mwh: store.initial_mwh, ..StoreRecord::default() })
                 .collect(),
             plans: StandingPlans::default(),
+            announced: Announced::default(),
         }
     }
 
@@ -47,12 +53,13 @@ impl Ledger {
     pub fn carried_over(&self, before: &System, after: &System) -> Self {
         let units: HashMap<_, _> = before.units.iter().map(|unit| &unit.name).zip(&self.units).collect();
         let stores: HashMap<_, _> = before.storage.iter().map(|store| &store.name).zip(&self.storage).collect();
-        let mut ledger = Self { began: self.began, ..Self::new(after) };
+        let mut ledger =
+            Self { began: self.began, announced: self.announced.carried_over(before, after), ..Self::new(after) };
         for (record, unit) in ledger.units.iter_mut().zip(&after.units) {
             *record = units.get(&unit.name).copied().unwrap_or(record).clone();
         }
         for (record, store) in ledger.storage.iter_mut().zip(&after.storage) {
-            *record = *stores.get(&store.name).copied().unwrap_or(record);
+            *record = stores.get(&store.name).copied().unwrap_or(record).clone();
         }
         ledger
     }
@@ -76,6 +83,13 @@ impl Ledger {
         self.units[g].state(now).or(system.units[g].initial)
     }
 
+    /// For how long before `now` a unit that has been measured could have tripped unseen.
+    pub(super) fn unmeasured_for(&self, g: usize, now: Timestamp) -> SignedDuration {
+        self.units[g]
+            .measured_at
+            .map_or(SignedDuration::ZERO, |time| now.duration_since(time).max(SignedDuration::ZERO))
+    }
+
     pub(super) fn stored_mwh(&self, system: &System, s: usize) -> f64 {
         self.storage[s].energy_mwh.clamp(system.storage[s].min_mwh, system.storage[s].max_mwh)
     }
@@ -97,7 +111,7 @@ impl Ledger {
             self.units[g].keep_urgent_start(g, dispatch, earlier, |time| plans.committed(g, time) == Some(true));
         }
         for (record, part) in self.storage.iter_mut().zip(&dispatch.storage) {
-            record.energy_mwh = part.energy_mwh[0];
+            (record.energy_mwh, record.planned_gain_mwh) = (part.energy_mwh[0], part.energy_mwh[0] - part.initial_mwh);
         }
     }
 }

@@ -1,10 +1,10 @@
 //! What later solves need to know of a schedule that has gone out.
 
-use headroom_grid::{Horizon, System, hours};
+use headroom_grid::{Asset, Horizon, System, hours};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::Schedule;
+use crate::{Schedule, Stage};
 
 /// Lists are by asset, then by period.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +23,64 @@ pub(crate) struct Plan {
     expected_mw: Vec<Vec<f64>>,
     /// Whether each site is dispatched down in the second period, which the next dispatch makes binding.
     pub(crate) held_down: Vec<bool>,
+    /// Only a dispatch has them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) set_points: Option<SetPoints>,
+}
+
+/// What a dispatch asked of the plant, which a fallback carries on with. Lists are by asset, then by period.
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SetPoints {
+    units_mw: Vec<Vec<f64>>,
+    /// Discharge less charge.
+    storage_mw: Vec<Vec<f64>>,
+    links_mw: Vec<Vec<f64>>,
+    /// Empty for a site that is never held down.
+    curtailed_mw: Vec<Vec<f64>>,
+    /// Empty for a line that shifts no phase.
+    shifts_rad: Vec<Vec<f64>>,
+}
+
+impl SetPoints {
+    fn new(dispatch: &Schedule) -> Self {
+        let less = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f64>>();
+        let unless_zero = |values: Vec<f64>| if values.iter().all(|&value| value == 0.0) { Vec::new() } else { values };
+        Self {
+            units_mw: dispatch.units.iter().map(|unit| unless_zero(unit.output_mw.clone())).collect(),
+            storage_mw: dispatch.storage.iter().map(|store| less(&store.discharge_mw, &store.charge_mw)).collect(),
+            links_mw: dispatch.links_mw.clone(),
+            curtailed_mw: dispatch
+                .sites
+                .iter()
+                .map(|site| unless_zero(less(&site.expected_mw, &site.output_mw)))
+                .collect(),
+            shifts_rad: dispatch.lines.iter().map(|line| line.shift_rad.clone()).collect(),
+        }
+    }
+
+    /// An asset's power at `time`, in a dispatch over `horizon`. Absent for a line.
+    pub(crate) fn power_mw(&self, asset: Asset, horizon: Horizon, time: Timestamp) -> Option<f64> {
+        let values = match asset {
+            Asset::Unit(g) => &self.units_mw[g],
+            Asset::Storage(s) => &self.storage_mw[s],
+            Asset::Link(k) => &self.links_mw[k],
+            Asset::Line(_) => return None,
+        };
+        Some(value_at(values, horizon, time))
+    }
+
+    pub(crate) fn curtailed_mw(&self, site: usize, horizon: Horizon, time: Timestamp) -> f64 {
+        value_at(&self.curtailed_mw[site], horizon, time)
+    }
+
+    pub(crate) fn shift_rad(&self, line: usize, horizon: Horizon, time: Timestamp) -> f64 {
+        value_at(&self.shifts_rad[line], horizon, time)
+    }
+}
+
+/// Past the horizon's end, the last value holds.
+fn value_at(values: &[f64], horizon: Horizon, time: Timestamp) -> f64 {
+    horizon.period_at(time).and_then(|t| values.get(t)).or(values.last()).copied().unwrap_or_default()
 }
 
 impl Plan {
@@ -42,6 +100,7 @@ impl Plan {
             stored_value_per_mwh: schedule.storage.iter().map(|store| store.value_per_mwh.clone()).collect(),
             expected_mw: schedule.sites.iter().map(|site| site.expected_mw.clone()).collect(),
             held_down: schedule.sites.iter().map(|site| site.output_mw[next] < site.expected_mw[next]).collect(),
+            set_points: (schedule.stage == Stage::Dispatch).then(|| SetPoints::new(schedule)),
         }
     }
 

@@ -1,0 +1,67 @@
+//! Events, and the names of the assets that they happen to.
+
+use headroom_dispatch::{Event, EventKind, OutOfService};
+use headroom_grid::{Asset, System};
+use headroom_proto::time::to_timestamp;
+use headroom_proto::v1::asset_name::Name;
+use headroom_proto::{FieldError, required, v1};
+
+use crate::names::SystemNames;
+
+/// The message for an event on `system`.
+pub fn event_to_proto(event: &Event, system: &System) -> v1::Event {
+    v1::Event {
+        time: Some(to_timestamp(event.time)),
+        kind: kind_to_proto(event.kind).into(),
+        asset: event.asset.map(|asset| asset_to_proto(asset, system)),
+        mw: event.mw,
+        text: event.text(system),
+    }
+}
+
+/// The message for one of `system`'s assets that is out.
+pub fn out_of_service_to_proto(out: &OutOfService, system: &System) -> v1::OutOfService {
+    v1::OutOfService {
+        asset: Some(asset_to_proto(out.asset, system)),
+        cause: kind_to_proto(out.cause).into(),
+        since: Some(to_timestamp(out.since)),
+        until: out.until.map(to_timestamp),
+        rating_mw: out.rating_mw,
+    }
+}
+
+/// The name in a message, whatever the kind of asset. Empty if there is none.
+pub fn asset_name(asset: Option<&v1::AssetName>) -> &str {
+    match asset.and_then(|asset| asset.name.as_ref()) {
+        Some(Name::Unit(name) | Name::Line(name) | Name::Link(name) | Name::Storage(name)) => name,
+        None => "",
+    }
+}
+
+/// A kind's name in JSON, CSV files and metrics.
+pub fn event_kind_name(kind: v1::EventKind) -> String {
+    kind.as_str_name().trim_start_matches("EVENT_KIND_").to_lowercase()
+}
+
+fn kind_to_proto(kind: EventKind) -> v1::EventKind {
+    v1::EventKind::from_str_name(&format!("EVENT_KIND_{}", kind.name().to_uppercase())).unwrap_or_default()
+}
+
+pub(crate) fn asset_to_proto(asset: Asset, system: &System) -> v1::AssetName {
+    let named = match asset {
+        Asset::Unit(_) => Name::Unit,
+        Asset::Line(_) => Name::Line,
+        Asset::Link(_) => Name::Link,
+        Asset::Storage(_) => Name::Storage,
+    };
+    v1::AssetName { name: Some(named(system.name_of(asset).to_owned())) }
+}
+
+pub(crate) fn asset_from_proto(message: v1::AssetName, names: &SystemNames) -> Result<Asset, FieldError> {
+    match required("name", message.name)? {
+        Name::Unit(name) => names.units.find("unit", &name).map(Asset::Unit),
+        Name::Line(name) => names.lines.find("line", &name).map(Asset::Line),
+        Name::Link(name) => names.links.find("link", &name).map(Asset::Link),
+        Name::Storage(name) => names.storage.find("storage", &name).map(Asset::Storage),
+    }
+}
