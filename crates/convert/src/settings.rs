@@ -62,6 +62,7 @@ pub(crate) fn some_settings_to_proto(settings: &Settings, is_wanted: impl Fn(&st
         model: pick!(model).map(Option::unwrap_or_default),
         zone: pick!(zone),
         day_ahead_at: pick!(day_ahead_at).map(|time| to_duration(time.duration_since(civil::Time::midnight()))),
+        recommit_every: pick!(recommit_every).map(to_duration),
         day_ahead: stage!(day_ahead),
         intraday: stage!(intraday),
         dispatch: stage!(dispatch),
@@ -130,6 +131,7 @@ pub(crate) fn overlay_settings(settings: &mut Settings, message: v1::Settings) -
     set(&mut settings.zone, message.zone);
     let day_ahead_at = optional_duration("day_ahead_at", message.day_ahead_at)?;
     set(&mut settings.day_ahead_at, day_ahead_at.map(clock_time).transpose()?);
+    set(&mut settings.recommit_every, optional_duration("recommit_every", message.recommit_every)?);
     overlay_stage(&mut settings.day_ahead, message.day_ahead).map_err(|error| error.within("day_ahead"))?;
     overlay_stage(&mut settings.intraday, message.intraday).map_err(|error| error.within("intraday"))?;
     overlay_stage(&mut settings.dispatch, message.dispatch).map_err(|error| error.within("dispatch"))?;

@@ -22,6 +22,7 @@ pub(crate) fn blank(stage: Stage, issued: Timestamp, horizon: Horizon, interval:
         degraded: None,
         notes: Vec::new(),
         urgent_starts: Vec::new(),
+        rests_on_a_prior: false,
         solve_time: SignedDuration::ZERO,
         query_time: SignedDuration::ZERO,
         costs: Costs::default(),

@@ -3,7 +3,7 @@
 use headroom_grid::{Asset, Horizon, RestrictionKind, System, Unit, UnitState};
 use jiff::SignedDuration;
 
-use crate::problem::{Status, UnitWindow, can_stop};
+use crate::problem::{EndCost, Status, UnitWindow, can_stop};
 
 /// Longer than any minimum time or start category.
 pub(crate) const LONG_AGO: SignedDuration = SignedDuration::from_hours(1_000_000);
@@ -94,6 +94,7 @@ impl InitialConditions<'_> {
             allowances: Vec::new(),
             budget_left_mwh: None,
             unmeasured_for: SignedDuration::ZERO,
+            end_cost: EndCost::default(),
         }
     }
 

@@ -15,7 +15,7 @@ pub(crate) const ROUNDING_MW: f64 = 0.01;
 /// Which solve made a schedule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Stage {
-    /// The security-constrained unit commitment (SCUC) of all units for the next day.
+    /// The security-constrained unit commitment (SCUC) of all units: for the next day, or anew from the present.
     DayAhead,
     /// Commits the units whose notice allows it.
     Intraday,
@@ -93,6 +93,8 @@ pub struct Schedule {
     pub notes: Vec<String>,
     /// The units that this dispatch starts ahead of the next commitment, to keep load served.
     pub urgent_starts: Vec<usize>,
+    /// Whether some site had too little history for a model of its own, so that a wide prior stood in.
+    pub rests_on_a_prior: bool,
     /// The wall-clock time that the solve took, queries included.
     pub solve_time: SignedDuration,
     /// The part of that time spent waiting for the uncertainty service.

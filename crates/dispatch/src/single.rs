@@ -78,6 +78,7 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
         stores: system.storage.iter().map(|store| fleet.unguided(store, store.initial_mwh)).collect(),
         sites: profiles.iter().map(site).collect(),
         requirements: Vec::new(),
+        binding: None,
         caps: None,
         topologies: Topologies::default().over(system, horizon)?,
     };

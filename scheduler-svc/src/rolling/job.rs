@@ -71,14 +71,14 @@ impl Job {
                 None => run.ledger.largest_suspect_output_mw(now),
             };
         }
-        let declared = run.orders.system_known_at(run.time().map_or(now, |present| present.max(now)));
+        let (declared, ledger) = run.reviewed_at(now);
         Ok(Self {
             load_number: run.orders.load_number,
             revision: state.revision,
-            system: run.ledger.system_as_found(&declared, &settings, now).map_or_else(|| declared.clone(), Arc::new),
+            system: ledger.system_as_found(&declared, &settings, now).map_or_else(|| declared.clone(), Arc::new),
             declared,
             settings,
-            ledger: run.ledger.clone(),
+            ledger,
             stage,
             now,
             stale_since,

@@ -100,7 +100,11 @@ impl Draft {
         }
         let orders = Arc::new(orders);
         self.state.run = Some(match live {
-            Some(run) if loaded.continues(&run.orders.loaded) => Run { orders, ..run },
+            Some(run) if loaded.continues(&run.orders.loaded) => {
+                let mut run = Run { orders, ..run };
+                run.request_commitment();
+                run
+            }
             Some(run) => {
                 let ledger = run.ledger.carried_over(&run.orders.loaded.system, &loaded.system);
                 // The ledger has the plant at the end of the interval last dispatched, so that dispatch stands.
@@ -168,6 +172,7 @@ impl Draft {
         }
         if settings != orders.settings {
             self.orders_mut()?.settings = settings;
+            self.run_mut()?.request_commitment();
             self.audit(attribution, Change::SettingsChanged(changes));
         }
         Ok(())

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use headroom_dispatch::{Ledger, Stage};
-use jiff::Timestamp;
+use headroom_grid::System;
+use jiff::{SignedDuration, Timestamp};
 use tonic::Status;
 
 use super::orders::{Clock, Orders};
@@ -62,9 +63,24 @@ impl Run {
         self.latest.of(stage).as_ref().is_none_or(|published| published.issued < now)
     }
 
+    /// The system as it is known to a solve at `now`, and the ledger once it has seen that system's restrictions.
+    pub(crate) fn reviewed_at(&self, now: Timestamp) -> (Arc<System>, Ledger) {
+        let system = self.orders.system_known_at(self.time().map_or(now, |present| present.max(now)));
+        let mut ledger = self.ledger.clone();
+        ledger.review(&system, now);
+        (system, ledger)
+    }
+
+    /// Asks for all units to be committed again in the next interval.
+    pub(super) fn request_commitment(&mut self) {
+        if let Some(now) = self.time() {
+            self.ledger.request_commitment(now + SignedDuration::from_nanos(1));
+        }
+    }
+
     /// The stages to run at `now`, in order.
     pub(crate) fn due(&self, now: Timestamp) -> Vec<Stage> {
-        let mut stages = self.ledger.due(&self.orders.settings, now);
+        let mut stages = self.reviewed_at(now).1.due(&self.orders.settings, now);
         stages.retain(|&stage| self.awaits(stage, now));
         stages
     }

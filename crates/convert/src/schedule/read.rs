@@ -47,6 +47,7 @@ fn read(message: v1::Schedule, system: &System) -> Result<Schedule, FieldError> 
         status: required("status", status_from_proto("status", message.status)?)?,
         degraded: message.degraded.then_some(message.degraded_reason),
         urgent_starts: Vec::new(),
+        rests_on_a_prior: false,
         notes: message.notes,
         solve_time: duration("solve_time", message.solve_time)?,
         query_time: duration("query_time", message.query_time)?,

@@ -23,7 +23,9 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
             let (kind, limit_mw) = limit_mw.map_or((Outage, 0.0), |limit_mw| (StoragePower, limit_mw));
             place.at_most(kind, discharge_mw.max(discharge_mw - charge_mw + up_mw), store.discharge_mw.min(limit_mw));
             place.at_most(kind, charge_mw.max(charge_mw - discharge_mw + down_mw), store.charge_mw.min(limit_mw));
-            if charge_mw > 0.0 && store.charge_mw > 0.0 {
+            if subject.allows_slack && schedule.horizon.step == schedule.interval {
+                place.at_most(StoragePower, charge_mw.min(discharge_mw), 0.0);
+            } else if charge_mw > 0.0 && store.charge_mw > 0.0 {
                 let time_left = 1.0 - charge_mw / store.charge_mw;
                 place.at_most(StoragePower, discharge_mw, time_left.max(0.0) * store.discharge_mw);
             }

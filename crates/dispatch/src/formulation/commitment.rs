@@ -16,7 +16,9 @@ impl Commitment {
     pub(super) fn new(model: &mut Model, problem: &Problem, g: usize, is_left_out: bool) -> Self {
         if is_left_out {
             let never = || vec![Expr::default(); problem.horizon.periods];
-            return Self { on: never(), start: never(), stop: never() };
+            let this = Self { on: never(), start: never(), stop: never() };
+            this.end_cost(model, &problem.units[g]);
+            return this;
         }
         let (unit, window) = (&problem.system.units[g], &problem.units[g]);
         let mut this = Self { on: Vec::new(), start: Vec::new(), stop: Vec::new() };
@@ -28,7 +30,17 @@ impl Commitment {
             this.minimum_down_time(model, t, problem.horizon.periods_covering(unit.min_down));
         }
         this.start_costs(model, problem, g, unit);
+        this.end_cost(model, window);
         this
+    }
+
+    /// The state in which the unit ends the horizon is charged what it will cost over the best one, if it is open.
+    fn end_cost(&self, model: &mut Model, window: &UnitWindow) {
+        if let Some((on, cost)) = self.on.last().zip(window.charged_end_cost()) {
+            model.charge(&(on - f64::from(cost.of_being_on < 0.0)), cost.of_being_on);
+            self.start.iter().zip(&cost.of_starts).for_each(|(start, &cost)| model.charge(start, cost));
+            self.stop.iter().zip(&cost.of_stops).for_each(|(stop, &cost)| model.charge(stop, cost));
+        }
     }
 
     /// Whether unit `g` is off in period `t`, with no stop so recent that it must stay off.

@@ -153,8 +153,11 @@ impl Prices<'_> {
                 earned += earnings.with_range(reach_mw.min(max_mw - unit.min_mw));
                 let is_cut_short = window.max_mw.get(t + 1).is_none_or(Option::is_none);
                 if t + 1 - start >= min_up || is_cut_short {
-                    later[start] = later[start].max(earned - start_cost + later[t + 1]);
-                    best = best.max(earned - first_start_cost + later[t + 1]);
+                    let end_cost = &window.end_cost;
+                    let held_on = end_cost.of_starts.get(start).copied().unwrap_or_default();
+                    let after = if t + 1 == periods { -end_cost.of_being_on - held_on } else { later[t + 1] };
+                    later[start] = later[start].max(earned - start_cost + after);
+                    best = best.max(earned - first_start_cost + after);
                 }
             }
         }

@@ -19,6 +19,7 @@ mod requirement_row;
 mod requirements;
 mod reserve_value;
 mod response;
+mod steadiness;
 mod storage;
 mod trips;
 

@@ -11,6 +11,7 @@ use super::requirement_row::RequirementRow;
 use super::requirements::{self, MarginPeriod};
 use super::response::{self, Response};
 use super::trips::TripCover;
+use super::{steadiness, storage};
 use crate::problem::{Infeed, Problem};
 use crate::solver::{Model, Point};
 use crate::table::table;
@@ -30,6 +31,7 @@ impl Formulation {
     pub(super) fn new(model: &mut Model, problem: &Problem, is_left_out: impl Fn(usize) -> bool) -> Self {
         let (system, periods) = (problem.system, problem.horizon.periods);
         let plant = Plant::new(model, problem, is_left_out);
+        steadiness::break_ties(model, problem, &plant);
         let responses = response::responses(model, problem, &plant);
         Self {
             balances: (0..periods)
@@ -69,7 +71,8 @@ impl Formulation {
         covers.flat_map(|cover| cover.binding(point)).collect()
     }
 
-    /// What adds the rows of the limits that a point breaks, and of the losses that it leaves uncovered.
+    /// What adds the rows of the limits that a point breaks, of the stores that it sends both ways, and of the losses
+    /// that it leaves uncovered.
     pub(super) fn lazy_rows(
         &mut self,
         problem: &Problem,
@@ -78,6 +81,7 @@ impl Formulation {
         move |model, values| {
             let broken = self.flows.broken(problem, (&self.balances, &self.responses), margins.as_deref(), values);
             self.limit_flows(model, problem, margins.as_deref_mut(), &broken);
+            storage::go_one_way(model, problem, &self.plant.stores, values);
             for (t, cover) in trip_covers(&mut self.margins) {
                 cover.add_uncovered(model, problem, &self.plant, t, values);
             }

@@ -8,6 +8,8 @@ use crate::solver::{Expr, Model, RowId};
 
 /// A small wear cost, so that a store does not cycle merely because spilled power is free.
 const WEAR_PER_MWH: f64 = 0.01;
+/// Less than this in the lesser direction is a solver's rounding.
+const BOTH_WAYS_MW: f64 = 2e-3;
 
 /// One store's decisions in one period.
 pub(super) struct StorePeriod {
@@ -50,4 +52,21 @@ pub(super) fn store(model: &mut Model, problem: &Problem, s: usize) -> Vec<Store
     let below = model.continuous(0.0, window.target_mwh - store.min_mwh, window.value_below_per_mwh);
     model.require((held + below - above).equals(window.target_mwh));
     periods
+}
+
+/// Within one dispatch interval a store goes one way. Doing both pays only where wasting energy does, which is rare, so
+/// a store that these values send both ways is barred from the lesser.
+pub(super) fn go_one_way(model: &mut Model, problem: &Problem, stores: &[Vec<StorePeriod>], values: &[f64]) {
+    if problem.is_hard || problem.horizon.step > problem.interval() {
+        return;
+    }
+    for (s, periods) in stores.iter().enumerate() {
+        for (t, StorePeriod { charge, discharge, .. }) in periods.iter().enumerate() {
+            let lesser = if charge.value(values) < discharge.value(values) { charge } else { discharge };
+            if lesser.value(values) > BOTH_WAYS_MW {
+                model.scope(("one way", s), problem.horizon.time(t));
+                model.add_row(lesser.clone().at_most(0.0));
+            }
+        }
+    }
 }

@@ -6,7 +6,10 @@ use super::notes::naming;
 use super::rule::{Margins, ReservePolicy, RiskTreatment, SolveContext};
 use crate::formulation::LineMargins;
 use crate::problem::{Problem, SiteWindow};
-use crate::{SiteOutlook, Stage, Unavailable, Uncertainty};
+use crate::{Schedule, SiteOutlook, Stage, Unavailable, Uncertainty};
+
+/// A site's error matters to a line if its deviation is over this share of the widest site's.
+const NOTABLE_DEVIATION_SHARE: f64 = 0.1;
 
 /// What is kept of a policy's work once the problem has its sites and requirements.
 pub(crate) struct Prepared {
@@ -68,6 +71,27 @@ impl Prepared {
         uncertainty: &'a mut dyn Uncertainty,
     ) -> Option<Box<dyn LineMargins + 'a>> {
         self.line_rule.as_ref()?.margins(problem, stage, &self.outlook, held_down, uncertainty)
+    }
+
+    /// Which of the sites that line margins took to be `held_down` the schedule really holds down. `None` unless it
+    /// releases one whose error would have widened a margin.
+    pub(crate) fn still_held_down(
+        &self,
+        stage: Stage,
+        mut held_down: Vec<bool>,
+        schedule: &Schedule,
+    ) -> Option<Vec<bool>> {
+        if stage != Stage::Dispatch || !matches!(self.line_rule, Some(LineRule::Priced)) {
+            return None;
+        }
+        let widest_mw = self.outlook.iter().map(|site| site.deviation_mw[0]).fold(0.0, f64::max);
+        let mut matters = false;
+        for ((is_held, part), site) in held_down.iter_mut().zip(&schedule.sites).zip(&self.outlook) {
+            let is_released = *is_held && part.output_mw[0] >= part.expected_mw[0];
+            matters |= is_released && site.deviation_mw[0] > NOTABLE_DEVIATION_SHARE * widest_mw;
+            *is_held &= !is_released;
+        }
+        matters.then_some(held_down)
     }
 
     /// What an operator should know about the outlook.

@@ -15,7 +15,7 @@ pub(crate) use self::caps::{CapChoice, Relief, spread_mw};
 pub(crate) use self::infeed::Infeed;
 pub(crate) use self::reach::{QUICKEST_DELIVERY, Reach, SLOWEST_DELIVERY, can_stop, stops_from_mw};
 pub(crate) use self::requirement::{Area, DemandCurve, EligibleSupply, Requirement, Tier};
-pub(crate) use self::windows::{Allowance, SiteWindow, Status, StoreWindow, UnitWindow};
+pub(crate) use self::windows::{Allowance, EndCost, SiteWindow, Status, StoreWindow, UnitWindow};
 use crate::Settings;
 use crate::topology::Topology;
 
@@ -35,10 +35,20 @@ pub(crate) struct Problem<'a> {
     pub(crate) stores: Vec<StoreWindow>,
     pub(crate) sites: Vec<SiteWindow>,
     pub(crate) requirements: Vec<Requirement>,
+    /// Present in a dispatch, whose first period the plant carries out.
+    pub(crate) binding: Option<LastSetPoints>,
     /// Present while caps are being chosen.
     pub(crate) caps: Option<CapChoice>,
     /// The network in each period.
     pub(crate) topologies: Vec<Arc<Topology>>,
+}
+
+/// What the plant was last told, which is where it should stay if moving gains nothing. Empty if it never was.
+#[derive(Default)]
+pub(crate) struct LastSetPoints {
+    /// Discharge less charge.
+    pub(crate) storage_mw: Vec<f64>,
+    pub(crate) links_mw: Vec<f64>,
 }
 
 impl Problem<'_> {

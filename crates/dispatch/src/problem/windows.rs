@@ -31,6 +31,34 @@ pub(crate) struct UnitWindow {
     pub(crate) budget_left_mwh: Option<f64>,
     /// For how long before the solve it could have tripped unseen.
     pub(crate) unmeasured_for: SignedDuration,
+    pub(crate) end_cost: EndCost,
+}
+
+impl UnitWindow {
+    /// Its end cost, where the last status is open and so is charged for.
+    pub(crate) fn charged_end_cost(&self) -> Option<&EndCost> {
+        (self.status.last() == Some(&Status::Free)).then_some(&self.end_cost)
+    }
+
+    /// What is charged for the state in which the statuses `on` leave it, over the best state.
+    pub(crate) fn end_cost_of(&self, on: &[bool]) -> f64 {
+        let Some(cost) = self.charged_end_cost() else { return 0.0 };
+        let was_on = |t: usize| if t == 0 { self.initial.map_or(on[0], |state| state.on) } else { on[t - 1] };
+        let of_switch = |t: usize| if on[t] { cost.of_starts.get(t) } else { cost.of_stops.get(t) };
+        let of_switches: f64 = (0..on.len()).filter(|&t| on[t] != was_on(t)).filter_map(of_switch).sum();
+        of_switches + if on.last() == Some(&true) { cost.of_being_on.max(0.0) } else { (-cost.of_being_on).max(0.0) }
+    }
+}
+
+/// What the state in which a unit ends the horizon will cost after it, in $.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct EndCost {
+    /// Of ending on and free to stop, over ending off and free to start. Negative where ending on is the better.
+    pub(crate) of_being_on: f64,
+    /// By period, what a start adds by holding the unit on past the end. Empty for nothing.
+    pub(crate) of_starts: Vec<f64>,
+    /// By period, what a stop adds by holding the unit off past the end. Empty for nothing.
+    pub(crate) of_stops: Vec<f64>,
 }
 
 /// The energy that a unit may produce over some periods.

@@ -14,24 +14,39 @@ impl Ledger {
     pub fn due(&self, settings: &Settings, now: Timestamp) -> Vec<Stage> {
         let is_behind =
             |plan: &Option<Arc<Plan>>, step| plan.as_ref().is_none_or(|plan| plan.issued < floor_to_step(now, step));
+        let day_ahead_start = self.day_ahead_start(settings, now);
+        let is_outdated = day_ahead_start == Some(now) || self.replanning.intraday_from.is_some_and(|from| from <= now);
         let stages = [
-            (Stage::DayAhead, self.day_ahead_start(settings, now).is_some()),
-            (Stage::Intraday, is_behind(&self.plans.intraday, settings.intraday.step)),
+            (Stage::DayAhead, day_ahead_start.is_some()),
+            (Stage::Intraday, is_outdated || is_behind(&self.plans.intraday, settings.intraday.step)),
             (Stage::Dispatch, is_behind(&self.plans.dispatch, settings.dispatch.step)),
         ];
         stages.into_iter().filter_map(|(stage, is_due)| is_due.then_some(stage)).collect()
     }
 
-    /// Where a day-ahead commitment that is due at `now` begins: at once if no sound plan covers the present.
+    /// Where a commitment of all units that is due at `now` begins: at once if no sound plan covers the present or an
+    /// event has asked for one, at midnight if the next day's is due, and at once again if the timer has run.
     pub(super) fn day_ahead_start(&self, settings: &Settings, now: Timestamp) -> Option<Timestamp> {
         let stands = |plan: &Plan| !plan.is_degraded || plan.issued >= floor_to_step(now, settings.intraday.step);
         let today = self.plans.day_ahead().find(|plan| plan.horizon.period_at(now).is_some());
-        if !today.is_some_and(stands) {
+        if !today.is_some_and(stands) || self.replanning.recommitment_from.is_some_and(|from| from <= now) {
             return Some(now);
         }
-        let is_planned =
-            |midnight| self.plans.day_ahead().next().is_some_and(|plan| plan.horizon.start >= midnight && stands(plan));
-        next_day_if_due(settings, now).filter(|&midnight| !is_planned(midnight))
+        let is_planned = |midnight| {
+            self.replanning.committed_day == Some(midnight)
+                || self.plans.day_ahead().next().is_some_and(|plan| plan.horizon.start >= midnight && stands(plan))
+        };
+        let next_day = next_day_if_due(settings, now).filter(|&midnight| !is_planned(midnight));
+        next_day.or(self.has_timer_run(settings, now).then_some(now))
+    }
+
+    /// The timer waits while the loop is degraded, since a sound plan is better than a newer one made without data.
+    fn has_timer_run(&self, settings: &Settings, now: Timestamp) -> bool {
+        let is_degraded = self.plans.intraday.as_ref().is_some_and(|plan| plan.is_degraded);
+        let age = |made: Timestamp| now.duration_since(floor_to_step(made, settings.day_ahead.step));
+        let is_old =
+            self.replanning.recommitted_at.is_none_or(|made| made < now && age(made) >= settings.recommit_every);
+        settings.recommit_every.is_positive() && is_old && !is_degraded
     }
 }
 

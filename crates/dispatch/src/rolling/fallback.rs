@@ -2,6 +2,7 @@
 
 use headroom_grid::Quantity;
 
+use super::ledger::Plan;
 use super::merit_order::{self, Course};
 use super::task::Task;
 use crate::fleet::FleetPrices;
@@ -23,8 +24,7 @@ impl Task<'_> {
         problem.sites =
             outlook.unwrap_or_else(|| self.as_if_balanced(&problem)).into_iter().map(SiteWindow::expecting).collect();
         self.settle_statuses(&mut problem, has_outlook);
-        let last = self.ledger.plans.dispatch.as_ref().and_then(|plan| Some((plan.set_points.as_ref()?, plan.horizon)));
-        let course = Course { last, steers_energy: self.stage == Stage::Dispatch };
+        let course = Course { last: self.ledger.plans.last_set_points(), steers_energy: self.stage == Stage::Dispatch };
         Schedule { degraded: Some(reason.to_owned()), ..merit_order::schedule(&problem, course, self.blank(&problem)) }
     }
 
@@ -38,7 +38,7 @@ impl Task<'_> {
     }
 
     /// Keeps the standing plan where there is one. A day-ahead stage with an outlook instead keeps the cheapest
-    /// units on throughout, enough of them to cover the peak.
+    /// units on throughout, enough of them to cover the peak, unless it would only replace a sound plan for the present.
     fn settle_statuses(&self, problem: &mut Problem, has_outlook: bool) {
         let (system, periods) = (self.system, problem.horizon.periods);
         let fixed_mw: f64 = system.buses.iter().map(|bus| bus.fixed_load_mw).sum();
@@ -49,9 +49,12 @@ impl Task<'_> {
         let mut uncovered_mw = CAPACITY_PER_MW * (0..periods).map(net_load_mw).fold(0.0, f64::max);
         let mut order: Vec<usize> = (0..system.units.len()).collect();
         order.sort_by(|&a, &b| merit_order::merit(&system.units[a]).total_cmp(&merit_order::merit(&system.units[b])));
+        let is_sound = |plan: &Plan| !plan.is_degraded && plan.horizon.period_at(self.now).is_some();
+        let is_replanning = problem.horizon.start <= self.now && self.ledger.plans.day_ahead().any(is_sound);
         for g in order.into_iter().filter(|_| self.stage != Stage::Dispatch) {
             let (window, conditions) = (&problem.units[g], self.conditions(g, problem.horizon));
-            let by_merit = (self.stage == Stage::DayAhead && has_outlook).then_some(uncovered_mw > 0.0);
+            let by_merit =
+                (self.stage == Stage::DayAhead && has_outlook && !is_replanning).then_some(uncovered_mw > 0.0);
             let on = conditions.follow(periods, |t, is_on| match window.status[t] {
                 Status::Free => by_merit.unwrap_or(window.planned[t]) && (is_on || window.may_start[t]),
                 settled => settled == Status::On,

@@ -4,6 +4,7 @@ mod calendar;
 mod fallback;
 mod ledger;
 mod merit_order;
+mod sequel;
 mod solver;
 mod stages;
 mod task;

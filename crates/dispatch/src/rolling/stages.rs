@@ -4,6 +4,7 @@ use headroom_grid::{Horizon, UnitState};
 use jiff::{SignedDuration, Timestamp};
 
 use super::calendar::next_day_if_due;
+use super::sequel::Sequel;
 use super::task::Task;
 use crate::Stage;
 use crate::budget::BudgetPace;
@@ -16,8 +17,6 @@ const STRAYING_SHARE: f64 = 0.1;
 const STRAYING_PER_MWH: f64 = 1.0;
 /// A slow unit's start can be put off until only this share of its notice is left.
 const FIRM_SHARE: f64 = 0.25;
-/// No day-ahead plan reaches this many periods past an intraday horizon.
-const LONGEST_REST_PERIODS: usize = 1000;
 /// Dispatch looks no further than this past its horizon for a stop to ramp down to.
 const LONGEST_RAMP_DOWN: SignedDuration = SignedDuration::from_hours(12);
 
@@ -30,12 +29,13 @@ impl Task<'_> {
         Horizon { start, step: stage.step, periods: stage.periods }
     }
 
-    pub(super) fn unit_window(&self, g: usize, horizon: Horizon, fleet: &FleetPrices) -> UnitWindow {
+    pub(super) fn unit_window(&self, g: usize, horizon: Horizon, fleet: &FleetPrices, sequel: &Sequel) -> UnitWindow {
         let conditions = self.conditions(g, horizon);
         let window = match self.stage {
-            Stage::DayAhead | Stage::Single => self.day_ahead_window(&conditions),
-            Stage::Intraday => self.intraday_window(&conditions),
             Stage::Dispatch => conditions.fixed_window(&self.dispatch_plan(&conditions)),
+            // A longer plan's quick starts are only its guess at what later stages will do.
+            _ if self.settings.notice.is_quick(conditions.unit()) => self.commitment_window(&conditions),
+            _ => UnitWindow { end_cost: sequel.end_cost(g), ..self.commitment_window(&conditions) },
         };
         self.paced(window, &conditions, fleet)
     }
@@ -106,10 +106,23 @@ impl Task<'_> {
     fn standing_plan(&self, conditions: &InitialConditions, periods: usize) -> Vec<bool> {
         conditions.follow(periods, |t, is_on| {
             let time = conditions.horizon.time(t);
-            self.ledger.plans.committed(conditions.g, time).unwrap_or(is_on)
+            (self.ledger.plans.committed(conditions.g, time).unwrap_or(is_on)
+                && (is_on || self.has_had_notice(conditions, time)))
                 || self.is_urgently_on(conditions, time)
                 || (is_on && conditions.must_run(t))
         })
+    }
+
+    /// Whether a stopped unit that the commitments have on at `time` has been ordered to start. If they have it running
+    /// through a stop that has since happened, the order counts from that stop.
+    fn has_had_notice(&self, conditions: &InitialConditions, time: Timestamp) -> bool {
+        let Some(stopped) = conditions.initial.filter(|state| !state.on) else { return true };
+        let stopped_at = conditions.horizon.start.checked_sub(stopped.elapsed).unwrap_or(Timestamp::MIN);
+        let plan = self.ledger.plans.commitments().find(|plan| plan.on(conditions.g, time).is_some());
+        time.duration_since(stopped_at) >= self.settings.notice.of(conditions.unit())
+            || plan.is_none_or(|plan| {
+                plan.issued > stopped_at || plan.run_start(conditions.g, time).is_some_and(|start| start > stopped_at)
+            })
     }
 
     /// Whether it is too late to order a start at `time`. The very first commitment stands for one made the day
@@ -119,76 +132,36 @@ impl Task<'_> {
         has_begun && conditions.horizon.time(t).duration_since(ordered_at) < self.settings.notice.of(conditions.unit())
     }
 
-    /// The least that the unit must run: for `wanted`, for must-run orders, and for starts already ordered.
-    fn floor(&self, conditions: &InitialConditions, standing: &[bool], wanted: impl Fn(usize) -> bool) -> Vec<bool> {
-        let called_at = self.ledger.units[conditions.g].called_at.unwrap_or(self.now);
-        let was_planned =
-            |t: usize| if t == 0 { conditions.initial.is_none_or(|state| state.on) } else { standing[t - 1] };
-        conditions.follow(conditions.horizon.periods, |t, is_on| {
-            let is_firm = self.is_within_notice(conditions, self.now, t)
-                || self.is_urgently_on(conditions, conditions.horizon.time(t));
-            let is_ordered = standing[t] && !was_planned(t) && is_firm;
-            wanted(t)
-                || is_ordered
+    /// A commitment decides every status afresh, within what has been ordered. A unit must start where a standing
+    /// start is firm, or a must-run order has had its notice. It may start once a new order would have had its notice,
+    /// or from a standing start on, which is so put off.
+    fn commitment_window(&self, conditions: &InitialConditions) -> UnitWindow {
+        let (horizon, called_at) = (conditions.horizon, self.ledger.units[conditions.g].called_at.unwrap_or(self.now));
+        let standing = self.standing_plan(conditions, horizon.periods);
+        let was_on = |t: usize| if t == 0 { conditions.initial.is_none_or(|state| state.on) } else { standing[t - 1] };
+        let is_ordered = |t: usize| standing[t] && !was_on(t);
+        let floor = conditions.follow(horizon.periods, |t, is_on| {
+            (is_ordered(t) && self.is_firm(conditions, t))
                 || (conditions.must_run(t) && (is_on || !self.is_within_notice(conditions, called_at, t)))
-        })
-    }
-
-    fn day_ahead_window(&self, conditions: &InitialConditions) -> UnitWindow {
-        let standing = self.standing_plan(conditions, conditions.horizon.periods);
-        let floor = self.floor(conditions, &standing, |_| false);
-        let window = conditions.open_window(&floor, |t| !self.is_within_notice(conditions, self.now, t), |_| true);
+        });
+        let movable_start = (0..horizon.periods).find(|&t| is_ordered(t)).filter(|&t| !self.is_firm(conditions, t));
+        let may_start =
+            |t| !self.is_within_notice(conditions, self.now, t) || movable_start.is_some_and(|start| t >= start);
+        let window = conditions.open_window(&floor, may_start, |_| true);
         UnitWindow { planned: standing, ..window }
     }
 
-    /// A unit that could be called back within the horizon is decided afresh. A slower one must be on at the
-    /// horizon's end if the day-ahead plan has it so, since what comes after is out of sight. Short of that, it may
-    /// start later, stop sooner, or stay on longer so long as that does not delay its next start.
-    fn intraday_window(&self, conditions: &InitialConditions) -> UnitWindow {
-        let (horizon, unit) = (conditions.horizon, conditions.unit());
-        let (standing, last) = (self.standing_plan(conditions, horizon.periods), horizon.periods - 1);
-        let is_slow = self.settings.notice.of(unit).max(unit.min_down) >= horizon.end().duration_since(horizon.start);
-        let runs_to_the_end =
-            |from: usize| is_slow && (from..=last).all(|t| self.on_day_ahead(conditions, t).unwrap_or(standing[t]));
-
-        let is_stopped = conditions.initial.is_some_and(|state| !state.on);
-        let ordered_start = standing.iter().position(|&on| on).filter(|_| is_slow && is_stopped);
-        let movable_start = ordered_start.filter(|&start| self.may_put_off(conditions, start));
-        let floor = match movable_start {
-            Some(_) => self.floor(conditions, &vec![false; horizon.periods], |t| t == last && runs_to_the_end(t)),
-            None => self.floor(conditions, &standing, |t| t >= ordered_start.unwrap_or(0) && runs_to_the_end(t)),
-        };
-
-        let rests_from = if is_slow && !floor[last] { self.must_rest_from(conditions) } else { None };
-        let may_run = |t: usize| rests_from.is_none_or(|rests_from| t < rests_from);
-        let may_start =
-            |t| !self.is_within_notice(conditions, self.now, t) || movable_start.is_some_and(|start| t >= start);
-        UnitWindow { planned: standing, ..conditions.open_window(&floor, may_start, may_run) }
-    }
-
-    /// Whether the day-ahead plan has the unit on in period `t`, if one reaches it.
-    fn on_day_ahead(&self, conditions: &InitialConditions, t: usize) -> Option<bool> {
-        self.ledger.plans.day_ahead().find_map(|plan| plan.on(conditions.g, conditions.horizon.time(t)))
-    }
-
-    /// Whether a slow unit's start, ordered for period `start`, can still be made later. A unit that could run twice
-    /// within the horizon keeps its start, since one order must not become two starts.
-    fn may_put_off(&self, conditions: &InitialConditions, start: usize) -> bool {
-        let (horizon, unit) = (conditions.horizon, conditions.unit());
-        let starts_once = unit.min_up + unit.min_down >= horizon.end().duration_since(horizon.start);
-        starts_once && horizon.time(start).duration_since(self.now) >= self.settings.notice.of(unit).mul_f64(FIRM_SHARE)
-    }
-
-    /// The period from which a unit must be off, to have rested by a start that the day-ahead plan has just beyond
-    /// the horizon. `None` if there is no such start, or if there is still time to order another.
-    fn must_rest_from(&self, conditions: &InitialConditions) -> Option<usize> {
-        let periods = conditions.horizon.periods;
-        if !self.is_within_notice(conditions, self.now, periods - 1) {
-            return None;
-        }
-        let rest = conditions.horizon.periods_covering(conditions.unit().min_down);
-        let mut beyond = periods..periods + rest.min(LONGEST_REST_PERIODS);
-        beyond.find(|&t| self.on_day_ahead(conditions, t) == Some(true)).map(|restart| restart.saturating_sub(rest))
+    /// Whether a start in period `t` can no longer be put off. That of a quick unit is firm for all of its notice, and
+    /// so is that of a unit which could run twice within it, since one order must not become two starts.
+    fn is_firm(&self, conditions: &InitialConditions, t: usize) -> bool {
+        let (horizon, unit, notices) = (conditions.horizon, conditions.unit(), self.settings.notice);
+        let starts_once =
+            unit.min_up + unit.min_down >= notices.of(unit).min(horizon.end().duration_since(horizon.start));
+        let is_movable = !notices.is_quick(unit)
+            && starts_once
+            && horizon.time(t).duration_since(self.now) >= notices.of(unit).mul_f64(FIRM_SHARE);
+        (self.is_within_notice(conditions, self.now, t) && !is_movable)
+            || self.is_urgently_on(conditions, horizon.time(t))
     }
 
     /// The standing plan, as far past the horizon as a ramp down could begin within it.

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use headroom_grid::{NetworkError, System};
+use headroom_grid::{Asset, NetworkError, System};
 use jiff::Timestamp;
 
 use super::ledger::Ledger;
+use super::sequel::Sequel;
 use crate::fleet::FleetPrices;
-use crate::problem::Problem;
+use crate::problem::{LastSetPoints, Problem};
 use crate::topology::{Topologies, Topology};
 use crate::{Schedule, Settings, Stage, assemble};
 
@@ -38,18 +39,29 @@ impl<'a> Task<'a> {
 
     pub(super) fn problem_over(&self, fleet: &FleetPrices, topologies: Vec<Arc<Topology>>) -> Problem<'a> {
         let horizon = self.horizon();
+        let sequel = Sequel::new(self, fleet, horizon);
         Problem {
             system: self.system,
             settings: self.settings,
             now: self.now,
             horizon,
             is_hard: false,
-            units: (0..self.system.units.len()).map(|g| self.unit_window(g, horizon, fleet)).collect(),
+            units: (0..self.system.units.len()).map(|g| self.unit_window(g, horizon, fleet, &sequel)).collect(),
             stores: (0..self.system.storage.len()).map(|s| self.store_window(s, horizon, fleet)).collect(),
             sites: Vec::new(),
             requirements: Vec::new(),
+            binding: (self.stage == Stage::Dispatch).then(|| self.last_set_points()),
             caps: None,
             topologies,
+        }
+    }
+
+    fn last_set_points(&self) -> LastSetPoints {
+        let Some((last, horizon)) = self.ledger.plans.last_set_points() else { return LastSetPoints::default() };
+        let power_mw = |asset| last.power_mw(asset, horizon, horizon.start);
+        LastSetPoints {
+            storage_mw: (0..self.system.storage.len()).map(Asset::Storage).filter_map(power_mw).collect(),
+            links_mw: (0..self.system.links.len()).map(Asset::Link).filter_map(power_mw).collect(),
         }
     }
 

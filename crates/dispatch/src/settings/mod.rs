@@ -129,6 +129,8 @@ pub struct Settings {
     pub zone: String,
     /// The clock time at which the next day is committed.
     pub day_ahead_at: civil::Time,
+    /// How often all units are committed again from the present, over the day-ahead horizon. Zero for only after events.
+    pub recommit_every: SignedDuration,
     /// The day-ahead commitment.
     pub day_ahead: StageSettings,
     /// The intraday commitment.
@@ -217,6 +219,7 @@ impl Default for Settings {
             model: None,
             zone: "UTC".into(),
             day_ahead_at: civil::time(16, 0, 0, 0),
+            recommit_every: SignedDuration::from_hours(6),
             day_ahead: stage(60, 36, 600),
             intraday: stage(15, 16, 120),
             dispatch: stage(5, 12, 60),

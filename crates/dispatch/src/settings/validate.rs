@@ -66,6 +66,7 @@ impl Settings {
         }
         let Notices { quick, combined_cycle, steam } = self.notice;
         for (name, span) in [
+            ("recommit_every", self.recommit_every),
             ("notice.quick", quick),
             ("notice.combined_cycle", combined_cycle),
             ("notice.steam", steam),

@@ -20,8 +20,10 @@ fn stages_run_on_their_own_cadence_and_name_the_model() {
     run.minute = 8 * 60;
     run.until(32 * 60);
     let counts = [Stage::DayAhead, Stage::Intraday, Stage::Dispatch].map(|stage| run.of_stage(stage).count());
-    assert_eq!(counts, [2, 96, 288]);
-    let tomorrow = run.last(Stage::DayAhead);
+    assert_eq!(counts, [5, 96, 288]);
+    let made_at: Vec<_> = run.of_stage(Stage::DayAhead).map(|plan| plan.issued).collect();
+    assert_eq!(made_at, [8, 14, 20, 24, 26].map(|hour| at(60 * hour)));
+    let tomorrow = run.of_stage(Stage::DayAhead).nth(3).unwrap();
     assert_eq!((tomorrow.issued, tomorrow.horizon.start, tomorrow.model_version), (at(24 * 60), at(32 * 60), Some(7)));
 }
 
@@ -115,7 +117,7 @@ fn a_unit_that_no_plan_called_for_is_started_for_reserve_alone() {
     let mut run = Run::certain(system, |_| 300.0);
     run.until(30).world.mean_mw = Box::new(|_, _| 500.0);
     // A shortfall costs $500/MWh, so 10 MW are worth $5,000 an hour against $3,000 of no-load cost.
-    assert_eq!(run.until(90).first_minute(0, true), Some(45));
+    assert_eq!(run.until(90).first_minute(0, true), Some(40));
     assert_near(&run.last(Stage::Dispatch).reserves[0].shortfall_mw[..1], &[0.0]);
 }
 

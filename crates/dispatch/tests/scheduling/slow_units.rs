@@ -53,8 +53,7 @@ fn a_start_is_never_brought_forward_within_its_notice() {
 }
 
 #[test]
-fn a_run_ends_early_once_its_planned_end_is_in_sight() {
+fn a_run_ends_once_the_need_for_it_has_passed() {
     assert_eq!(run_after(400, 360, 600), Some((360, 600)));
-    // The last period of the horizon first reaches minute 720 at minute 495.
-    assert_eq!(run_after(400, 360, 420), Some((360, 495)));
+    assert_eq!(run_after(400, 360, 420), Some((360, 420)));
 }

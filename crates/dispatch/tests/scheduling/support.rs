@@ -122,6 +122,7 @@ pub(crate) struct Gaussian {
     /// How far the publisher's forecast lies above the mean.
     pub(crate) forecast_bias_mw: f64,
     pub(crate) is_away: bool,
+    pub(crate) is_a_prior: bool,
 }
 
 impl Gaussian {
@@ -132,6 +133,7 @@ impl Gaussian {
             correlation: 0.0,
             forecast_bias_mw: 0.0,
             is_away: false,
+            is_a_prior: false,
         }
     }
 
@@ -162,7 +164,13 @@ impl Uncertainty for Gaussian {
                 (0..horizon.periods).map(|t| self.mean_over(s, horizon.time(t), horizon.step)).collect();
             let deviation_mw = vec![deviation_mw; horizon.periods];
             let forecast_mw = means.iter().map(|mean_mw| mean_mw + self.forecast_bias_mw).collect();
-            SiteOutlook { forecast_mw, expected_mw: means, deviation_mw, ..SiteOutlook::default() }
+            SiteOutlook {
+                forecast_mw,
+                expected_mw: means,
+                deviation_mw,
+                prior: self.is_a_prior,
+                ..SiteOutlook::default()
+            }
         };
         Ok(self.deviations_mw.iter().enumerate().map(site).collect())
     }
@@ -214,7 +222,7 @@ impl Uncertainty for Gaussian {
     }
 
     fn model_version(&self) -> Option<u64> {
-        Some(7)
+        Some(if self.is_a_prior { 1 } else { 7 })
     }
 }
 
@@ -293,6 +301,7 @@ impl Run {
     #[track_caller]
     pub(crate) fn dispatch(&mut self) -> Measurement {
         let (now, settings) = (at(self.minute), &self.settings);
+        self.ledger.review(&self.system, now);
         for stage in self.ledger.due(settings, now) {
             let found = self.ledger.system_as_found(&self.system, settings, now);
             let system = found.as_ref().unwrap_or(&self.system);

@@ -106,6 +106,7 @@ impl Reader {
             "step_s": snapshot.settings.dispatch.step.as_secs(),
             "risk_limit": snapshot.settings.risk.up,
             "restrictions": status.restrictions,
+            "revision": status.revision,
             "measurement_age_s": status.measurement_age.map(|age| age.seconds),
             "stale_measurements": status.stale_measurements,
             "stages": snapshot.standing.iter().map(describe).collect::<Vec<_>>(),
@@ -197,6 +198,7 @@ fn describe(schedule: &v1::Schedule) -> Value {
     json!({
         "stage": plans::stage_name(schedule),
         "sequence": schedule.sequence,
+        "revision": schedule.revision,
         "issued": schedule.issue_time.map(|time| time.seconds),
         "start": edges.first(),
         "end": edges.last(),

@@ -25,6 +25,8 @@ interface Live {
   step_s: number;
   risk_limit: number;
   restrictions: number;
+  /** The number of the operators' last order. */
+  revision: number;
   measurement_age_s: number | null;
   stale_measurements: boolean;
   stages: Stage[];
@@ -59,6 +61,8 @@ interface PlantEvent {
 interface Stage {
   stage: string;
   sequence: number;
+  /** The number of the last order that it took into account. */
+  revision: number;
   issued: number;
   start: number;
   end: number;

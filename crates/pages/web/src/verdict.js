@@ -83,6 +83,9 @@ export function judge(run, clock) {
   if (!ahead(run, "shortfall_chance_up").length) {
     return unknown("Load is met, but the risk is not known", "The last dispatch was made with no uncertainty model.");
   }
+  if (dispatch.revision < run.revision) {
+    return unknown("Cover is not known yet", "Orders have changed since the last dispatch. The next one has them.");
+  }
   const left = dispatch.end - run.now;
   const reachesAnHour = dispatch.end - dispatch.start >= HOUR_S && left >= HOUR_S - run.step_s;
   const headline = `Covered for the next ${reachesAnHour ? "hour" : duration(Math.max(0, left))}`;

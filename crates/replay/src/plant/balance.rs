@@ -45,14 +45,16 @@ impl Resource {
         if is_short { self.most_mw - self.mw } else { self.mw - self.least_mw }
     }
 
-    /// Resources move in order of priority, each only when all before it are at their limits.
-    fn priority(&self) -> u8 {
+    /// Resources move in order of priority, each only when all before it are at their limits. No store is drawn on
+    /// while power is being spilled, and none is left unfilled.
+    fn priority(&self, is_short: bool) -> u8 {
         match self.role {
             Role::PlannedShed => 0,
             Role::Regulating(_) => 1,
-            Role::Store => 2,
-            Role::Site => 3,
-            Role::OnSetPoint => 4,
+            Role::Site if is_short => 2,
+            Role::Store => 3,
+            Role::Site => 4,
+            Role::OnSetPoint => 5,
         }
     }
 }
@@ -66,10 +68,11 @@ pub(super) fn close(resources: &mut [&mut Resource], needed_mw: f64) -> f64 {
     };
     // Within a priority, those that saturate soonest go first, so that the others take up what they cannot.
     let saturation = |resource: &Resource| resource.room_mw(is_short) / weight(resource).max(f64::MIN_POSITIVE);
-    resources.sort_by(|a, b| a.priority().cmp(&b.priority()).then(saturation(a).total_cmp(&saturation(b))));
+    resources
+        .sort_by(|a, b| a.priority(is_short).cmp(&b.priority(is_short)).then(saturation(a).total_cmp(&saturation(b))));
 
     let mut left_mw = needed_mw.abs();
-    for alike in resources.chunk_by_mut(|a, b| a.priority() == b.priority()) {
+    for alike in resources.chunk_by_mut(|a, b| a.priority(is_short) == b.priority(is_short)) {
         let mut weight_left: f64 = alike.iter().map(|resource| weight(resource)).sum();
         for resource in alike {
             let own_weight = weight(resource);

@@ -163,12 +163,9 @@ impl<'a> Plant<'a> {
             let (store, plan, step_h) = (&system.storage[index], &schedule.storage[index], hours(interval.step));
             let limit_mw = limit_mw(Asset::Storage(index)).unwrap_or(0.0);
             let deliverable_mw = (self.stored_mwh[index] - store.min_mwh) * store.discharge_efficiency / step_h;
-            // A store that is told to share its time between both directions loses energy, which makes room.
-            let room_mw = (store.max_mwh - self.stored_mwh[index]) / step_h;
+            let absorbable_mw = (store.max_mwh - self.stored_mwh[index]) / store.charge_efficiency / step_h;
             let (charge_mw, discharge_mw) = (first(&plan.charge_mw), first(&plan.discharge_mw));
-            let cycled_mw = charge_mw.min(discharge_mw);
-            let lost_mw = cycled_mw * (1.0 / store.discharge_efficiency - store.charge_efficiency);
-            let least_mw = -store.charge_mw.min(limit_mw).min((room_mw + lost_mw) / store.charge_efficiency);
+            let least_mw = -store.charge_mw.min(limit_mw).min(absorbable_mw);
             let most_mw = store.discharge_mw.min(limit_mw).min(deliverable_mw);
             let role = Role::regulating(first(&plan.participation)).unwrap_or(Role::Store);
             Resource::new(role, discharge_mw - charge_mw, least_mw, most_mw)

@@ -97,6 +97,7 @@ impl Rig {
             margins: Vec::new(),
             risk: None,
             urgent_starts: Vec::new(),
+            rests_on_a_prior: false,
             largest_loss: Vec::new(),
         };
         Self { system, schedule }

@@ -138,7 +138,7 @@ fn triangle() -> System {
 /// Bus `a` sends 120, 150 and 120 MW into the lines, and `b` 0, 30 and 0. Two thirds of each go straight to `c`.
 fn three_hours() -> Schedule {
     let system = triangle();
-    let flow = |flow_mw: [f64; 3]| FlowSchedule { flow_mw: flow_mw.into(), overload_mw: Vec::new() };
+    let flow = |flow_mw: [f64; 3]| FlowSchedule { flow_mw: flow_mw.into(), ..FlowSchedule::default() };
     let line = |flow_mw| LineSchedule { intact: flow(flow_mw), ..LineSchedule::default() };
     let site = |expected_mw: [f64; 3], output_mw: [f64; 3]| SiteSchedule {
         expected_mw: expected_mw.into(),
@@ -192,6 +192,8 @@ fn three_hours() -> Schedule {
         degraded: None,
         notes: Vec::new(),
         urgent_starts: Vec::new(),
+        rests_on_a_prior: false,
+        largest_loss: Vec::new(),
         solve_time: SignedDuration::ZERO,
         query_time: SignedDuration::ZERO,
         costs: Costs { running: 330.0 * 20.0 + 30.0 * 50.0, switching: 307.0, ..Costs::default() },

@@ -1,5 +1,6 @@
 //! Asks the uncertainty model what could still go wrong with a finished schedule.
 
+mod agc;
 mod fans;
 mod outage_table;
 mod overloads;
@@ -11,18 +12,19 @@ use super::notes::naming;
 use super::requirements::DIRECTIONS;
 use crate::problem::Problem;
 use crate::table::table;
-use crate::{LineRisk, Risk, Schedule, Unavailable, Uncertainty};
+use crate::{Risk, Schedule, SiteOutlook, Unavailable, Uncertainty};
 
 /// Fills in the schedule's risk, and the confidence of each of its margins.
 pub(crate) fn assess(
     problem: &Problem,
     schedule: &mut Schedule,
+    outlook: &[SiteOutlook],
     uncertainty: &mut dyn Uncertainty,
 ) -> Result<(), Unavailable> {
     let mut batch = Batch::default();
     let shortfalls = DIRECTIONS.map(|direction| ShortfallQueries::ask(problem, schedule, direction, &mut batch));
     let margins = ask_about_margins(problem, schedule, &mut batch);
-    let lines = overloads::ask_about_lines(problem, schedule, &mut batch);
+    let lines = overloads::ask_about_lines(problem, schedule, outlook, &mut batch, uncertainty)?;
     let answers = batch.send(uncertainty)?;
 
     let chance = |id: QueryId| answers.point(id).probability;
@@ -30,13 +32,11 @@ pub(crate) fn assess(
         margin.confidence = ids.into_iter().map(|id| 1.0 - id.map_or(0.0, chance)).collect();
     }
     let [up, down] = shortfalls.map(|queries| queries.read(&answers));
-    let line_risk =
-        |(line, ids): (usize, Vec<QueryId>)| LineRisk { line, overload_chance: ids.into_iter().map(chance).collect() };
+    let lines = lines.into_iter().map(|queries| queries.read(&answers)).collect();
     let [net_load, wind] = fans::fans(problem, uncertainty)?;
     schedule.notes.extend(uncounted_trips(problem));
     let counts_trips = problem.counts_trips();
-    schedule.risk =
-        Some(Risk { counts_trips, up, down, lines: lines.into_iter().map(line_risk).collect(), net_load, wind });
+    schedule.risk = Some(Risk { counts_trips, up, down, lines, net_load, wind });
     Ok(())
 }
 

@@ -6,6 +6,7 @@ mod following;
 mod plan;
 mod plans;
 mod records;
+mod replanning;
 mod screening;
 mod telemetry;
 
@@ -19,6 +20,7 @@ use self::bulletin::Announced;
 pub(super) use self::plan::{Plan, SetPoints};
 use self::plans::StandingPlans;
 use self::records::{StoreRecord, UnitRecord};
+use self::replanning::Replanning;
 use crate::{Schedule, Stage};
 
 /// What the loop remembers between solves: the plant's state and the standing plans. Cheap to clone.
@@ -32,6 +34,8 @@ pub struct Ledger {
     pub(super) plans: StandingPlans,
     #[serde(default)]
     announced: Announced,
+    #[serde(default)]
+    pub(super) replanning: Replanning,
 }
 
 impl Ledger {
@@ -45,6 +49,7 @@ impl Ledger {
                 .collect(),
             plans: StandingPlans::default(),
             announced: Announced::default(),
+            replanning: Replanning::default(),
         }
     }
 
@@ -67,6 +72,8 @@ impl Ledger {
     /// Takes in a schedule that has gone out.
     pub fn accept(&mut self, system: &System, schedule: &Schedule) {
         self.began.get_or_insert(schedule.issued);
+        self.review(system, schedule.issued);
+        self.note_replanning(schedule);
         if schedule.stage == Stage::Dispatch {
             self.assume_followed(system, schedule);
         }

@@ -14,7 +14,14 @@ pub(crate) struct Plan {
     pub(crate) is_degraded: bool,
     /// Whether its expected power came from an outlook, however old.
     pub(crate) has_outlook: bool,
+    #[serde(default)]
+    pub(crate) rests_on_a_prior: bool,
+    #[serde(default)]
+    pub(crate) model_version: Option<u64>,
     on: Vec<Vec<bool>>,
+    /// In the first bus's island. Empty where the schedule had no prices.
+    #[serde(default)]
+    energy_per_mwh: Vec<f64>,
     /// Empty for a unit with no energy budget.
     output_mw: Vec<Vec<f64>>,
     stored_mwh: Vec<Vec<f64>>,
@@ -94,6 +101,9 @@ impl Plan {
             horizon: schedule.horizon,
             is_degraded: schedule.degraded.is_some(),
             has_outlook,
+            rests_on_a_prior: schedule.rests_on_a_prior,
+            model_version: schedule.model_version,
+            energy_per_mwh: schedule.buses.first().map(|bus| bus.energy_per_mwh.clone()).unwrap_or_default(),
             on: schedule.units.iter().map(|unit| unit.on.clone()).collect(),
             output_mw: system.units.iter().zip(&schedule.units).map(budgeted).collect(),
             stored_mwh: schedule.storage.iter().map(|store| store.energy_mwh.clone()).collect(),
@@ -106,6 +116,16 @@ impl Plan {
 
     pub(crate) fn on(&self, unit: usize, time: Timestamp) -> Option<bool> {
         self.horizon.period_at(time).map(|t| self.on[unit][t])
+    }
+
+    /// When the run that a unit is in at `time` begins, if the plan has it begin.
+    pub(crate) fn run_start(&self, unit: usize, time: Timestamp) -> Option<Timestamp> {
+        let last_off = self.on[unit][..self.horizon.period_at(time)?].iter().rposition(|&on| !on);
+        last_off.map(|t| self.horizon.time(t + 1))
+    }
+
+    pub(crate) fn energy_per_mwh(&self, time: Timestamp) -> Option<f64> {
+        self.energy_per_mwh.get(self.horizon.period_at(time)?).copied()
     }
 
     pub(crate) fn expected_mw(&self, site: usize, time: Timestamp) -> Option<f64> {

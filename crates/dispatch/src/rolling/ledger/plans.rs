@@ -6,7 +6,7 @@ use headroom_grid::{Horizon, System};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::plan::Plan;
+use super::plan::{Plan, SetPoints};
 use crate::table::table;
 use crate::{Schedule, Stage};
 
@@ -48,13 +48,18 @@ impl StandingPlans {
     }
 
     /// The commitments, in the order in which they overrule each other.
-    fn commitments(&self) -> impl Iterator<Item = &Plan> {
+    pub(crate) fn commitments(&self) -> impl Iterator<Item = &Plan> {
         self.intraday.as_deref().into_iter().chain(self.day_ahead())
     }
 
     /// Whether the commitments have a unit on at `time`, if any reaches it.
     pub(crate) fn committed(&self, g: usize, time: Timestamp) -> Option<bool> {
         self.commitments().find_map(|plan| plan.on(g, time))
+    }
+
+    /// The last dispatch's set points, with its horizon.
+    pub(crate) fn last_set_points(&self) -> Option<(&SetPoints, Horizon)> {
+        self.dispatch.as_ref().and_then(|plan| Some((plan.set_points.as_ref()?, plan.horizon)))
     }
 
     /// Which sites the last dispatch expected to be holding down by now.

@@ -1,6 +1,6 @@
 //! Corrects the ledger by what the plant reports.
 
-use headroom_grid::{Horizon, System, floor_to_step, hours};
+use headroom_grid::{Asset, Horizon, System, floor_to_step, hours};
 use jiff::{SignedDuration, Timestamp};
 
 use super::Ledger;
@@ -44,6 +44,12 @@ impl Ledger {
         self.record(&measurement);
         let Some(binding) = self.plans.dispatch.as_ref().map(|plan| plan.horizon) else { return };
         self.judge_following(system, &measurement, binding.step);
+        for reading in &measurement.units {
+            if self.units[reading.unit].failure.is_some_and(|failure| failure.seen_at == measurement.time) {
+                let next_solve = floor_to_step(measurement.time, binding.step).max(binding.time(1));
+                self.replan_for(system, Asset::Unit(reading.unit), next_solve);
+            }
+        }
         if steps_late(binding, measurement.time) == 0 {
             return;
         }

@@ -58,20 +58,22 @@ impl<'a> Attempt<'a> {
         prepared: &Prepared,
         uncertainty: &mut dyn Uncertainty,
     ) -> Result<Schedule, Failure> {
-        let solved = self.task.with_urgent_starts(problem, self.limits, |problem, limits| {
+        let solved = self.task.with_urgent_changes(problem, self.limits, |problem, limits| {
             Self { limits, ..self }.optimise(&mut workspace.optimiser, problem, prepared, uncertainty)
         })?;
         let mut schedule = Schedule { policy: Some(self.task.settings.policy), ..solved };
         schedule.notes.extend(prepared.notes(problem));
+        schedule.rests_on_a_prior = prepared.outlook.iter().any(|site| site.prior);
         if self.policy.traits().risk != RiskTreatment::Foresight
-            && let Err(away) = policy::assess(problem, &mut schedule, uncertainty)
+            && let Err(away) = policy::assess(problem, &mut schedule, &prepared.outlook, uncertainty)
         {
             schedule.degraded = Some(format!("its risk is unknown: {}", Failure::from(away)));
         }
         Ok(Schedule { model_version: uncertainty.model_version(), ..schedule })
     }
 
-    /// One optimisation, with the policy's line margins.
+    /// One optimisation, with the policy's line margins. They leave out the sites that the last dispatch expected to
+    /// hold down, so if this one releases a site whose error matters, it is made again with that error in them.
     pub(super) fn optimise(
         self,
         optimiser: &mut Optimiser,
@@ -79,9 +81,13 @@ impl<'a> Attempt<'a> {
         prepared: &Prepared,
         uncertainty: &mut dyn Uncertainty,
     ) -> Result<Schedule, Failure> {
+        let mut optimise = |held_down: Vec<bool>| {
+            let mut line_margins = prepared.line_margins(problem, self.task.stage, held_down, uncertainty);
+            self.optimise_with(optimiser, problem, line_margins.as_deref_mut())
+        };
         let held_down = self.task.ledger.plans.held_down(self.task.system);
-        let mut line_margins = prepared.line_margins(problem, self.task.stage, held_down, uncertainty);
-        self.optimise_with(optimiser, problem, line_margins.as_deref_mut())
+        let schedule = optimise(held_down.clone())?;
+        prepared.still_held_down(self.task.stage, held_down, &schedule).map_or(Ok(schedule), optimise)
     }
 
     /// The fixed rule on the last outlook, or the fallback if there has been none.
@@ -94,7 +100,7 @@ impl<'a> Attempt<'a> {
             let optimise = |problem: &Problem, limits| {
                 Self { limits, ..self }.optimise_with(&mut workspace.optimiser, problem, None)
             };
-            task.with_urgent_starts(&mut problem, self.limits, optimise).ok()
+            task.with_urgent_changes(&mut problem, self.limits, optimise).ok()
         });
         let Some(schedule) = solved else { return task.fallback(reason) };
         let degraded = Some(format!("{reason}; the fixed rule stands in, on the last outlook"));
