@@ -148,7 +148,7 @@ async fn flood(deployment: &Deployment, last: Timestamp) -> f64 {
             start: Some(to_timestamp(start)),
             step: Some(to_duration(STEP)),
             values_mw: (0..POINTS_PER_METER).map(|_| rand::random_range(0.0..100.0)).collect(),
-            capped: false,
+            ..Default::default()
         };
         feeder
             .send(v1::IngestRequest { actuals: names.iter().map(run).collect(), ..Default::default() })

@@ -78,8 +78,12 @@ fn by_level<S: serde::Serializer>(shares: &[(f64, f64)], serializer: S) -> Resul
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Scores {
-    /// The number of predictions scored. Those with a missing or capped actual at either end are left out.
+    /// The number of predictions scored. Those with a missing, suspect or capped actual at either end are left out.
     pub predictions: u64,
+    /// The number of actuals in the data.
+    pub actuals: u64,
+    /// How many of them screening found suspect.
+    pub suspect_actuals: u64,
     /// When the first and the last were made.
     pub span: (Timestamp, Timestamp),
     /// In the plan's order.
@@ -97,9 +101,9 @@ pub fn run(
 ) -> Result<Scores, Status> {
     let models = plan.models.iter().map(|name| Model::named(name, 0)).collect::<Result<Vec<_>, _>>()?;
     let mut history = History::default();
-    points::register(&mut history, sites)?;
-    for batch in batches {
-        points::insert(&mut history, &batch)?;
+    points::register(&mut history, &sites.sites)?;
+    for mut batch in batches {
+        points::insert(&mut history, &mut batch, None)?;
     }
     let trial = Trial::new(Arc::new(history), plan)?;
     let window = |end: i64| Span { start: end - i64::from(plan.training_days) * DAY, end };
@@ -132,6 +136,8 @@ pub fn run(
         times.ok_or_else(|| refusal(format!("there is no outcome to score after {}", plan.train_until)))?;
     Ok(Scores {
         predictions: tallies.first().map_or(0, |tally| tally.count),
+        actuals: trial.history.sites().map(|site| site.actual_counts().0).sum(),
+        suspect_actuals: trial.history.sites().map(|site| site.actual_counts().1).sum(),
         span: (timestamp(first), timestamp(last)),
         models: plan.models.iter().cloned().zip(tallies.iter().map(Tally::score)).collect(),
     })

@@ -41,7 +41,7 @@ pub struct Settings {
     /// Fit the models on at most this many days
     #[arg(long, value_name = "N", default_value_t = TRAINING_DAYS, value_parser = clap::value_parser!(u32).range(7..=1100))]
     pub training_days: u32,
-    /// Keep in memory only this many days before the newest actual, and at least one more than the training days [default: all]
+    /// Keep this many days before the newest actual in memory, and read older ones when a query needs them [default: what a fit reads]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(7..=36_500))]
     pub history_days: Option<u32>,
     /// Fit only when a query needs it, and make that query wait, so that a replay repeats exactly
@@ -62,8 +62,9 @@ pub async fn start(server: Server, store: Store, mut settings: Settings) -> anyh
     let state = state::State::open(store, settings).await?;
     server.spawn(server.draining().run_until_cancelled_owned(state.clone().keep_up()).map(drop));
     server.spawn(server.draining().run_until_cancelled_owned(state.clone().keep_following()).map(drop));
-    let api = api::Api { state, draining: server.draining() };
-    Ok(server.serve(UncertaintyServiceServer::new(api).max_decoding_message_size(MAX_MESSAGE_BYTES)).await?)
+    server.spawn(server.draining().run_until_cancelled_owned(state.clone().keep_saved()).map(drop));
+    let service = UncertaintyServiceServer::new(api::Api::new(state, server.draining()));
+    Ok(server.serve(api::Metered::new(service.max_decoding_message_size(MAX_MESSAGE_BYTES))).await?)
 }
 
 /// Locks a mutex. What these guard is replaced whole or only added to, so a panic leaves it usable.

@@ -5,10 +5,18 @@ use serde::{Deserialize, Serialize};
 pub(crate) const MINUTE: i64 = 60;
 pub(crate) const HOUR: i64 = 60 * MINUTE;
 pub(crate) const DAY: i64 = 24 * HOUR;
+/// How far from `as_of` a query's window may lie, either way.
+pub(crate) const HORIZON: i64 = 72 * HOUR;
 
 /// The latest multiple of `step` that is not after `time`.
 pub(crate) fn floor(time: i64, step: i64) -> i64 {
     time - time.rem_euclid(step)
+}
+
+/// The UTC day that holds `time`, counted from 1970.
+#[inline]
+pub(crate) fn day_of(time: i64) -> i64 {
+    time.div_euclid(DAY)
 }
 
 pub(crate) fn now() -> i64 {

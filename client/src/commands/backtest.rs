@@ -67,7 +67,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
 }
 
 fn score(args: &Args) -> anyhow::Result<Backtest> {
-    let dataset = read_dataset(&args.data, args.system.as_deref(), &args.read)?;
+    let mut dataset = read_dataset(&args.data, args.system.as_deref(), &args.read)?;
     let series = chosen(args, &dataset)?;
     let instant = |flag: &str, time: civil::DateTime| {
         dataset.zone.to_timestamp(time).map_err(|error| BadInput(format!("{flag} {time}: {error}")))
@@ -88,6 +88,13 @@ fn score(args: &Args) -> anyhow::Result<Backtest> {
     });
     bar.finish_and_clear();
     let scores = scores.map_err(|status| BadInput(status.message().to_owned()))?;
+
+    if scores.suspect_actuals > 0 {
+        let (suspect, all) = (scores.suspect_actuals, scores.actuals);
+        dataset
+            .notes
+            .push(format!("{suspect} of the {all} actuals are suspect, and were left out of fits and scores."));
+    }
 
     let variable = match args.sum {
         _ if !args.site.is_empty() => "rise in these sites' net load".into(),

@@ -1,6 +1,6 @@
 //! `headroom feed`: sends forecasts and actuals to the uncertainty service.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
@@ -27,6 +27,9 @@ pub(super) struct Args {
     /// Send each line of standard input as it comes, and wait out any break in the service
     #[arg(long, conflicts_with_all = ["files", "system"], requires = "series_step")]
     follow: bool,
+    /// Mark every value as bad: it is stored, but not used
+    #[arg(long)]
+    suspect: bool,
     /// Print the counts as JSON
     #[arg(long)]
     json: bool,
@@ -40,11 +43,16 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let mut sender = if args.follow { follow(&args).await? } else { send_files(&args).await? };
-    let (points, sites, added) = (sender.feeder.flush().await?, sender.fed.len(), sender.added);
+    let (points, sites, added) = (sender.flush().await?, sender.fed.len(), sender.added);
     if args.json {
         println!("{}", serde_json::json!({ "points": points, "sites": sites, "new_sites": added }));
     } else {
         println!("{points} points of {sites} sites ({added} new) were acknowledged.");
+    }
+    if !sender.refused.is_empty() {
+        return Err(
+            BadInput(format!("points of these sites were refused, and the rest stored: {:?}", sender.refused)).into()
+        );
     }
     Ok(())
 }
@@ -88,7 +96,7 @@ async fn follow(args: &Args) -> anyhow::Result<Sender> {
             if is_last { pending.len() } else { pending.iter().rposition(|&b| b == b'\n').map_or(0, |at| at + 1) };
         if whole > 0 {
             sender.send(&stream.push(pending.drain(..whole).as_slice())?, None).await?;
-            sender.feeder.flush().await?;
+            sender.flush().await?;
         }
         if pending.len() >= MAX_LINE_BYTES {
             return Err(BadInput("a line of standard input is longer than the limit of 1 MiB".into()).into());
@@ -106,6 +114,11 @@ struct Sender {
     registered: HashMap<String, SiteInfo>,
     fed: HashSet<String>,
     added: u32,
+    is_suspect: bool,
+    /// The sites that the service would not take as they are declared.
+    undeclared: HashSet<String>,
+    /// The sites of which anything was refused. One bad site does not hold up the others.
+    refused: BTreeSet<String>,
 }
 
 impl Sender {
@@ -117,7 +130,45 @@ impl Sender {
             listed => listed?.into_inner().sites,
         };
         let registered = sites.into_iter().map(|site| (site.name.clone(), site)).collect();
-        Ok(Self { feeder: Feeder::new(client), registered, fed: HashSet::new(), added: 0 })
+        let (feeder, (fed, undeclared, refused)) = (Feeder::new(client), Default::default());
+        Ok(Self { feeder, registered, fed, added: 0, is_suspect: args.suspect, undeclared, refused })
+    }
+
+    async fn flush(&mut self) -> anyhow::Result<u64> {
+        let points = self.feeder.flush().await?;
+        self.feeder.take_refused().into_iter().for_each(|run| self.report(run.site, &run.cause));
+        Ok(points)
+    }
+
+    /// Tells of each site's first refusal.
+    fn report(&mut self, site: String, cause: &str) {
+        if !self.refused.contains(&site) {
+            eprintln!("warning: {site:?} was refused: {}", printable(cause));
+            self.refused.insert(site);
+        }
+    }
+
+    /// Registers the sites together, or one by one if any is refused.
+    async fn register(&mut self, sites: Vec<SiteInfo>) -> anyhow::Result<()> {
+        let mut groups = vec![sites];
+        while let Some(mut sites) = groups.pop() {
+            match self.feeder.register(&sites).await {
+                Ok(added) => {
+                    self.added += added;
+                    self.registered.extend(sites.into_iter().map(|site| (site.name.clone(), site)));
+                }
+                Err(status) if !matches!(status.code(), Code::AlreadyExists | Code::InvalidArgument) => {
+                    return Err(status.into());
+                }
+                Err(status) if sites.len() == 1 => {
+                    let name = sites.remove(0).name;
+                    self.undeclared.insert(name.clone());
+                    self.report(name, status.message());
+                }
+                Err(_) => groups.extend(sites.into_iter().rev().map(|site| vec![site])),
+            }
+        }
+        Ok(())
     }
 
     async fn send(&mut self, series: &[Series], system: Option<&System>) -> anyhow::Result<()> {
@@ -125,18 +176,22 @@ impl Sender {
             series.iter().filter(|one| one.kind == SeriesKind::Actual).map(|one| &one.site).collect();
         let mut sites = site_infos(series, system);
         self.fed.extend(sites.iter().map(|site| site.name.clone()));
+        sites.retain(|site| !self.undeclared.contains(&site.name));
         sites.retain_mut(|site| {
             let Some(known) = self.registered.get(&site.name) else { return true };
             keep_known(site, known, measured.contains(&site.name));
             site != known
         });
         if !sites.is_empty() {
-            self.added += self.feeder.register(&sites).await?;
-            self.registered.extend(sites.into_iter().map(|site| (site.name.clone(), site)));
+            self.register(sites).await?;
         }
         let mut feed = Feed::new(series, Timestamp::MIN);
-        while let Some(batch) = feed.next_batch(Timestamp::MAX, Timestamp::MAX) {
-            self.feeder.send(batch).await?;
+        while let Some(mut batch) = feed.next_batch(Timestamp::MAX, Timestamp::MAX) {
+            batch.actuals.retain(|run| !self.undeclared.contains(&run.site));
+            batch.forecasts.retain(|run| !self.undeclared.contains(&run.site));
+            batch.actuals.iter_mut().for_each(|run| run.suspect = self.is_suspect);
+            batch.forecasts.iter_mut().for_each(|run| run.suspect = self.is_suspect);
+            self.feeder.send(v1::IngestRequest { keep_sound_runs: true, ..batch }).await?;
         }
         Ok(())
     }

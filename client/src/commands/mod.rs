@@ -7,6 +7,7 @@ mod demo;
 mod feed;
 mod init;
 mod inspect;
+mod mend;
 mod merge;
 mod query;
 mod replay;
@@ -72,6 +73,8 @@ enum Command {
     Validate(Box<validate::Args>),
     /// Load a system, or declare an outage, derate, must-run order or policy
     Set(Box<set::Args>),
+    /// Void bad points, force a refit, or reset or remove a site
+    Mend(Box<mend::Args>),
     /// Show the health of running services
     Status(Box<status::Args>),
     /// Print shell completions
@@ -103,6 +106,7 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Query(args) => query::run(*args).await,
         Command::Validate(args) => validate::run(*args).await,
         Command::Set(args) => set::run(*args).await,
+        Command::Mend(args) => mend::run(*args).await,
         Command::Status(args) => status::run(*args).await,
         Command::Completions(args) => completions::run(*args).await,
     }

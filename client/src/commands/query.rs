@@ -97,7 +97,7 @@ impl fmt::Display for Sum {
     }
 }
 
-fn time(text: &str) -> Result<Timestamp, String> {
+pub(super) fn time(text: &str) -> Result<Timestamp, String> {
     let in_utc = |_| TimeZone::UTC.to_timestamp(text.parse::<civil::DateTime>()?);
     text.parse().or_else(in_utc).map_err(|_| "write a time such as 2020-07-06T14:00 or 2020-07-06T07:00-07:00".into())
 }
@@ -118,6 +118,20 @@ struct Answer {
     history_only: bool,
     prior: bool,
     stale: bool,
+    /// The sites of the sum whose latest actual or forecast is not believed, each with the reason.
+    suspect: Vec<Suspect>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Suspect {
+    pub(super) site: String,
+    pub(super) reason: String,
+}
+
+impl fmt::Display for Suspect {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {}", self.site, printable(&self.reason))
+    }
 }
 
 #[derive(Serialize)]
@@ -165,8 +179,8 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let scope =
         v1::QueryScope { as_of: Some(to_timestamp(as_of)), model: args.model.clone(), sites, ..Default::default() };
     let queries = vec![query(Tail::Above, &args.above, &args.levels), query(Tail::Below, &args.below, &[])];
-    let response =
-        service.get_expected_losses(v1::GetExpectedLossesRequest { scope: Some(scope), queries }).await?.into_inner();
+    let request = v1::GetExpectedLossesRequest { scope: Some(scope.clone()), queries };
+    let response = service.get_expected_losses(request).await?.into_inner();
     let [upper, lower] = &response.answers[..] else { anyhow::bail!("the service did not answer both queries") };
     let (above, quantiles) =
         upper.points.split_at_checked(args.above.len()).context("the service left out a threshold")?;
@@ -177,6 +191,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         expected_mw: point.expected_mw,
     };
     let caveats = upper.caveats.unwrap_or_default();
+    let suspect = if caveats.suspect { suspects(&mut service, scope, start, length).await? } else { Vec::new() };
     let answer = Answer {
         variable,
         as_of,
@@ -197,8 +212,24 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         history_only: caveats.history_only,
         prior: caveats.prior,
         stale: caveats.stale,
+        suspect,
     };
     headroom_report::text::print(&answer, args.json)
+}
+
+async fn suspects(
+    service: &mut UncertaintyClient,
+    scope: v1::QueryScope,
+    start: Timestamp,
+    length: SignedDuration,
+) -> anyhow::Result<Vec<Suspect>> {
+    let (names, start, step) = (scope.sites.clone(), Some(to_timestamp(start)), Some(to_duration(length)));
+    let request = v1::GetOutlookRequest { scope: Some(scope), start, step, periods: 1, forecast_only: true };
+    let sites = names.into_iter().zip(service.get_outlook(request).await?.into_inner().sites);
+    Ok(sites
+        .map(|(site, outlook)| Suspect { site, reason: outlook.suspect })
+        .filter(|site| !site.reason.is_empty())
+        .collect())
 }
 
 type Weights<'a> = Vec<(&'a v1::SiteInfo, f64)>;
@@ -275,6 +306,7 @@ impl fmt::Display for Answer {
             (self.prior, "Some site has no fitted model yet, so it was given a wide prior."),
             (self.stale, "Some site's latest actual is overdue, so the spread is wider."),
         ];
-        caveats.iter().filter(|(holds, _)| *holds).try_for_each(|(_, caveat)| write!(f, "\n\n{caveat}"))
+        caveats.iter().filter(|(holds, _)| *holds).try_for_each(|(_, caveat)| write!(f, "\n\n{caveat}"))?;
+        self.suspect.iter().try_for_each(|suspect| write!(f, "\n\nA suspect value was not used. {suspect}."))
     }
 }

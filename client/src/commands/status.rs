@@ -10,6 +10,8 @@ use headroom_runtime::STORAGE_HEALTH;
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 
+use super::query::Suspect;
+
 /// How many names a line lists before it counts the rest.
 const NAMES_SHOWN: usize = 5;
 
@@ -51,6 +53,9 @@ struct Models {
     data_age_s: Option<i64>,
     stale_sites: Vec<String>,
     sites_on_a_prior: Vec<String>,
+    suspect_sites: Vec<Suspect>,
+    /// Stored actuals that are suspect or voided.
+    suspect_points: u64,
     model_version: Option<u64>,
     trained_until: Option<Timestamp>,
     versions: Vec<u64>,
@@ -134,6 +139,7 @@ async fn models(channel: Channel) -> anyhow::Result<Models> {
     let sites_that = |holds: fn(&v1::SiteDataStatus) -> bool| {
         status.sites.iter().filter(|site| holds(site)).map(|site| site.site.clone()).collect()
     };
+    let suspect = status.sites.iter().filter(|site| !site.suspect.is_empty());
     let in_force = status.versions.iter().find(|version| version.version == status.model_version);
     Ok(Models {
         stored_points: status.stored_points,
@@ -141,6 +147,8 @@ async fn models(channel: Channel) -> anyhow::Result<Models> {
         data_age_s: optional_duration("data_age", status.data_age)?.map(|age| age.as_secs()),
         stale_sites: sites_that(|site| site.stale),
         sites_on_a_prior: sites_that(|site| site.prior),
+        suspect_sites: suspect.map(|site| Suspect { site: site.site.clone(), reason: site.suspect.clone() }).collect(),
+        suspect_points: status.sites.iter().map(|site| site.suspect_points).sum(),
         model_version: Some(status.model_version).filter(|&version| version > 0),
         trained_until: optional_timestamp("trained_until", in_force.and_then(|version| version.trained_until))?,
         versions: status.versions.iter().map(|version| version.version).collect(),
@@ -201,15 +209,19 @@ impl Models {
         if self.refitting {
             model += "; refitting";
         }
-        let mut lines = vec![
-            ("points", format!("{}, of {} sites", self.stored_points, self.sites)),
-            ("newest actual", age(self.data_age_s)),
-            ("model", model),
-        ];
+        let mut points = format!("{}, of {} sites", self.stored_points, self.sites);
+        if self.suspect_points > 0 {
+            points += &format!("; {} suspect or voided", self.suspect_points);
+        }
+        let mut lines = vec![("points", points), ("newest actual", age(self.data_age_s)), ("model", model)];
         let flagged = [("stale", &self.stale_sites), ("on a prior", &self.sites_on_a_prior)];
         lines.extend(
             flagged.into_iter().filter(|(_, sites)| !sites.is_empty()).map(|(label, sites)| (label, some_of(sites))),
         );
+        lines.extend(self.suspect_sites.iter().take(NAMES_SHOWN).map(|suspect| ("SUSPECT", suspect.to_string())));
+        if let more @ 1.. = self.suspect_sites.len().saturating_sub(NAMES_SHOWN) {
+            lines.push(("SUSPECT", format!("{more} more sites; --json lists them")));
+        }
         lines
     }
 }

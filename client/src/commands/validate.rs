@@ -143,6 +143,7 @@ impl Subject {
     fn request(&self, sampling: v1::Sampling) -> v1::GetSamplesRequest {
         let (sites, horizon) = (&self.system.sites, self.schedule.horizon);
         let scope = v1::QueryScope {
+            urgent: false,
             as_of: Some(to_timestamp(self.settings.as_of(self.schedule.issued))),
             model_version: self.schedule.model_version.unwrap_or(0),
             model: self.settings.model.clone().unwrap_or_default(),

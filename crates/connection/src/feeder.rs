@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use headroom_proto::v1::{IngestRequest, IngestResponse, RegisterSitesRequest, SiteInfo};
+use headroom_proto::v1::{IngestRequest, IngestResponse, RefusedRun, RegisterSitesRequest, SiteInfo};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Status, Streaming};
@@ -25,6 +25,7 @@ pub struct Feeder {
     unacknowledged: VecDeque<IngestRequest>,
     batches: u64,
     points: u64,
+    refused: Vec<RefusedRun>,
     backoff: Backoff,
 }
 
@@ -32,7 +33,15 @@ impl Feeder {
     /// A feeder that gives up once the service has been away for a minute.
     pub fn new(client: UncertaintyClient) -> Self {
         let backoff = Backoff::new(Some(DEFAULT_PATIENCE));
-        Self { client, stream: None, unacknowledged: VecDeque::new(), batches: 0, points: 0, backoff }
+        Self {
+            client,
+            stream: None,
+            unacknowledged: VecDeque::new(),
+            batches: 0,
+            points: 0,
+            refused: Vec::new(),
+            backoff,
+        }
     }
 
     /// Sets how long the service may be away. `None` is for ever.
@@ -77,6 +86,12 @@ impl Feeder {
         self.points
     }
 
+    /// The runs that were refused since the last call, of batches that set `keep_sound_runs`. Such a batch's other runs
+    /// are stored, and the feeder carries on.
+    pub fn take_refused(&mut self) -> Vec<RefusedRun> {
+        std::mem::take(&mut self.refused)
+    }
+
     async fn settle(&mut self, outstanding: usize) -> Result<(), Status> {
         while self.unacknowledged.len() > outstanding {
             match self.take_acknowledgement().await {
@@ -105,6 +120,7 @@ impl Feeder {
             return Err(Status::internal(format!("batch {} was acknowledged out of turn", acknowledgement.batch_id)));
         }
         self.points += acknowledgement.points;
+        self.refused.extend(acknowledgement.refused);
         Ok(())
     }
 }

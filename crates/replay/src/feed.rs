@@ -79,8 +79,8 @@ impl Source<'_> {
             SeriesKind::Vintage { issued } => Some(Known::IssueTime(to_timestamp(issued))),
         };
         match known {
-            None => batch.actuals.push(ActualRun { site, start, step, values_mw, capped: false }),
-            known => batch.forecasts.push(ForecastRun { site, start, step, values_mw, known }),
+            None => batch.actuals.push(ActualRun { site, start, step, values_mw, ..Default::default() }),
+            known => batch.forecasts.push(ForecastRun { site, start, step, values_mw, known, suspect: false }),
         }
         count
     }

@@ -20,19 +20,21 @@ const QUERIES_A_TASK: usize = 16;
 
 /// The part of an outlook that needs no model.
 pub(super) fn forecasts(history: &History, scope: &Scope, periods: &[Span]) -> Vec<v1::SiteOutlook> {
+    let whole = Span { start: periods[0].start, end: periods[periods.len() - 1].end };
     let outlook = |&number: &usize| {
         let site = history.site(number);
         let forecaster = Forecaster::new(site, scope.as_of);
         let (forecast_mw, history_only) = periods.iter().map(|period| forecaster.over(*period)).unzip();
         let (stale, latest) = (site.is_stale(scope.as_of), latest(site, scope.as_of));
-        v1::SiteOutlook { forecast_mw, history_only, stale, latest, ..Default::default() }
+        let suspect = site.suspicion(whole, scope.as_of).unwrap_or_default();
+        v1::SiteOutlook { forecast_mw, history_only, stale, latest, suspect, ..Default::default() }
     };
     scope.sites.iter().map(outlook).collect()
 }
 
 fn latest(site: &SiteHistory, as_of: i64) -> Option<v1::LatestActual> {
-    let index = site.latest(as_of)?;
-    let cell = site.measured(index)?;
+    let fall = site.doubt(as_of).filter(|doubt| doubt.is_fall).map(|doubt| (doubt.index, doubt.reading));
+    let (index, cell) = fall.or_else(|| site.latest(as_of).and_then(|index| Some((index, site.measured(index)?))))?;
     Some(v1::LatestActual {
         start: Some(to_timestamp(site.grid().span(index).start)),
         value_mw: cell.mw,
@@ -58,7 +60,12 @@ pub(super) fn outlook(view: &mut View, scope: &Scope, periods: &[Span]) -> Resul
 fn caveats(joint: &dyn Joint, sites: impl Iterator<Item = usize>) -> Option<v1::Caveats> {
     let mut all = Caveats::default();
     sites.for_each(|site| all |= joint.caveats(site));
-    Some(v1::Caveats { history_only: all.is_history_only, prior: all.is_prior, stale: all.is_stale })
+    Some(v1::Caveats {
+        history_only: all.is_history_only,
+        prior: all.is_prior,
+        stale: all.is_stale,
+        suspect: all.is_suspect,
+    })
 }
 
 /// Answers each query from its target's distribution, on all cores.
@@ -69,13 +76,14 @@ fn each<Q: Sync, A: Send>(
     target: impl Fn(&Q) -> &Target + Sync,
     answer: impl Fn(&Q, &dyn Distribution, Option<v1::Caveats>) -> A + Sync,
 ) -> Result<Vec<A>, Status> {
-    let mut answers = Vec::with_capacity(queries.len());
+    let (mut answers, caller) = (Vec::with_capacity(queries.len()), view.caller.clone());
     for batch in queries.chunks(QUERIES_HELD) {
-        let windows = || batch.iter().map(&target).map(|target| (target.kind, target.window));
+        let windows = || batch.iter().map(&target).map(Target::when);
         scope.model.prepare(view, windows());
         let joints: Vec<_> =
             windows().map(|(kind, span)| scope.model.joint(view, kind, span)).collect::<Result<_, _>>()?;
         let one = |(query, joint): (&Q, &Arc<dyn Joint>)| {
+            caller.check()?;
             let weights = &target(query).weights;
             let caveats = caveats(joint.as_ref(), weights.iter().map(|(site, _)| *site));
             Ok(answer(query, joint.sum(weights)?.as_ref(), caveats))

@@ -9,7 +9,6 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Status, Streaming};
 
-use super::points;
 use crate::state::State;
 
 /// Batches that are already waiting share one transaction, up to this many.
@@ -35,13 +34,8 @@ pub(super) fn serve(
             let Some(group) = group else { return Ok(()) };
             let broken = group.iter().find_map(|batch| batch.as_ref().err().cloned());
             let batches: Vec<IngestRequest> = group.into_iter().map_while(Result::ok).collect();
-            let receipt = |batch: &IngestRequest| IngestResponse {
-                batch_id: batch.batch_id,
-                points: points::count(batch) as u64,
-            };
-            let receipts: Vec<IngestResponse> = batches.iter().map(receipt).collect();
-            let (stored, refusal) = state.ingest(batches).await?;
-            for receipt in receipts.into_iter().take(stored) {
+            let (receipts, refusal) = state.ingest(batches).await?;
+            for receipt in receipts {
                 acknowledge.send(Ok(receipt)).await.map_err(|_| Status::cancelled("the sender has gone"))?;
             }
             refusal.or(broken).map_or(Ok(()), Err)?;

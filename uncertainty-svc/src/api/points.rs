@@ -5,17 +5,18 @@ use headroom_proto::{FieldError, required};
 use tonic::Status;
 
 use super::fields::{self, at_most, within};
-use crate::history::{Changes, History, Known, Run, RunKind, Site};
+use crate::history::{Changes, Days, History, Known, Run, RunKind, Site};
 use crate::time::{DAY, HOUR, MINUTE, Span};
 
 /// The most values in one batch. An actual that spans several of its site's intervals counts for each.
 const MOST_BATCH_VALUES: usize = 250_000;
 const MOST_BATCH_RUNS: usize = 10_000;
 const LONGEST_NAME: usize = 200;
+const LONGEST_CAUSE: usize = 1000;
 
-pub(crate) fn register(history: &mut History, request: &v1::RegisterSitesRequest) -> Result<Changes, Status> {
+pub(crate) fn register(history: &mut History, sites: &[v1::SiteInfo]) -> Result<Changes, Status> {
     let mut changes = Changes::default();
-    for (index, info) in request.sites.iter().enumerate() {
+    for (index, info) in sites.iter().enumerate() {
         let registered = site(info).map_err(Status::from).and_then(|site| history.register(site));
         changes += registered.map_err(|status| within("sites", index, status))?;
     }
@@ -57,39 +58,88 @@ pub(crate) fn count(batch: &v1::IngestRequest) -> usize {
     actuals.chain(batch.forecasts.iter().map(|run| run.values_mw.len())).sum()
 }
 
-/// Writes a batch, and gives what changed and the end of its last interval.
-pub(crate) fn insert(history: &mut History, batch: &v1::IngestRequest) -> Result<(Changes, i64), Status> {
-    at_most("runs in a batch", batch.actuals.len() + batch.forecasts.len(), MOST_BATCH_RUNS)?;
-    at_most("values in a batch", count(batch), MOST_BATCH_VALUES)?;
-    let (mut changes, mut newest, mut intervals) = (Changes::default(), 0, 0);
-    let mut write = |checked: Result<Run, FieldError>| {
-        let run = checked?;
-        let length = run.first.length() * run.values_mw.len() as i64;
-        if let RunKind::Actual { .. } = run.kind {
-            intervals += (length / history.site(history.number(run.site)?).site.resolution) as usize;
-            at_most("measurement intervals in a batch", intervals, MOST_BATCH_VALUES)?;
-        }
-        changes += history.insert(&run)?;
-        newest = newest.max(run.first.start + length);
-        Ok(())
-    };
-    for (index, run) in batch.forecasts.iter().enumerate() {
-        write(forecasts(run)).map_err(|status| within("forecasts", index, status))?;
-    }
-    for (index, actual) in batch.actuals.iter().enumerate() {
-        let kind = RunKind::Actual { is_capped: actual.capped };
-        let checked = run(&actual.site, actual.start, actual.step, &actual.values_mw, kind);
-        write(checked).map_err(|status| within("actuals", index, status))?;
-    }
-    Ok((changes, newest))
+/// What storing a batch did.
+#[derive(Default)]
+pub(crate) struct Outcome {
+    pub(crate) is_change: bool,
+    /// The end of its last interval.
+    pub(crate) newest: i64,
+    pub(crate) refused: Vec<v1::RefusedRun>,
 }
 
-fn forecasts(forecast: &v1::ForecastRun) -> Result<Run<'_>, FieldError> {
+/// A batch of which every sound run is kept.
+pub(crate) fn batch_of(actuals: Vec<v1::ActualRun>, forecasts: Vec<v1::ForecastRun>) -> v1::IngestRequest {
+    v1::IngestRequest { actuals, forecasts, keep_sound_runs: true, batch_id: 0 }
+}
+
+/// Adds the days that must be in memory for these runs to be written.
+pub(crate) fn add_days(history: &History, actuals: &[v1::ActualRun], forecasts: &[v1::ForecastRun], days: &mut Days) {
+    for run in forecasts.iter().filter_map(|run| forecast_run(run).ok()) {
+        days.add_written(run.span());
+    }
+    for run in actuals.iter().filter_map(|run| actual_run(run, None).ok()) {
+        days.add_written(run.span());
+        history.add_moved(run.site, run.first.start, days);
+    }
+}
+
+/// Writes a batch, which arrived at the time `received` if that matters.
+///
+/// If it keeps its sound runs, the others are taken out of it, and an error leaves the history as it was. Otherwise the
+/// history may then hold part of it, so write to a copy.
+pub(crate) fn insert(
+    history: &mut History,
+    batch: &mut v1::IngestRequest,
+    received: Option<i64>,
+) -> Result<Outcome, Status> {
+    at_most("runs in a batch", batch.actuals.len() + batch.forecasts.len(), MOST_BATCH_RUNS)?;
+    at_most("values in a batch", count(batch), MOST_BATCH_VALUES)?;
+    let intervals = |actual: &v1::ActualRun| {
+        let resolution = history.site(history.number(&actual.site).ok()?).site.resolution;
+        Some((actual.step?.seconds.clamp(0, DAY) / resolution) as usize * actual.values_mw.len())
+    };
+    at_most("measurement intervals in a batch", batch.actuals.iter().filter_map(intervals).sum(), MOST_BATCH_VALUES)?;
+
+    let (mut outcome, keeps_sound_runs) = (Outcome::default(), batch.keep_sound_runs);
+    let mut write = |list: &str, index: usize, site: &str, checked: Result<Run, FieldError>| {
+        let written = checked.map_err(Status::from).and_then(|run| Ok((history.insert(&run)?, run.span().end)));
+        match written.map_err(|status| within(list, index, status)) {
+            Ok((changes, end)) => {
+                (outcome.is_change, outcome.newest) = (outcome.is_change || changes.any, outcome.newest.max(end));
+                Ok(true)
+            }
+            Err(status) if keeps_sound_runs => {
+                let cause = status.message().chars().take(LONGEST_CAUSE).collect();
+                outcome.refused.push(v1::RefusedRun { site: site.chars().take(LONGEST_NAME).collect(), cause });
+                Ok(false)
+            }
+            Err(status) => Err(status),
+        }
+    };
+    keep_where(&mut batch.forecasts, |index, run| write("forecasts", index, &run.site, forecast_run(run)))?;
+    keep_where(&mut batch.actuals, |index, run| write("actuals", index, &run.site, actual_run(run, received)))?;
+    Ok(outcome)
+}
+
+fn keep_where<T>(runs: &mut Vec<T>, mut is_kept: impl FnMut(usize, &T) -> Result<bool, Status>) -> Result<(), Status> {
+    let kept: Vec<bool> = runs.iter().enumerate().map(|(index, run)| is_kept(index, run)).collect::<Result<_, _>>()?;
+    let mut kept = kept.into_iter();
+    runs.retain(|_| kept.next() == Some(true));
+    Ok(())
+}
+
+fn actual_run(actual: &v1::ActualRun, received: Option<i64>) -> Result<Run<'_>, FieldError> {
+    let kind = RunKind::Actual { is_capped: actual.capped, received };
+    Ok(Run { is_suspect: actual.suspect, ..run(&actual.site, actual.start, actual.step, &actual.values_mw, kind)? })
+}
+
+fn forecast_run(forecast: &v1::ForecastRun) -> Result<Run<'_>, FieldError> {
     let known = match required("issue_time or lead", forecast.known)? {
         forecast_run::Known::IssueTime(time) => Known::At(fields::issue_time(time)?),
         forecast_run::Known::Lead(lead) => Known::Ahead(fields::duration("lead", Some(lead), 0..=3660 * DAY)?),
     };
-    run(&forecast.site, forecast.start, forecast.step, &forecast.values_mw, RunKind::Forecast(known))
+    let run = run(&forecast.site, forecast.start, forecast.step, &forecast.values_mw, RunKind::Forecast(known))?;
+    Ok(Run { is_suspect: forecast.suspect, ..run })
 }
 
 fn run<'a>(
@@ -107,5 +157,5 @@ fn run<'a>(
         FieldError::new(format!("site {:?}", site.chars().take(LONGEST_NAME).collect::<String>()), error)
     };
     fields::numbers("values_mw", values_mw).map_err(named)?;
-    Ok(Run { site, first: Span { start, end: start + step }, values_mw, kind })
+    Ok(Run { site, first: Span { start, end: start + step }, values_mw, kind, is_suspect: false })
 }

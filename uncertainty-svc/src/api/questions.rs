@@ -9,11 +9,9 @@ use tonic::Status;
 use super::fields::{self, at_most, within};
 use crate::history::History;
 use crate::papers::Model;
-use crate::time::{DAY, HOUR, Span, timestamp};
+use crate::time::{DAY, HORIZON, HOUR, Span, timestamp};
 use crate::view::Kind;
 
-/// How far from `as_of` a window may lie, either way.
-const HORIZON: i64 = 72 * HOUR;
 pub(super) const MOST_QUERIES: usize = 10_000;
 const MOST_POINTS: usize = 1_000;
 const MOST_POINTS_IN_ALL: usize = 1_000_000;
@@ -26,6 +24,7 @@ pub(crate) struct Scope {
     pub(crate) as_of: i64,
     pub(crate) pinned: Option<u64>,
     pub(crate) model: Model,
+    pub(crate) is_urgent: bool,
     /// Site numbers.
     pub(crate) sites: Vec<usize>,
 }
@@ -45,6 +44,7 @@ impl Scope {
             as_of: fields::as_of(scope.as_of).map_err(|error| error.within("scope"))?,
             pinned: Some(scope.model_version).filter(|version| *version != 0),
             model: Model::named(&scope.model, scope.components).map_err(|error| error.within("scope"))?,
+            is_urgent: scope.urgent,
             sites: scope.sites.iter().enumerate().map(number).collect::<Result<_, Status>>()?,
         })
     }
@@ -76,6 +76,10 @@ pub(crate) struct Target {
 }
 
 impl Target {
+    pub(super) fn when(&self) -> (Kind, Span) {
+        (self.kind, self.window)
+    }
+
     pub(super) fn new(target: Option<v1::Target>, scope: &Scope) -> Result<Self, Status> {
         let target = required("target", target)?;
         if target.weights.len() != scope.sites.len() {
@@ -109,6 +113,13 @@ pub(super) struct LossQuery {
     pub(super) levels: Vec<f64>,
 }
 
+impl LossQuery {
+    /// About how many numbers the query and its answer hold.
+    pub(super) fn numbers(&self) -> usize {
+        4 * (self.levels.len() + self.thresholds_mw.len()) + self.target.weights.len() / 2
+    }
+}
+
 /// Checks the size of a batch, and then each of its queries.
 fn batch<Q, T>(
     queries: Vec<Q>,
@@ -136,7 +147,7 @@ pub(super) fn quantiles(queries: Vec<v1::QuantileQuery>, scope: &Scope) -> Resul
         Ok((Target::new(query.target, scope)?, query.levels))
     };
     let queries = batch(queries, |query| query.levels.len(), check)?;
-    limit_work(queries.iter().map(|(target, _)| (target.kind, target.window))).map(|()| queries)
+    limit_work(queries.iter().map(|(target, _)| target.when())).map(|()| queries)
 }
 
 pub(super) fn losses(queries: Vec<v1::LossQuery>, scope: &Scope) -> Result<Vec<LossQuery>, Status> {
@@ -155,7 +166,7 @@ pub(super) fn losses(queries: Vec<v1::LossQuery>, scope: &Scope) -> Result<Vec<L
         })
     };
     let queries = batch(queries, |query| query.levels.len() + query.thresholds_mw.len(), check)?;
-    limit_work(queries.iter().map(|query| (query.target.kind, query.target.window))).map(|()| queries)
+    limit_work(queries.iter().map(|query| query.target.when())).map(|()| queries)
 }
 
 pub(super) fn periods(request: &v1::GetOutlookRequest, scope: &Scope) -> Result<Vec<Span>, Status> {

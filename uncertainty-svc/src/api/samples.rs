@@ -4,8 +4,10 @@ use headroom_proto::v1::{self, SampleSource};
 use headroom_proto::{FieldError, required};
 use tonic::Status;
 
+use super::admission::Cost;
 use super::fields::{at_most, within};
 use super::questions::{MOST_QUERIES, Scope, Target};
+use crate::history::History;
 use crate::samples::{drawn, historical};
 use crate::view::{Kind, View};
 
@@ -14,7 +16,7 @@ const MOST_OUTCOMES_IN_ALL: usize = 4_000_000;
 
 pub(super) struct Query {
     targets: Vec<Target>,
-    is_historical: bool,
+    pub(super) is_historical: bool,
     count: usize,
     seed: u64,
 }
@@ -40,12 +42,24 @@ impl Query {
         };
         let checked = |(index, target)| check(target).map_err(|status| within("targets", index, status));
         let targets: Vec<Target> = request.targets.into_iter().enumerate().map(checked).collect::<Result<_, _>>()?;
-        super::questions::limit_work(targets.iter().map(|target| (target.kind, target.window)))?;
+        super::questions::limit_work(targets.iter().map(Target::when))?;
         Ok(Self { targets, is_historical, count, seed: sampling.seed })
     }
 
+    pub(super) fn cost(&self, history: &History, scope: &Scope) -> Cost {
+        let (sites, targets) = (scope.sites.len(), self.targets.len());
+        // History is rehearsed for every site, and a draw needs the sites' covariance and the sums' weights.
+        let (rehearsed, table) = if self.is_historical {
+            (self.count * history.sites().len(), self.count * sites)
+        } else {
+            (0, sites * sites)
+        };
+        let cost = Cost::of(self.count * targets + (table + sites * targets) / 2).working(rehearsed);
+        cost.predicting(history, self.targets.iter().map(Target::when))
+    }
+
     pub(super) fn answer(&self, view: &mut View, scope: &Scope) -> Result<v1::GetSamplesResponse, Status> {
-        let key = |at: usize| (self.targets[at].kind, self.targets[at].window);
+        let key = |at: usize| self.targets[at].when();
         let mut answers = vec![v1::TargetSamples::default(); self.targets.len()];
         for first in 0..self.targets.len() {
             if !answers[first].values_mw.is_empty() {
@@ -59,7 +73,7 @@ impl Query {
                 historical(view, scope.model, joint.as_ref(), window, &sums, self.count)?
             } else {
                 let seed = self.seed.wrapping_add((first as u64) << 32);
-                (drawn(joint.as_ref(), &sums, self.count, seed)?, self.count)
+                (drawn(joint.as_ref(), &sums, self.count, seed, &view.caller)?, self.count)
             };
             for (at, values_mw) in together.into_iter().zip(outcomes) {
                 answers[at] = v1::TargetSamples { values_mw, unseen: unseen as u32 };

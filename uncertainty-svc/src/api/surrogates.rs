@@ -4,6 +4,7 @@ use headroom_proto::{FieldError, required, v1};
 use headroom_stats::Estimate;
 use tonic::Status;
 
+use super::admission::Cost;
 use super::fields::{self, at_most, within};
 use super::questions::Scope;
 use crate::surrogates::{Farms, MOST_FARMS, Moments, Sum};
@@ -12,6 +13,8 @@ use crate::view::View;
 
 const MOST_SUMS: usize = 1_000;
 const MOST_POINTS: usize = 100;
+/// Each point is trained on thousands of draws, which takes about as long as this many predictions of one site.
+const WORK_A_POINT: usize = 200;
 
 pub(super) struct Query {
     window: Span,
@@ -49,6 +52,11 @@ impl Query {
         Ok(Self { window: scope.window(request.window)?, farms, sums, caps_mw })
     }
 
+    pub(super) fn cost(&self) -> Cost {
+        let points: usize = self.sums.iter().map(|sum| 1 + sum.levels.len() + sum.thresholds_mw.len()).sum();
+        Cost::of(points * (self.farms.len() + 4)).working(points * WORK_A_POINT)
+    }
+
     pub(super) fn answer(&self, view: &mut View, scope: &Scope) -> Result<v1::GetCapSurrogatesResponse, Status> {
         let farms = Farms::of(view, scope.model, self.window, &self.farms)?;
         let curves = if self.caps_mw.is_empty() { farms.curves() } else { farms.points_at(&self.caps_mw) };
@@ -59,7 +67,11 @@ impl Query {
         Ok(v1::GetCapSurrogatesResponse {
             model_version: view.version.number,
             farms: curves.into_iter().enumerate().map(farm).collect(),
-            sums: self.sums.iter().map(|sum| self.sum(&farms, scope, sum)).collect::<Result<_, _>>()?,
+            sums: self
+                .sums
+                .iter()
+                .map(|sum| view.caller.check().and_then(|()| self.sum(&farms, scope, sum)))
+                .collect::<Result<_, _>>()?,
         })
     }
 

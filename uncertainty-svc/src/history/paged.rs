@@ -1,24 +1,26 @@
 //! An array over all integers, which is cheap to copy and takes room only where it was written.
 
 use std::collections::VecDeque;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
-
-const PAGE: i64 = 1024;
 
 /// Copies share their pages until one writes, so a query or a fit can keep a snapshot while ingest goes on.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Paged<T> {
+pub(super) struct Paged<T, const PAGE: i64> {
     first_page: i64,
     pages: VecDeque<Option<Arc<[T]>>>,
 }
 
-impl<T: Clone + Default> Paged<T> {
+impl<T: Clone + Default, const PAGE: i64> Paged<T, PAGE> {
     /// The cell at `index`, unless its page was never written.
     #[inline]
     pub(super) fn get(&self, index: i64) -> Option<&T> {
         let page = self.pages.get(usize::try_from(index.div_euclid(PAGE) - self.first_page).ok()?)?;
         page.as_ref()?.get(index.rem_euclid(PAGE) as usize)
+    }
+
+    pub(super) fn get_mut(&mut self, index: i64) -> &mut T {
+        &mut self.page_mut(index.div_euclid(PAGE))[index.rem_euclid(PAGE) as usize]
     }
 
     /// Visits the cells of a range in order, making their pages as needed.
@@ -50,33 +52,68 @@ impl<T: Clone + Default> Paged<T> {
         Arc::make_mut(self.pages[offset].get_or_insert_with(|| (0..PAGE).map(|_| T::default()).collect()))
     }
 
-    /// The last index up to `index` whose cell passes the test.
-    pub(super) fn last_up_to(&self, index: i64, test: impl Fn(i64, &T) -> bool) -> Option<i64> {
-        let last_page = index.div_euclid(PAGE).min(self.first_page + self.pages.len() as i64 - 1);
-        (self.first_page..=last_page).rev().find_map(|number| {
-            let page = self.pages[(number - self.first_page) as usize].as_ref()?;
+    /// The cells of a range that lie on written pages, in order.
+    pub(super) fn within(&self, range: RangeInclusive<i64>) -> impl DoubleEndedIterator<Item = (i64, &T)> {
+        let (first, last) = range.into_inner();
+        let last_page = last.div_euclid(PAGE).min(self.first_page + self.pages.len() as i64 - 1);
+        (first.div_euclid(PAGE).max(self.first_page)..=last_page).flat_map(move |number| {
+            let page = self.pages[(number - self.first_page) as usize].as_deref().unwrap_or_default();
             let start = number * PAGE;
-            (start..=index.min(start + PAGE - 1)).rev().find(|&at| test(at, &page[(at - start) as usize]))
+            let indices = first.max(start)..=last.min(start + page.len() as i64 - 1);
+            indices.map(move |index| (index, &page[(index - start) as usize]))
         })
     }
 
-    /// The parts of a range that lie on written pages.
-    pub(super) fn written(&self, range: Range<i64>) -> Vec<Range<i64>> {
-        let last = (range.end - 1).div_euclid(PAGE).min(self.first_page + self.pages.len() as i64 - 1);
-        let starts = (range.start.div_euclid(PAGE).max(self.first_page)..=last).map(|number| number * PAGE);
-        starts
-            .filter(|start| self.get(*start).is_some())
-            .map(|start| range.start.max(start)..range.end.min(start + PAGE))
-            .collect()
+    /// The last index up to `index` whose cell passes the test.
+    pub(super) fn last_up_to(&self, index: i64, test: impl Fn(&T) -> bool) -> Option<i64> {
+        self.within(i64::MIN..=index).rfind(|(_, cell)| test(cell)).map(|(index, _)| index)
     }
 
-    /// Drops the pages that end by `index`, and gives the sum of `count` over their cells.
-    pub(super) fn drop_before(&mut self, index: i64, count: impl Fn(&T) -> u64) -> u64 {
-        let mut dropped = 0;
-        while !self.pages.is_empty() && (self.first_page + 1) * PAGE <= index {
-            dropped += self.pages.pop_front().flatten().map_or(0, |page| page.iter().map(&count).sum());
-            self.first_page += 1;
+    /// Empties the cells of a range, and lets go of the pages on which nothing is left.
+    pub(super) fn clear(&mut self, range: Range<i64>, is_empty: impl Fn(&T) -> bool) {
+        for number in range.start.div_euclid(PAGE)..=(range.end - 1).div_euclid(PAGE) {
+            if self.get(number * PAGE).is_none() {
+                continue;
+            }
+            let part = range.start.max(number * PAGE)..range.end.min((number + 1) * PAGE);
+            self.update(part, |_, cell| *cell = T::default());
+            self.pages[(number - self.first_page) as usize].take_if(|page| page.iter().all(&is_empty));
         }
-        dropped
+    }
+}
+
+/// Something for each of some days, counted from 1970.
+pub(super) type Daily<T> = Paged<Option<T>, 16>;
+
+impl<T: Clone> Daily<T> {
+    #[inline]
+    pub(super) fn on(&self, day: i64) -> Option<&T> {
+        self.get(day)?.as_ref()
+    }
+
+    pub(super) fn days(&self, days: RangeInclusive<i64>) -> impl DoubleEndedIterator<Item = (i64, &T)> {
+        self.within(days).filter_map(|(day, cell)| Some((day, cell.as_ref()?)))
+    }
+
+    pub(super) fn take(&mut self, day: i64) -> Option<T> {
+        let taken = self.on(day).cloned()?;
+        self.clear(day..day + 1, Option::is_none);
+        Some(taken)
+    }
+}
+
+impl<T: Clone + serde::Serialize> serde::Serialize for Daily<T> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.days(i64::MIN..=i64::MAX).collect::<Vec<_>>().serialize(serializer)
+    }
+}
+
+impl<'de, T: Clone + serde::Deserialize<'de>> serde::Deserialize<'de> for Daily<T> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut daily = Self::default();
+        for (day, value) in Vec::<(i64, T)>::deserialize(deserializer)? {
+            *daily.get_mut(day) = Some(value);
+        }
+        Ok(daily)
     }
 }

@@ -1,56 +1,69 @@
-//! One site's actuals and forecasts.
+//! One site's actuals and forecasts, and what can be read from them. A suspect value reads as a missing one.
 
 use headroom_proto::v1::Quantity;
+use serde::{Deserialize, Serialize};
 
-use super::forecasts::{Forecast, Forecasts, Known, MOST_GRIDS};
-use super::paged::Paged;
-use super::{Changes, Site};
-use crate::time::{DAY, Grid, MINUTE, Span, timestamp};
+use super::Site;
+use super::forecasts::{Forecast, Forecasts, Sieve};
+use super::norms::{Figures, NORM_DAYS, Norms, Yardstick};
+use super::paged::{Daily, Paged};
+use super::screen::{Measured, Verdict};
+use crate::time::{DAY, Grid, MINUTE, Span, day_of};
 
-/// One interval's measurement.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Measured {
-    /// NaN in a cell that holds none.
-    pub(crate) mw: f64,
-    /// The value minus the last forecast known by the interval's end; NaN if there was none.
-    pub(crate) error_mw: f32,
-    pub(crate) is_capped: bool,
-}
-
-impl Default for Measured {
-    fn default() -> Self {
-        Self { mw: f64::NAN, error_mw: f32::NAN, is_capped: false }
-    }
-}
-
-impl Measured {
-    #[inline]
-    fn is_available(&self) -> bool {
-        !self.mw.is_nan() && !self.is_capped
-    }
-}
-
-/// What a fit can learn from: measurements that no cap held down, and how many of them had a forecast.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+/// What a fit can learn from: believed measurements that no cap held down, and how many of them had a forecast.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Evidence {
     pub(crate) actuals: u32,
     pub(crate) forecasts: u32,
 }
 
-#[derive(Clone, Debug)]
+/// What is always in memory of a day that has actuals. An interval counts for the day in which it ends.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Day {
+    pub(super) held: u16,
+    pub(super) believed: u16,
+    pub(super) evidence: Evidence,
+    /// Of the days before it.
+    pub(super) norms: Norms,
+    /// Its own figures, if it has readings enough. The outer `None` means that they are yet to be worked out.
+    pub(super) figures: Option<Option<Figures>>,
+}
+
+impl Day {
+    pub(super) fn count(&mut self, cell: &Measured, sign: i16) {
+        let change = |holds: bool| sign * i16::from(holds);
+        self.held = self.held.saturating_add_signed(change(cell.is_held()));
+        self.believed = self.believed.saturating_add_signed(change(cell.is_believed()));
+        let Evidence { actuals, forecasts } = &mut self.evidence;
+        *actuals = actuals.saturating_add_signed(change(cell.is_available()).into());
+        *forecasts = forecasts.saturating_add_signed(change(cell.is_available() && !cell.error_mw.is_nan()).into());
+    }
+}
+
+/// The points themselves are stored apart, by the day.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct SiteHistory {
     pub(crate) site: Site,
+    /// It was removed or reset, and keeps its number only because stored models name it.
+    pub(crate) is_retired: bool,
+    /// The highest capacity ever declared. A derating must not make the past implausible.
+    pub(super) rating_mw: Option<f64>,
     /// The first actual fixes the phase.
-    grid: Option<Grid>,
-    actuals: Paged<Measured>,
-    forecasts: Forecasts,
-    evidence_by_day: Paged<Evidence>,
+    pub(super) grid: Option<Grid>,
+    #[serde(skip)]
+    pub(super) actuals: Paged<Measured, 512>,
+    pub(super) forecasts: Forecasts,
+    pub(super) days: Daily<Day>,
+    pub(super) points: u64,
+    /// When a reading last arrived before its time, and the start of its interval.
+    pub(super) early: Option<(i64, i64)>,
 }
 
 impl SiteHistory {
     pub(super) fn new(site: Site) -> Self {
-        let (actuals, forecasts, evidence_by_day) = Default::default();
-        Self { site, grid: None, actuals, forecasts, evidence_by_day }
+        let (actuals, forecasts, days) = Default::default();
+        let rating_mw = site.capacity_mw.filter(|mw| *mw > 0.0);
+        Self { site, is_retired: false, rating_mw, grid: None, actuals, forecasts, days, points: 0, early: None }
     }
 
     #[inline]
@@ -58,17 +71,41 @@ impl SiteHistory {
         self.grid.unwrap_or(Grid { step: self.site.resolution, phase: 0 })
     }
 
-    pub(super) fn was_measured(&self) -> bool {
-        self.grid.is_some()
-    }
-
     pub(crate) fn quantity(&self) -> Quantity {
         self.site.quantity
     }
 
+    pub(super) fn day_of(&self, index: i64) -> i64 {
+        day_of(self.grid().span(index).end - 1)
+    }
+
+    pub(super) fn indices_on(&self, day: i64) -> std::ops::Range<i64> {
+        self.grid().index(day * DAY)..self.grid().index((day + 1) * DAY)
+    }
+
+    /// The readings of a range of intervals, believed or not.
+    pub(super) fn readings(&self, indices: std::ops::Range<i64>) -> impl DoubleEndedIterator<Item = (i64, Measured)> {
+        let cells = self.actuals.within(indices.start..=indices.end - 1);
+        cells.filter(|(_, cell)| cell.is_held()).map(|(index, cell)| (index, *cell))
+    }
+
+    #[inline]
+    pub(super) fn yardstick(&self, norms: Norms) -> Yardstick {
+        Yardstick { quantity: self.quantity(), rating_mw: self.rating_mw, resolution: self.site.resolution, norms }
+    }
+
+    /// Forecasts are held against the norms of an earlier day, which do not change as today's readings come.
+    #[inline]
+    pub(super) fn sieve(&self, as_of: i64) -> Sieve {
+        let yesterday = day_of(as_of - 1) - 1;
+        let earlier = || Some(self.days.days(yesterday - NORM_DAYS + 1..=yesterday).next_back()?.1);
+        let norms = self.days.on(yesterday).or_else(earlier).map(|day| day.norms).unwrap_or_default();
+        Sieve { as_of, plausible: self.yardstick(norms).plausible(0.0) }
+    }
+
     /// The measurement of an interval, capped or not. The caller sees to it that the interval has ended.
     pub(crate) fn measured(&self, index: i64) -> Option<Measured> {
-        self.actuals.get(index).copied().filter(|cell| !cell.mw.is_nan())
+        self.actuals.get(index).copied().filter(Measured::is_believed)
     }
 
     /// The same, unless a cap held it down.
@@ -79,12 +116,12 @@ impl SiteHistory {
 
     /// The last interval that is measured at `as_of`.
     pub(crate) fn latest(&self, as_of: i64) -> Option<i64> {
-        self.actuals.last_up_to(self.grid().last_ended(as_of), |_, cell| !cell.mw.is_nan())
+        self.actuals.last_up_to(self.grid().last_ended(as_of), Measured::is_believed)
     }
 
     /// The last interval up to `index` that was measured with no cap.
     pub(crate) fn last_available(&self, index: i64) -> Option<i64> {
-        self.actuals.last_up_to(index, |_, cell| cell.is_available())
+        self.actuals.last_up_to(index, Measured::is_available)
     }
 
     /// The time since the end of the latest measurement.
@@ -99,102 +136,66 @@ impl SiteHistory {
 
     #[inline]
     pub(crate) fn forecast_over(&self, span: Span, as_of: i64) -> Option<Forecast> {
-        self.forecasts.over(span, as_of)
+        self.forecasts.over(span, &self.sieve(as_of))
     }
 
     #[inline]
     pub(crate) fn forecast(&self, index: i64, as_of: i64) -> Option<Forecast> {
-        self.forecasts.over(self.grid().span(index), as_of)
+        self.forecast_over(self.grid().span(index), as_of)
     }
 
     pub(crate) fn forecast_reach(&self, as_of: i64) -> Option<i64> {
-        self.forecasts.reach(as_of)
+        self.forecasts.reach(&self.sieve(as_of))
     }
 
     /// The evidence in the intervals that end within a span of whole days.
     pub(crate) fn evidence(&self, span: Span) -> Evidence {
-        let days =
-            (span.start.div_euclid(DAY)..span.end.div_euclid(DAY)).filter_map(|day| self.evidence_by_day.get(day));
-        days.fold(Evidence::default(), |sum, day| Evidence {
-            actuals: sum.actuals + day.actuals,
-            forecasts: sum.forecasts + day.forecasts,
+        self.days.days(day_of(span.start)..=day_of(span.end) - 1).fold(Evidence::default(), |sum, (_, day)| Evidence {
+            actuals: sum.actuals + day.evidence.actuals,
+            forecasts: sum.forecasts + day.evidence.forecasts,
         })
     }
 
-    /// Stores measurements. One that spans several intervals is held over each.
-    pub(super) fn insert_actuals(
-        &mut self,
-        first: Span,
-        values_mw: &[f64],
-        is_capped: bool,
-    ) -> Result<Changes, String> {
-        let resolution = self.site.resolution;
-        if first.length() % resolution != 0 {
-            return Err(format!("a step of {} s is not a multiple of the site's {resolution} s", first.length()));
-        }
-        let grid = *self.grid.get_or_insert(Grid::through(first.start, resolution));
-        let (start, repeats) = (grid.index(first.start), first.length() / resolution);
-        if grid.span(start).start != first.start {
-            let (asked, nearest) = (timestamp(first.start), timestamp(grid.span(start).start));
-            return Err(format!("{asked} does not start one of the site's intervals, as {nearest} does"));
-        }
-        let mut changes = Changes::default();
-        self.revise(start..start + repeats * values_mw.len() as i64, |index, cell| {
-            let mw = values_mw[((index - start) / repeats) as usize];
-            changes.added += u64::from(cell.mw.is_nan());
-            changes.any |= cell.mw != mw || cell.is_capped != is_capped;
-            (cell.mw, cell.is_capped) = (mw, is_capped);
-        });
-        Ok(changes)
+    /// How many actuals are held, and how many of them are not believed.
+    pub(crate) fn actual_counts(&self) -> (u64, u64) {
+        self.days.days(i64::MIN..=i64::MAX).fold((0, 0), |(held, suspect), (_, day)| {
+            (held + u64::from(day.held), suspect + u64::from(day.held - day.believed))
+        })
     }
 
-    pub(super) fn insert_forecasts(&mut self, first: Span, values_mw: &[f64], known: Known) -> Result<Changes, String> {
-        let changes = self.forecasts.insert(first, values_mw, known).ok_or_else(|| {
-            format!("the site's forecasts already have {MOST_GRIDS} combinations of step and alignment")
-        })?;
-        // Interpolation carries a value into its neighbours' intervals.
-        let end = first.end + first.length() * values_mw.len() as i64;
-        let reached = self.grid().covering(Span { start: first.start - first.length(), end });
-        for written in self.actuals.written(*reached.start()..reached.end() + 1).into_iter().filter(|_| changes.any) {
-            // Pages are copied when written to, so a forecast for the future leaves them alone.
-            if written.clone().any(|index| self.measured(index).is_some()) {
-                self.revise(written, |_, _| {});
+    /// The readings in `window` that hindsight shows to be wrong, though they were believed when they came: those
+    /// outside the whole window's range, and brief excursions that begin and end with a jump.
+    pub(super) fn outliers(&self, window: Span) -> Vec<i64> {
+        // The last day's figures may not be worked out yet, and a fit must not depend on whether they are.
+        let days = self.days.days(day_of(window.start)..=day_of(window.end) - 2);
+        let yardstick = self.yardstick(Norms::of(&days.filter_map(|(_, day)| day.figures?).collect::<Vec<_>>()));
+        let (plausible, jump_mw, grid) = (yardstick.plausible(0.0), yardstick.jump_mw(0.0), self.grid());
+        let longest = (30 * MINUTE / grid.step).max(3);
+        let (mut outliers, mut last, mut departure) = (Vec::new(), None, None);
+        for (index, cell) in self.readings(grid.index(window.start)..grid.index(window.end)) {
+            if !cell.is_available() {
+                continue;
+            } else if !plausible.contains(cell.mw) {
+                outliers.push(index);
+                continue;
+            }
+            if let Some((then, earlier_mw)) = last.replace((index, cell.mw))
+                && (cell.mw - earlier_mw).abs() > jump_mw
+            {
+                match departure.replace((then, earlier_mw)) {
+                    Some((left, left_mw)) if then - left <= longest && (cell.mw - left_mw).abs() < jump_mw => {
+                        outliers.extend(left + 1..index);
+                        departure = None;
+                    }
+                    _ => {}
+                }
             }
         }
-        Ok(changes)
+        outliers
     }
 
-    /// Edits cells, then brings their errors and the daily evidence up to date.
-    fn revise(&mut self, range: std::ops::Range<i64>, mut edit: impl FnMut(i64, &mut Measured)) {
-        let grid = self.grid();
-        let day_of = |index: i64| (grid.span(index).end - 1).div_euclid(DAY);
-        let mut start = range.start;
-        while start < range.end {
-            let day = day_of(start);
-            let end = range.end.min(grid.index((day + 1) * DAY));
-            let (mut actuals, mut forecasts) = (0, 0);
-            let mut tally = |cell: &Measured, sign: i32| {
-                actuals += sign * i32::from(cell.is_available());
-                forecasts += sign * i32::from(cell.is_available() && !cell.error_mw.is_nan());
-            };
-            self.actuals.update(start..end, |index, cell| {
-                tally(cell, -1);
-                edit(index, cell);
-                let forecast = self.forecasts.over(grid.span(index), grid.span(index).end);
-                cell.error_mw = forecast.map_or(f32::NAN, |forecast| (cell.mw - forecast.mw) as f32);
-                tally(cell, 1);
-            });
-            self.evidence_by_day.update(day..day + 1, |_, evidence| {
-                evidence.actuals = evidence.actuals.saturating_add_signed(actuals);
-                evidence.forecasts = evidence.forecasts.saturating_add_signed(forecasts);
-            });
-            start = end;
-        }
-    }
-
-    /// Drops whole pages before `time`, and counts their values.
-    pub(super) fn drop_before(&mut self, time: i64) -> u64 {
-        let actuals = self.actuals.drop_before(self.grid().index(time), |cell| u64::from(!cell.mw.is_nan()));
-        actuals + self.forecasts.drop_before(time)
+    /// Takes readings out of use in a copy that is made for a fit. The daily counts are left as they are.
+    pub(super) fn set_aside(&mut self, indices: Vec<i64>) {
+        indices.into_iter().for_each(|index| self.actuals.get_mut(index).verdict = Verdict::OutOfRange);
     }
 }

@@ -182,8 +182,8 @@ mod tests {
             1000.0 + level + if is_held_out(hour / 24) || is_held_out((hour - 1) / 24) { 0.0 } else { jitter }
         };
         let values_mw: Vec<f64> = (0..64 * 24).map(value).collect();
-        let (first, kind) = (Span { start: 0, end: HOUR }, RunKind::Actual { is_capped: false });
-        history.insert(&Run { site: "walk", first, values_mw: &values_mw, kind }).unwrap();
+        let (first, kind) = (Span { start: 0, end: HOUR }, RunKind::Actual { is_capped: false, received: None });
+        history.insert(&Run { site: "walk", first, values_mw: &values_mw, kind, is_suspect: false }).unwrap();
         history
     }
 

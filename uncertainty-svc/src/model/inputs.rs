@@ -187,7 +187,7 @@ impl Recent {
 }
 
 /// The share of the present error that is taken to remain after `lead` intervals, where nothing is fitted.
-pub(super) fn persistence(site: &SiteHistory, lead: i64) -> f64 {
+pub(crate) fn persistence(site: &SiteHistory, lead: i64) -> f64 {
     (-((lead * site.grid().step) as f64) / (8 * HOUR) as f64).exp()
 }
 

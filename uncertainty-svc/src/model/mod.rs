@@ -21,7 +21,7 @@ mod version;
 
 pub(crate) use fit::scramble;
 pub(crate) use group::{Group, GroupError, GroupKey};
-pub(crate) use inputs::Recent;
+pub(crate) use inputs::{Recent, persistence};
 pub(crate) use prior::CORRELATION as PRIOR_CORRELATION;
 pub(crate) use site::{Centre, Prediction, Subject, stand_in};
 pub(crate) use version::{Links, UNFITTED, Version};

@@ -30,6 +30,9 @@ pub(crate) struct Version {
     /// Given when the version is stored.
     #[serde(skip)]
     pub(crate) number: u64,
+    /// The [revision](History::revision) of the data that it was trained on. It is stored beside the version.
+    #[serde(skip)]
+    pub(crate) revision: u64,
     /// The data that it was trained on. It has seen nothing measured after the end.
     pub(crate) window: Span,
     pub(crate) fit_time: Duration,
@@ -52,6 +55,7 @@ impl Version {
         let never = i64::MIN / 2;
         Self {
             number: UNFITTED,
+            revision: 0,
             window: Span { start: never, end: never },
             fit_time: Duration::ZERO,
             groups: Vec::new(),
@@ -66,14 +70,18 @@ impl Version {
 
     /// Fits the version that follows this one, on a window of whole days.
     pub(crate) fn next(&self, history: &History, window: Span) -> Self {
-        let started = Instant::now();
+        // What was learnt from data that an operator has since mended is no place to start from.
+        if self.revision < history.revision && !self.groups.is_empty() {
+            return Self::unfitted().next(history, window);
+        }
+        let (started, trusted) = (Instant::now(), &history.in_hindsight(window));
         let mut members: BTreeMap<GroupKey, Vec<usize>> = BTreeMap::new();
         for (number, site) in history.sites().enumerate().filter(|(_, site)| is_enough(site, site.evidence(window))) {
             members.entry(GroupKey::of(site)).or_default().push(number);
         }
         let fit = |(&key, numbers): (&GroupKey, &Vec<usize>)| {
             let last = self.groups.iter().find(|group| group.key == key).map(Arc::as_ref);
-            Arc::new(fit::group(history, key, numbers, window, last))
+            Arc::new(fit::group(trusted, key, numbers, window, last))
         };
         let groups: Vec<Arc<Group>> = members.iter().map(fit).collect();
 
@@ -81,8 +89,9 @@ impl Version {
         timeline.advance(window.end, history, &self.groups, &self.links);
         Self {
             number: 0,
+            revision: history.revision,
             window,
-            links: Links::fit(history, &groups, window),
+            links: Links::fit(trusted, &groups, window),
             evidence: history.sites().map(|site| site.evidence(window)).collect(),
             inherited: timeline.carried(&self.groups, &groups),
             running: Mutex::default(),
@@ -93,13 +102,16 @@ impl Version {
         }
     }
 
-    /// Whether a fit on `window` would know much that this version does not: a newer day, or history that came late.
+    /// Whether a fit on `window` would know much that this version does not: a newer day, history that came late,
+    /// or an operator's change.
     pub(crate) fn is_behind(&self, history: &History, window: Span) -> bool {
-        history.sites().enumerate().any(|(number, site)| {
-            let (now, then) = (site.evidence(window), self.evidence.get(number).copied().unwrap_or_default());
-            let has_grown = now.actuals + now.forecasts > (then.actuals + then.forecasts) * 21 / 20;
-            is_enough(site, now) && (window.end > self.window.end || has_grown || !is_enough(site, then))
-        })
+        let is_mended = self.revision < history.revision && !self.groups.is_empty();
+        is_mended
+            || history.sites().enumerate().any(|(number, site)| {
+                let (now, then) = (site.evidence(window), self.evidence.get(number).copied().unwrap_or_default());
+                let has_grown = now.actuals + now.forecasts > (then.actuals + then.forecasts) * 21 / 20;
+                is_enough(site, now) && (window.end > self.window.end || has_grown || !is_enough(site, then))
+            })
     }
 
     pub(crate) fn is_fitted(&self, site: usize) -> bool {

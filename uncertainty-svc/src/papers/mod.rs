@@ -84,6 +84,7 @@ impl Model {
     }
 
     pub(crate) fn joint(self, view: &mut View, kind: Kind, window: Span) -> Result<Arc<dyn Joint>, Status> {
+        view.caller.check()?;
         match self {
             Self::Default => Ok(view.joint(kind, window)),
             Self::Paper(paper) => window::joint(paper, view, kind, window),

@@ -26,6 +26,10 @@ pub(super) fn joint(paper: Paper, view: &mut View, kind: Kind, span: Span) -> Re
     let Some(group) = wind.or(groups.first()) else { return Ok(default) };
     let grid = group.key.grid;
     let farms: Vec<usize> = group.members.iter().map(|member| member.number).collect();
+    // Until the refit that follows a site's removal.
+    if farms.iter().any(|&farm| view.history.site(farm).is_retired) {
+        return Ok(default);
+    }
     let target = grid.index(span.start + span.length() / 2);
     let steps = if let Kind::Ramp(seconds) = kind { target - grid.index(grid.span(target).start - seconds) } else { 0 };
     if matches!(kind, Kind::Ramp(_)) && steps == 0 {

@@ -8,7 +8,7 @@ use rand_distr::{Distribution as _, StandardNormal};
 use tonic::Status;
 
 use super::{sites_in, weights_over};
-use crate::view::Joint;
+use crate::view::{Caller, Joint};
 
 /// Quantiles are tabulated at normal scores up to this size, and interpolated between.
 const WIDEST_SCORE: f64 = 5.0;
@@ -20,6 +20,7 @@ pub(crate) fn drawn(
     sums: &[&[(usize, f64)]],
     count: usize,
     seed: u64,
+    caller: &Caller,
 ) -> Result<Vec<Vec<f64>>, Status> {
     let sites = sites_in(sums);
     if sites.is_empty() {
@@ -35,6 +36,7 @@ pub(crate) fn drawn(
     let mut generator = Xoshiro256PlusPlus::seed_from_u64(seed);
     let scores = DMatrix::<f64>::from_fn(count, loadings.nrows(), |_, _| StandardNormal.sample(&mut generator));
     let outcomes = |(at, sum): (usize, &&[(usize, f64)])| {
+        caller.check()?;
         let direction = loadings.column(at) / loadings.column(at).norm().max(f64::MIN_POSITIVE);
         let table = QuantileTable::new(joint.sum(sum)?.as_ref());
         Ok((&scores * direction).iter().map(|&score| table.at(score)).collect())

@@ -111,6 +111,7 @@ pub(crate) fn historical(
     let is_known = |moment: &Moment| sites.is_empty() || moment.iter().any(|error| !error.is_nan());
     let mut moments: Vec<(i64, Moment)> = Vec::with_capacity(wanted);
     for times in times.chunks(wanted.div_ceil(4)) {
+        view.caller.check()?;
         if moments.len() < wanted {
             let found = version.past_errors.at(history, version, series, times, view.as_of);
             moments.extend(times.iter().copied().zip(found).filter(|(_, moment)| is_known(moment)));
@@ -130,6 +131,7 @@ pub(crate) fn historical(
         scaled.set_column(column, &(standardised(filled(&past)) * joint.covariance(site, site).max(0.0).sqrt()));
     }
     let outcomes = |sum: &&[(usize, f64)]| {
+        view.caller.check()?;
         let (shape, now) = (standardised(&scaled * weights_over(&sites, sum)), joint.sum(sum)?);
         let (mean_mw, deviation_mw) = (now.mean(), now.variance().sqrt());
         Ok(shape.iter().take(count).map(|score| mean_mw + deviation_mw * score).collect())

@@ -1,197 +1,215 @@
-//! Writes to storage first and to memory second, and follows what other replicas wrote.
+//! Keeps memory equal to the stored logs, applied in order.
 //!
-//! Memory is always the result of applying the stored logs in order. So an acknowledged point is durable, a restart
-//! arrives at the same state, and replicas agree.
+//! So an acknowledged point is durable, a restart arrives at the same state, and replicas agree.
 
 use std::sync::Arc;
 
-use headroom_proto::v1::{IngestRequest, RegisterSitesRequest};
-use headroom_runtime::{Log, Record, Write};
+use headroom_runtime::{Log, Record, Store, StoreError, Write};
 use prost::Message;
-use tokio::sync::MutexGuard;
 use tonic::Status;
 
-use super::{State, models};
-use crate::api::points;
-use crate::history::History;
-use crate::model::{UNFITTED, Version};
-use crate::time::{DAY, now, timestamp};
-use crate::{blocking, lock};
+use super::checkpoint::Catalogue;
+use super::entries::{Declaration, Entry};
+use super::models::Models;
+use crate::blocking;
+use crate::history::{Days, History};
 
 /// Records read at a time.
-const PAGE: usize = 1024;
+pub(super) const PAGE: usize = 1024;
+/// How often memory is built afresh for one caller before it is told to try again.
+const ATTEMPTS: usize = 4;
+/// Reading a record takes about as long as applying this many bytes.
+const RECORD_OVERHEAD_BYTES: usize = 8 << 10;
 
-/// The last record of each log that memory holds.
-#[derive(Default)]
-pub(super) struct Applied {
-    sites: u64,
-    points: u64,
-    models: u64,
+/// Why memory could not be brought up to date.
+pub(super) enum Lapse {
+    /// Another replica has stored a checkpoint, so the days that this one knows of are gone.
+    Superseded,
+    /// The checkpoint cannot be used, for this reason. The logs hold all that it did.
+    BadCheckpoint(String),
+    Failed(Status),
+}
+
+impl From<Status> for Lapse {
+    fn from(status: Status) -> Self {
+        Self::Failed(status)
+    }
+}
+
+impl From<StoreError> for Lapse {
+    fn from(error: StoreError) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
+/// What memory is built from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Origin {
+    Checkpoint,
+    Logs,
+}
+
+/// A history with its place in each log. A call may be dropped at any `await`, so each step changes both together.
+pub(super) struct Journal {
+    pub(super) store: Store,
+    pub(super) history: Arc<History>,
+    pub(super) models: Arc<Models>,
+    /// The last record of each log that memory holds.
+    pub(super) last_site: u64,
+    pub(super) last_point: u64,
+    pub(super) last_model: u64,
+    pub(super) catalogue: Catalogue,
+    /// How much of the points log a restart would have to apply.
+    pub(super) unsaved_bytes: usize,
+    /// The days before the newest actual that stay in memory.
+    pub(super) kept_days: i64,
+    /// Set while memory is to be built afresh.
+    origin: Option<Origin>,
+    /// Where the points log ended when memory was last built afresh. A checkpoint up to there is no news.
+    known_until: u64,
     /// False at the start and while a write's outcome is unknown.
     is_certain: bool,
 }
 
-impl State {
-    /// Takes the right to write, with memory up to date.
-    pub(super) async fn caught_up(&self) -> Result<MutexGuard<'_, Applied>, Status> {
-        let mut applied = self.applied.lock().await;
-        if self.store.is_shared() || !applied.is_certain {
-            self.catch_up(&mut applied).await?;
+impl Journal {
+    pub(super) fn new(store: Store, models: Arc<Models>, kept_days: i64) -> Self {
+        Self {
+            store,
+            history: Arc::default(),
+            models,
+            last_site: 0,
+            last_point: 0,
+            last_model: 0,
+            catalogue: Catalogue::default(),
+            unsaved_bytes: 0,
+            kept_days,
+            origin: Some(Origin::Checkpoint),
+            known_until: 0,
+            is_certain: false,
         }
-        Ok(applied)
     }
 
-    async fn catch_up(&self, applied: &mut Applied) -> Result<(), Status> {
-        // Whatever a record depends on was committed before it, so each log is read before those that it needs.
-        let newest_model = self.store.span(Log::Models).await?.map_or(0, |span| *span.end());
+    /// Brings memory up to date, with the `wanted` days in it.
+    pub(super) async fn prepare(&mut self, wanted: &(impl Fn(&History) -> Days + Sync)) -> Result<(), Status> {
+        for _ in 0..ATTEMPTS {
+            match self.try_prepare(wanted).await {
+                Ok(()) => return Ok(()),
+                Err(Lapse::Failed(status)) => return Err(status),
+                Err(Lapse::Superseded) => self.origin = Some(Origin::Checkpoint),
+                Err(Lapse::BadCheckpoint(cause)) => {
+                    tracing::warn!(cause, "the checkpoint cannot be used, so the whole log is read");
+                    self.origin = Some(Origin::Logs);
+                }
+            }
+        }
+        Err(Status::unavailable("the stored checkpoint keeps changing; try again"))
+    }
+
+    async fn try_prepare(&mut self, wanted: &(impl Fn(&History) -> Days + Sync)) -> Result<(), Lapse> {
+        if let Some(origin) = self.origin {
+            self.is_certain = false;
+            self.known_until = self.end_of(Log::Points).await?;
+            self.start_from(origin).await?;
+            self.origin = None;
+        }
+        if self.store.is_shared() || !self.is_certain {
+            // Whatever a record depends on was committed before it, so each log is read before those that it needs.
+            let newest_model = self.end_of(Log::Models).await?;
+            self.follow_points().await?;
+            self.follow_models(newest_model).await?;
+            self.is_certain = true;
+        }
+        self.recall(&wanted(&self.history)).await
+    }
+
+    async fn end_of(&self, log: Log) -> Result<u64, StoreError> {
+        Ok(self.store.span(log).await?.map_or(0, |span| *span.end()))
+    }
+
+    async fn follow_points(&mut self) -> Result<(), Lapse> {
         loop {
-            let points = self.store.read(Log::Points, applied.points, PAGE).await?;
-            loop {
-                let sites = self.store.read(Log::Sites, applied.sites, PAGE).await?;
-                let Some(last) = sites.last().map(|record| record.sequence) else { break };
-                self.replay(sites, |history, request| points::register(history, &request).map(drop)).await?;
-                applied.sites = last;
+            let records = self.store.read(Log::Points, self.last_point, PAGE).await?;
+            self.follow_sites().await?;
+            let (Some(first), Some(last)) = (records.first(), records.last()) else { return Ok(()) };
+            let (first, last) = (first.sequence, last.sequence);
+            let mut entries = self.pruned_before(first).await?;
+            let bytes: usize = records.iter().map(|record| weight(&record.payload)).sum();
+            let decoded = blocking(move || records.iter().map(|record| decode("points", record)).collect());
+            let decoded: Result<Vec<(u64, Entry)>, Status> = decoded.await?;
+            entries.extend(decoded?);
+            if entries.iter().any(|(sequence, entry)| entry.is_checkpoint && *sequence > self.known_until) {
+                return Err(Lapse::Superseded);
             }
-            let Some(last) = points.last().map(|record| record.sequence) else { break };
-            self.replay(points, |history, batch| points::insert(history, &batch).map(drop)).await?;
-            applied.points = last;
+            self.apply(entries).await?;
+            (self.last_point, self.unsaved_bytes) = (last, self.unsaved_bytes + bytes);
         }
-        applied.models = applied.models.max(newest_model.saturating_sub(models::KEPT as u64));
-        while applied.models < newest_model {
-            let Some(record) = self.store.read(Log::Models, applied.models, 1).await?.pop() else { break };
-            match models::decode(&record.payload) {
-                Some(version) => self.adopt(version, record.sequence),
-                None => tracing::warn!(record = record.sequence, "a stored model is in another release's format"),
-            }
-            applied.models = record.sequence;
-        }
-        applied.is_certain = true;
-        Ok(())
     }
 
-    async fn replay<M: Message + Default + 'static>(
-        &self,
-        records: Vec<Record>,
-        apply: fn(&mut History, M) -> Result<(), Status>,
-    ) -> Result<(), Status> {
-        let mut history = History::clone(&self.history());
-        let replayed = blocking(move || {
-            for record in records {
-                let message = M::decode(record.payload.as_slice()).map_err(|error| {
-                    Status::data_loss(format!("stored record {} is damaged: {error}", record.sequence))
-                })?;
-                // Only a race between replicas, such as two declarations of one site, stores a record that fails.
-                if let Err(status) = apply(&mut history, message) {
-                    tracing::error!(
-                        record = record.sequence,
-                        cause = status.message(),
-                        "a stored record conflicts with an earlier one"
-                    );
+    /// Applies the declarations that have no record in the points log.
+    async fn follow_sites(&mut self) -> Result<(), Lapse> {
+        loop {
+            let declarations = self.declarations_after(self.last_site).await?;
+            let Some(&(last, _)) = declarations.last() else { return Ok(()) };
+            let unplaced = declarations.into_iter().filter(|(_, declaration)| declaration.position == 0);
+            self.apply(unplaced.map(|(sequence, declaration)| (sequence, declaration.into())).collect()).await?;
+            self.last_site = last;
+        }
+    }
+
+    /// The declarations whose records retention has taken from the points log, which goes on at `next`.
+    async fn pruned_before(&self, next: u64) -> Result<Vec<(u64, Entry)>, Lapse> {
+        let (pruned, mut entries, mut after) = (self.last_point + 1..next, Vec::new(), 0);
+        while !pruned.is_empty() {
+            let declarations = self.declarations_after(after).await?;
+            let Some(&(last, _)) = declarations.last() else { break };
+            let lost = declarations.into_iter().filter(|(_, declaration)| pruned.contains(&declaration.position));
+            entries.extend(lost.map(|(_, declaration)| (declaration.position, declaration.into())));
+            after = last;
+        }
+        Ok(entries)
+    }
+
+    async fn declarations_after(&self, after: u64) -> Result<Vec<(u64, Declaration)>, Lapse> {
+        let records = self.store.read(Log::Sites, after, PAGE).await?;
+        Ok(records.iter().map(|record| decode("sites", record)).collect::<Result<_, _>>()?)
+    }
+
+    async fn apply(&mut self, entries: Vec<(u64, Entry)>) -> Result<(), Lapse> {
+        if entries.is_empty() {
+            return Ok(());
+        }
+        let mut days = Days::default();
+        entries.iter().for_each(|(_, entry)| entry.add_days(&self.history, &mut days));
+        self.recall(&days).await?;
+        let mut history = History::clone(&self.history);
+        let applied = blocking(move || {
+            for (record, entry) in entries {
+                // Only a race between replicas, such as points for a site that is being removed, stores one that fails.
+                if let Err(status) = entry.apply(&mut history) {
+                    tracing::error!(record, cause = status.message(), "a stored record conflicts with an earlier one");
                 }
             }
-            Ok::<_, Status>(history)
+            history
         });
-        self.set_history(replayed.await??);
+        self.history = Arc::new(applied.await?);
         Ok(())
     }
 
-    fn set_history(&self, mut history: History) {
-        if let Some((days, newest)) =
-            self.settings.history_days.and_then(|days| Some((days, history.measured_until(now())?)))
-        {
-            history.drop_before(newest - i64::from(days) * DAY);
-        }
-        *lock(&self.history) = Arc::new(history);
-        self.changed.notify_one();
-    }
-
-    fn adopt(&self, mut version: Version, sequence: u64) {
-        version.number = UNFITTED + sequence;
-        self.models.publish(version);
-    }
-
-    /// Commits a write, and tells whether its records directly follow number `last`. If they do not, another replica
-    /// wrote in between, and memory has been brought up to date from the logs.
-    async fn commit(&self, applied: &mut Applied, write: Write, last: u64) -> Result<bool, Status> {
-        applied.is_certain = false;
-        applied.is_certain = self.store.commit(write).await?.first() == Some(&(last + 1));
-        let is_next = applied.is_certain;
-        if !is_next {
-            self.catch_up(applied).await?;
-        }
-        Ok(is_next)
-    }
-
-    /// Declares sites, and counts the new ones.
-    pub(crate) async fn register(&self, request: RegisterSitesRequest) -> Result<u64, Status> {
-        let mut applied = self.caught_up().await?;
-        let mut history = History::clone(&self.history());
-        let changes = points::register(&mut history, &request)?;
-        let (write, last) = (Write::new().append(Log::Sites, timestamp(now()), request.encode_to_vec()), applied.sites);
-        if changes.any && self.commit(&mut applied, write, last).await? {
-            applied.sites += 1;
-            self.set_history(history);
-        }
-        Ok(changes.added)
-    }
-
-    /// Stores batches in one transaction, up to the first that is refused. Gives their number, and the refusal.
-    pub(crate) async fn ingest(&self, batches: Vec<IngestRequest>) -> Result<(usize, Option<Status>), Status> {
-        let mut applied = self.caught_up().await?;
-        let history = History::clone(&self.history());
-        let staged = blocking(move || Staged::new(history, &batches)).await?;
-        let last = applied.points;
-        if staged.records > 0 && self.commit(&mut applied, staged.write, last).await? {
-            applied.points += staged.records;
-            self.set_history(staged.history);
-        }
-        self.metrics.ingested.add(staged.points, &[]);
-        Ok((staged.accepted, staged.refusal))
-    }
-
-    /// Stores a version and serves it.
-    pub(super) async fn publish(&self, version: Version, record: Vec<u8>) -> Result<(), Status> {
-        let mut applied = self.caught_up().await?;
-        let (write, last) = (Write::new().append(Log::Models, timestamp(version.window.end), record), applied.models);
-        if self.commit(&mut applied, write, last).await? {
-            applied.models += 1;
-            self.adopt(version, applied.models);
-        }
-        Ok(())
+    /// Commits a write, and tells whether its first record directly follows number `last`. If it does not, another
+    /// replica wrote in between, and the next [`Journal::prepare`] reads both from the log.
+    pub(super) async fn commit(&mut self, write: Write, last: u64) -> Result<bool, StoreError> {
+        self.is_certain = false;
+        self.is_certain = self.store.commit(write).await?.first() == Some(&(last + 1));
+        Ok(self.is_certain)
     }
 }
 
-/// Batches applied to a copy of the history, and the write that must succeed before the copy takes its place.
-struct Staged {
-    history: History,
-    write: Write,
-    records: u64,
-    accepted: usize,
-    points: u64,
-    refusal: Option<Status>,
+/// What a record adds to the time of a restart, in bytes.
+pub(super) fn weight(payload: &[u8]) -> usize {
+    payload.len().max(RECORD_OVERHEAD_BYTES)
 }
 
-impl Staged {
-    fn new(history: History, batches: &[IngestRequest]) -> Self {
-        let mut staged = Self { history, write: Write::new(), records: 0, accepted: 0, points: 0, refusal: None };
-        let untouched = staged.history.clone();
-        for batch in batches {
-            match points::insert(&mut staged.history, batch) {
-                // A batch that changes nothing is stored already.
-                Ok((changes, _)) if !changes.any => {}
-                Ok((_, newest)) => {
-                    staged.write = staged.write.append(Log::Points, timestamp(newest), batch.encode_to_vec());
-                    staged.records += 1;
-                }
-                // The copy may hold part of the refused batch, so those before it are applied again.
-                Err(status) => {
-                    let refusal = Status::new(status.code(), format!("batch {}: {}", batch.batch_id, status.message()));
-                    return Self { refusal: Some(refusal), ..Self::new(untouched, &batches[..staged.accepted]) };
-                }
-            }
-            staged.accepted += 1;
-            staged.points += points::count(batch) as u64;
-        }
-        staged
-    }
+pub(super) fn decode<M: Message + Default>(log: &str, record: &Record) -> Result<(u64, M), Status> {
+    let damaged = |error| Status::data_loss(format!("record {} of the {log} log is damaged: {error}", record.sequence));
+    Ok((record.sequence, M::decode(record.payload.as_slice()).map_err(damaged)?))
 }

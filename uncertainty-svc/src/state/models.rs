@@ -2,14 +2,22 @@
 
 use std::sync::{Arc, Mutex};
 
+use headroom_runtime::{Log, Write};
+
+use super::journal::{Journal, Lapse};
 use crate::lock;
-use crate::model::Version;
+use crate::model::{UNFITTED, Version};
+use crate::time::{DAY, floor, now, timestamp};
 
 /// How many fitted versions stay available for pinning.
-pub(super) const KEPT: usize = 8;
+const KEPT: usize = 8;
 /// The first byte of a stored version. It changes whenever the model's form or inputs do; a version in another
 /// format is passed over, and the model is fitted afresh from the points.
-const FORMAT: u8 = 1;
+const FORMAT: u8 = 2;
+/// The same without the revision of the data.
+const FIRST_FORMAT: u8 = 1;
+/// Names the record of the version that serves the present, which may be followed by any number about the past.
+const LIVE_KEY: &str = "live-model";
 
 pub(crate) struct Models {
     unfitted: Arc<Version>,
@@ -37,22 +45,81 @@ impl Models {
         lock(&self.fitted).iter().chain([&self.unfitted]).find(|version| version.number == number).cloned()
     }
 
-    pub(super) fn publish(&self, version: Version) {
-        let newest = self.in_force(i64::MAX).number;
+    fn adopt(&self, mut version: Version, sequence: u64) {
+        version.number = UNFITTED + sequence;
+        let live = self.in_force(now()).number;
         let mut fitted = lock(&self.fitted);
         fitted.push(Arc::new(version));
         // Queries about the past must not push out the version that serves the present.
-        if let Some(oldest) = fitted.iter().position(|version| version.number != newest).filter(|_| fitted.len() > KEPT)
-        {
+        if let Some(oldest) = fitted.iter().position(|version| version.number != live).filter(|_| fitted.len() > KEPT) {
             fitted.remove(oldest);
         }
     }
 }
 
-pub(super) fn encode(version: &Version) -> Vec<u8> {
-    postcard::to_extend(version, vec![FORMAT]).expect("a version has no part that cannot be written")
+impl Journal {
+    /// Reads the last few versions up to record `newest`, and the one that serves the present.
+    pub(super) async fn follow_models(&mut self, newest: u64) -> Result<(), Lapse> {
+        let skipped = self.last_model + 1..=newest.saturating_sub(KEPT as u64);
+        if !skipped.is_empty() {
+            if let Some(live) = self.live_record().await?.filter(|live| skipped.contains(live)) {
+                self.read_model(live).await?;
+            }
+            self.last_model = *skipped.end();
+        }
+        while self.last_model < newest {
+            self.read_model(self.last_model + 1).await?;
+            self.last_model += 1;
+        }
+        Ok(())
+    }
+
+    async fn live_record(&self) -> Result<Option<u64>, Lapse> {
+        match self.store.get(LIVE_KEY).await?.and_then(|bytes| bytes.try_into().ok()) {
+            Some(bytes) => Ok(Some(u64::from_le_bytes(bytes))),
+            // Release 0.1.0 named none. A record's time is the end of its version's window.
+            None => Ok(self.store.first_at(Log::Models, timestamp(floor(now(), DAY) - DAY)).await?),
+        }
+    }
+
+    /// Serves the version of one record, unless retention has deleted it.
+    async fn read_model(&self, sequence: u64) -> Result<(), Lapse> {
+        let record = self.store.read(Log::Models, sequence - 1, 1).await?.pop();
+        match record.filter(|record| record.sequence == sequence).map(|record| decode(&record.payload)) {
+            Some(Some(version)) => self.models.adopt(version, sequence),
+            Some(None) => tracing::warn!(record = sequence, "a stored model is in another release's format"),
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// Stores a version and serves it. It is `ABORTED` if another replica has stored one since the last catching up.
+    pub(super) async fn publish(&mut self, version: Version, record: Vec<u8>) -> Result<(), tonic::Status> {
+        let (last, now) = (self.last_model, now());
+        let mut write = Write::new().append_as(Log::Models, last + 1, timestamp(version.window.end), record);
+        if (self.models.in_force(now).window.end..=now).contains(&version.window.end) {
+            write = write.put(LIVE_KEY, (last + 1).to_le_bytes().into());
+        }
+        self.commit(write, last).await?;
+        self.last_model += 1;
+        self.models.adopt(version, self.last_model);
+        Ok(())
+    }
 }
 
-pub(super) fn decode(record: &[u8]) -> Option<Version> {
-    postcard::from_bytes(record.strip_prefix(&[FORMAT])?).ok()
+pub(super) fn encode(version: &Version) -> Vec<u8> {
+    postcard::to_extend(&(version.revision, version), vec![FORMAT])
+        .expect("a version has no part that cannot be written")
+}
+
+fn decode(record: &[u8]) -> Option<Version> {
+    match record.split_first()? {
+        (&FIRST_FORMAT, bytes) => postcard::from_bytes(bytes).ok(),
+        (&FORMAT, bytes) => {
+            let (revision, mut version): (u64, Version) = postcard::from_bytes(bytes).ok()?;
+            version.revision = revision;
+            Some(version)
+        }
+        _ => None,
+    }
 }

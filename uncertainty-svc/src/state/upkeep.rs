@@ -1,4 +1,4 @@
-//! Decides when to refit, and does it.
+//! Decides when to refit and when to store a checkpoint, and does both.
 //!
 //! A version is trained on the whole UTC days before a midnight, and is in force from that midnight on. A query about
 //! the present never waits for one. Any other query waits for the version of its day, so that a replay repeats.
@@ -6,11 +6,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::sync::{Notify, OwnedMutexGuard};
 use tokio::time::{Instant, sleep, timeout};
-use tonic::Status;
+use tonic::{Code, Status};
 
 use super::{State, models};
 use crate::blocking;
+use crate::history::{Days, History};
 use crate::model::Version;
 use crate::time::{DAY, Span, floor, now, timestamp};
 
@@ -21,15 +23,21 @@ const QUIET: Duration = Duration::from_millis(500);
 const PATIENCE: Duration = Duration::from_secs(30);
 const FOLLOW_PERIOD: Duration = Duration::from_millis(200);
 const CHECK_PERIOD: Duration = Duration::from_secs(10);
+/// A checkpoint is stored once a restart would apply this much of the log. A bulk load may go on to four times as much.
+const CHECKPOINT_BYTES: usize = 16 << 20;
+const RETENTION_PERIOD: Duration = Duration::from_secs(3600);
 
 impl State {
     /// The window of the version that should be in force at `as_of`, if that is not the one that is.
-    fn due(&self, as_of: i64) -> Option<Span> {
-        let history = self.history();
-        let end = floor(history.measured_until(as_of)?, DAY);
-        let window = Span { start: end - i64::from(self.settings.training_days) * DAY, end };
+    fn due(&self, history: &History, as_of: i64) -> Option<Span> {
         let version = self.models.in_force(as_of);
-        (version.window.end <= end && version.is_behind(&history, window)).then_some(window)
+        let mut end = floor(history.measured_until(as_of)?, DAY);
+        if version.revision < history.revision {
+            // The newest days may be the ones that were voided.
+            end = end.max(version.window.end);
+        }
+        let window = Span { start: end - i64::from(self.settings.training_days) * DAY, end };
+        (version.window.end <= end && version.is_behind(history, window)).then_some(window)
     }
 
     fn waits(&self, as_of: i64) -> bool {
@@ -39,10 +47,8 @@ impl State {
     /// The version that a query uses.
     pub(crate) async fn version(self: &Arc<Self>, as_of: i64, pinned: Option<u64>) -> Result<Arc<Version>, Status> {
         let Some(number) = pinned else {
-            if self.waits(as_of) && self.due(as_of).is_some() {
-                // In a task of its own, so that a caller who gives up does not waste the fit.
-                let refit = tokio::spawn(self.clone().refit(as_of));
-                refit.await.map_err(|error| Status::internal(format!("the refit failed: {error}")))??;
+            if self.waits(as_of) {
+                self.refit_if_due(as_of).await?;
             }
             return Ok(self.models.in_force(as_of));
         };
@@ -61,61 +67,117 @@ impl State {
     }
 
     /// The number of the version that a query would use, unless it would first wait for a fit.
-    pub(crate) fn settled_version(&self, as_of: i64) -> Option<u64> {
-        (!self.waits(as_of) || self.due(as_of).is_none()).then(|| self.models.in_force(as_of).number)
+    pub(crate) fn settled_version(&self, history: &History, as_of: i64) -> Option<u64> {
+        (!self.waits(as_of) || self.due(history, as_of).is_none()).then(|| self.models.in_force(as_of).number)
     }
 
     pub(crate) fn is_refitting(&self) -> bool {
         self.fitting.try_lock().is_err()
     }
 
-    async fn refit(self: Arc<Self>, as_of: i64) -> Result<(), Status> {
-        let _only_fit = self.fitting.lock().await;
-        let Some(window) = self.due(as_of) else { return Ok(()) };
-        let (state, history, last) = (self.clone(), self.history(), self.models.in_force(as_of));
+    /// Ends when the version that should be in force at `as_of` is.
+    pub(crate) async fn refit_if_due(self: &Arc<Self>, as_of: i64) -> Result<(), Status> {
+        if self.due(&*self.history_at(as_of).await?, as_of).is_none() {
+            return Ok(());
+        }
+        // A caller who gives up while waiting leaves no work behind, and one who gives up later does not waste the fit.
+        let turn = self.fitting.clone().lock_owned().await;
+        let refit = tokio::spawn(self.clone().refit(as_of, turn));
+        refit.await.map_err(|error| Status::internal(format!("the refit failed: {error}")))?
+    }
+
+    async fn refit(self: Arc<Self>, as_of: i64, _turn: OwnedMutexGuard<()>) -> Result<(), Status> {
+        let Some(window) = self.due(&*self.history_at(as_of).await?, as_of) else { return Ok(()) };
+        let history = self.history_with(|history| history.days_read(as_of).and(Days::trained(window))).await?;
+        let (state, last) = (self.clone(), self.models.in_force(as_of));
         let fit = move || {
             let version = state.fitters.install(|| last.next(&history, window));
             let record = models::encode(&version);
             (version, record)
         };
         let (version, record) = blocking(fit).await?;
-        self.follow().await;
+        let mut journal = self.prepared(|history| history.days_read(as_of)).await?;
         // Another replica may have been quicker.
-        if self.due(as_of).is_some() {
+        if self.due(&journal.history, as_of).is_some() {
             tracing::info!(until = %timestamp(window.end), seconds = version.fit_time.as_secs_f64(), "fitted the models");
-            self.publish(version, record).await?;
+            match journal.publish(version, record).await {
+                Err(status) if status.code() == Code::Aborted => journal.prepare(&|_| Days::default()).await?,
+                published => published?,
+            }
         }
         Ok(())
     }
 
     /// Keeps the present's version and calibration up to date.
     pub(crate) async fn keep_up(self: Arc<Self>) {
+        let [changed, _] = &self.changed;
         loop {
-            if timeout(CHECK_PERIOD, self.changed.notified()).await.is_ok() {
+            if timeout(CHECK_PERIOD, changed.notified()).await.is_ok() {
                 let started = Instant::now();
-                while started.elapsed() < PATIENCE && timeout(QUIET, self.changed.notified()).await.is_ok() {}
+                while started.elapsed() < PATIENCE && is_soon(changed).await {}
             }
-            let as_of = now();
-            let (history, version) = (self.history(), self.models.in_force(as_of));
-            self.metrics.record(history.measured_until(as_of).map(|until| as_of - until), version.number);
-            if self.settings.repeatable {
-                continue;
-            }
-            let upkeep = match self.due(as_of) {
-                Some(_) => self.clone().refit(as_of).await,
-                None => blocking(move || drop(version.calibration(&history, as_of))).await,
-            };
-            if let Err(status) = upkeep {
+            if let Err(status) = self.attend_to(now()).await {
                 tracing::error!(cause = status.message(), "the models could not be brought up to date");
             }
         }
+    }
+
+    async fn attend_to(self: &Arc<Self>, as_of: i64) -> Result<(), Status> {
+        let (state, history) = (self.clone(), self.history_at(as_of).await?);
+        blocking(move || state.metrics.record(&history, state.models.in_force(as_of).number, as_of)).await?;
+        if self.settings.repeatable {
+            return Ok(());
+        }
+        self.refit_if_due(as_of).await?;
+        let (history, version) = (self.history_at(as_of).await?, self.models.in_force(as_of));
+        blocking(move || drop(version.calibration(&history, as_of))).await
+    }
+
+    /// Keeps the checkpoint near the end of the log.
+    pub(crate) async fn keep_saved(self: Arc<Self>) {
+        let ([_, changed], mut retention_checked) = (&self.changed, None::<Instant>);
+        while self.store.is_durable() {
+            if timeout(CHECK_PERIOD, changed.notified()).await.is_ok() {
+                while self.journal.lock().await.unsaved_bytes < 4 * CHECKPOINT_BYTES && is_soon(changed).await {}
+            }
+            let checks_retention = retention_checked.is_none_or(|checked| checked.elapsed() > RETENTION_PERIOD);
+            retention_checked = retention_checked.filter(|_| !checks_retention).or(Some(Instant::now()));
+            match self.save_if_due(checks_retention).await {
+                // Another replica wrote meanwhile, and will store the checkpoint itself.
+                Err(status) if status.code() == Code::Aborted => sleep(CHECK_PERIOD).await,
+                Err(status) => {
+                    tracing::warn!(cause = status.message(), "no checkpoint could be stored");
+                    sleep(CHECK_PERIOD).await;
+                }
+                Ok(()) => {}
+            }
+        }
+    }
+
+    async fn save_if_due(&self, checks_retention: bool) -> Result<(), Status> {
+        let mut journal = self.journal.lock().await;
+        let expired = if checks_retention { journal.expired().await? } else { Vec::new() };
+        if expired.is_empty() && journal.unsaved_bytes < CHECKPOINT_BYTES {
+            return Ok(());
+        }
+        journal
+            .prepare(&|history| expired.iter().fold(history.days_read(now()), |days, &day| days.and(Days::one(day))))
+            .await?;
+        // Catching up may have found another replica's checkpoint.
+        if !expired.is_empty() || journal.unsaved_bytes >= CHECKPOINT_BYTES {
+            let started = Instant::now();
+            journal.save(&expired).await?;
+            tracing::info!(seconds = started.elapsed().as_secs_f64(), "stored a checkpoint");
+        }
+        self.serve(&mut journal);
+        Ok(())
     }
 
     /// Reads what other replicas have written, for as long as there can be any.
     pub(crate) async fn keep_following(self: Arc<Self>) {
         while self.store.is_shared() {
             sleep(FOLLOW_PERIOD).await;
-            if let Err(status) = self.caught_up().await {
+            if let Err(status) = self.prepared(|_| Days::default()).await {
                 tracing::debug!(cause = status.message(), "the other replicas' writes could not be read");
             }
         }
@@ -123,6 +185,12 @@ impl State {
 
     /// The same once, if the database answers soon. Tells whether it did.
     pub(crate) async fn follow(&self) -> bool {
-        self.store.is_shared() && timeout(Duration::from_secs(1), self.caught_up()).await.is_ok_and(|read| read.is_ok())
+        self.store.is_shared()
+            && timeout(Duration::from_secs(1), self.prepared(|_| Days::default())).await.is_ok_and(|read| read.is_ok())
     }
+}
+
+/// Whether another change follows before things have gone quiet.
+async fn is_soon(changed: &Notify) -> bool {
+    timeout(QUIET, changed.notified()).await.is_ok()
 }

@@ -2,6 +2,8 @@
 //!
 //! A view works out each interval and each window once, so the queries of one solve share almost all their work.
 
+mod caller;
+mod doubt;
 mod forecast;
 mod noise;
 mod pieces;
@@ -15,12 +17,13 @@ use headroom_stats::Distribution;
 use rayon::prelude::*;
 use tonic::Status;
 
+pub(crate) use self::caller::Caller;
 pub(crate) use self::forecast::Forecaster;
 use self::noise::Noise;
 pub(crate) use self::pieces::{Pieces, course};
 use self::slice::{GroupView, Piece};
 use self::window::{Place, Window};
-use crate::history::History;
+use crate::history::{History, SiteHistory};
 use crate::model::{Group, GroupKey, PRIOR_CORRELATION, Version};
 use crate::time::Span;
 
@@ -42,6 +45,7 @@ pub(crate) struct Caveats {
     pub(crate) is_history_only: bool,
     pub(crate) is_prior: bool,
     pub(crate) is_stale: bool,
+    pub(crate) is_suspect: bool,
 }
 
 impl std::ops::BitOrAssign for Caveats {
@@ -49,6 +53,7 @@ impl std::ops::BitOrAssign for Caveats {
         self.is_history_only |= other.is_history_only;
         self.is_prior |= other.is_prior;
         self.is_stale |= other.is_stale;
+        self.is_suspect |= other.is_suspect;
     }
 }
 
@@ -74,18 +79,26 @@ pub(crate) struct View {
     pub(crate) history: Arc<History>,
     pub(crate) version: Arc<Version>,
     pub(crate) as_of: i64,
+    /// Who asked the query that is being answered.
+    pub(crate) caller: Caller,
     pub(crate) surrogates: crate::surrogates::Kept,
     /// The version's groups, then those of the sites on a prior. Empty until first needed.
     groups: Vec<GroupView>,
     places: Arc<[Place]>,
-    is_stale: Vec<bool>,
+    /// What each site's actuals give cause for.
+    caveats: Vec<Caveats>,
     windows: HashMap<(Kind, Span), Arc<Window>>,
     cached_pieces: usize,
 }
 
 impl View {
     pub(crate) fn new(history: Arc<History>, version: Arc<Version>, as_of: i64) -> Self {
-        let is_stale = history.sites().map(|site| site.is_stale(as_of)).collect();
+        let caveats = |site: &SiteHistory| Caveats {
+            is_stale: site.is_stale(as_of),
+            is_suspect: site.has_suspect_actual(as_of),
+            ..Caveats::default()
+        };
+        let caveats = history.sites().map(caveats).collect();
         let (groups, places, windows) = Default::default();
         Self {
             history,
@@ -94,7 +107,8 @@ impl View {
             surrogates: Default::default(),
             groups,
             places,
-            is_stale,
+            caveats,
+            caller: Caller::default(),
             windows,
             cached_pieces: 0,
         }
@@ -186,7 +200,8 @@ impl View {
         let mut window = Window {
             pieces: Pieces::new(&spans, sites),
             limits: vec![(f64::INFINITY, f64::NEG_INFINITY); sites],
-            caveats: self.is_stale.iter().map(|&is_stale| Caveats { is_stale, ..Caveats::default() }).collect(),
+            caveats: self.caveats.clone(),
+            unconfirmed: self.groups.iter().flat_map(|view| view.unconfirmed(kind, span)).collect(),
             places: self.places.clone(),
             noises: Vec::with_capacity(groups),
             links: (0..groups * groups).map(link).collect(),
@@ -198,6 +213,9 @@ impl View {
                 .map(|(piece, span)| fill(&mut window, view, kind, piece, span.start))
                 .collect();
             window.noises.push(Noise::pool(&noises));
+        }
+        for (caveats, site) in window.caveats.iter_mut().zip(self.history.sites()) {
+            caveats.is_suspect |= site.has_suspect_forecast(span, self.as_of);
         }
         if kind == Kind::Error {
             self.match_period_forecasts(&mut window, span);
@@ -228,7 +246,7 @@ fn fill(window: &mut Window, view: &mut GroupView, kind: Kind, piece: usize, tim
         let limits = &mut window.limits[place.number];
         *limits = (limits.0.min(site.low - high), limits.1.max(site.high - low));
         window.caveats[place.number] |=
-            Caveats { is_history_only: site.is_history_only, is_prior: site.is_prior, is_stale: false };
+            Caveats { is_history_only: site.is_history_only, is_prior: site.is_prior, ..Caveats::default() };
     }
     noise
 }

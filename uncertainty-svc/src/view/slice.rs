@@ -6,13 +6,16 @@ use std::sync::Arc;
 use headroom_stats::{Calibrator, Distribution};
 
 use super::Kind;
+use super::doubt::Unconfirmed;
 use super::noise::Noise;
-use crate::history::History;
-use crate::model::{Centre, Group, Prediction, Recent, Subject};
-use crate::time::HOUR;
+use crate::history::{Doubt, History};
+use crate::model::{Centre, Group, Prediction, Recent, Subject, persistence};
+use crate::time::{HOUR, Span};
 
-/// How fast what a capped measurement says of the available power fades.
-const CAP_MEMORY: i64 = 4 * HOUR;
+/// How fast a lift fades.
+const LIFT_MEMORY: i64 = 4 * HOUR;
+/// Doubt of anything but a fall in generation widens the spread by at most this many deviations.
+const WIDEST_DOUBT: f64 = 4.0;
 
 /// The members' values in one interval.
 pub(super) struct Slice {
@@ -38,8 +41,10 @@ pub(super) struct GroupView {
     as_of: i64,
     calibrators: Vec<Calibrator>,
     recents: Vec<Option<Recent>>,
-    /// For a member whose latest measurement is capped: its interval, and by how much it exceeds the prediction.
+    /// For a member whose latest reading moves the mean though it is no origin: its interval, and by how much.
     lifts: Vec<Option<(i64, f64)>>,
+    /// The members whose latest reading is a jump, with its interval and how far the spread reaches towards it.
+    doubts: Vec<(usize, i64, f64)>,
     values: HashMap<i64, Arc<Slice>>,
     ramps: HashMap<(i64, i64), Arc<Noise>>,
 }
@@ -49,8 +54,13 @@ impl GroupView {
         let recent = |member: usize| Recent::before(history.site(group.members[member].number), i64::MAX, as_of);
         let recents = (0..group.members.len()).map(recent).collect();
         let (calibrators, lifts, values, ramps) = (calibrators.to_vec(), Vec::new(), HashMap::new(), HashMap::new());
-        let mut view = Self { group, history, as_of, calibrators, recents, lifts, values, ramps };
+        let mut view = Self { group, history, as_of, calibrators, recents, lifts, doubts: Vec::new(), values, ramps };
         view.lifts = (0..view.recents.len()).map(|member| view.lift(member)).collect();
+        for member in 0..view.recents.len() {
+            if let Some(doubt) = view.subject(member).site.doubt(as_of).filter(Doubt::is_jump) {
+                view.weigh(member, &doubt);
+            }
+        }
         view
     }
 
@@ -67,12 +77,42 @@ impl GroupView {
         Some((latest, (capped.mw - subject.value(self.recents[member].as_ref(), latest).mean).max(0.0)))
     }
 
+    /// A jump that the neighbours confirm moves the mean. Any other leaves it, and widens the spread.
+    fn weigh(&mut self, member: usize, doubt: &Doubt) {
+        let subject = self.subject(member);
+        let predicted = subject.value(self.recents[member].as_ref(), doubt.index);
+        let gap_mw = doubt.reading.mw - predicted.mean;
+        if self.history.neighbours_confirm(subject.site, doubt) {
+            self.lifts[member] = Some((doubt.index, gap_mw));
+        } else {
+            let widest_mw = if doubt.is_fall { f64::INFINITY } else { WIDEST_DOUBT * predicted.deviation };
+            self.doubts.push((member, doubt.index, gap_mw.clamp(-widest_mw, widest_mw)));
+        }
+    }
+
+    /// What the readings in doubt would do to a window, were they true.
+    pub(super) fn unconfirmed(&self, kind: Kind, window: Span) -> impl Iterator<Item = Unconfirmed> {
+        self.doubts.iter().map(move |&(member, from, reach_mw)| {
+            let site = self.subject(member).site;
+            let kept = |time: i64| match site.grid().index(time) - from {
+                ..0 => 0.0,
+                lead => persistence(site, lead),
+            };
+            let middle = window.start + window.length() / 2;
+            let share = kept(middle) - if let Kind::Ramp(span) = kind { kept(middle - span) } else { 0.0 };
+            Unconfirmed { site: self.group.members[member].number, reach_mw: share * reach_mw }
+        })
+    }
+
     pub(super) fn cached(&self) -> usize {
         (self.values.len() + self.ramps.len()) * self.recents.len()
     }
 
     fn predict(&self, member: usize, centre: Option<&Centre>, target: i64) -> Prediction {
         let (subject, grid) = (self.subject(member), self.group.key.grid);
+        if subject.site.is_retired {
+            return Prediction::default();
+        }
         let measured = (target <= grid.last_ended(self.as_of)).then(|| subject.site.measured(target)).flatten();
         let mut prediction = match self.recents[member].as_ref() {
             Some(recent) if recent.origin >= target => {
@@ -89,9 +129,9 @@ impl GroupView {
                 (prediction.low, prediction.high) = (cell.mw, prediction.high.max(cell.mw));
                 prediction.mean = prediction.mean.max(cell.mw);
             }
-            (None, Some((from, lift_mw))) if target > from => {
-                let kept = (-(((target - from) * grid.step) as f64) / CAP_MEMORY as f64).exp();
-                prediction.mean = (prediction.mean + kept * lift_mw).min(prediction.high);
+            (None, Some((from, lift_mw))) if target >= from => {
+                let kept = (-(((target - from) * grid.step) as f64) / LIFT_MEMORY as f64).exp();
+                prediction.mean = (prediction.mean + kept * lift_mw).min(prediction.high).max(prediction.low);
             }
             (None, _) => {}
         }

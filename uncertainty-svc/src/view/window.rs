@@ -5,6 +5,7 @@ use std::sync::Arc;
 use headroom_stats::{Bounded, Distribution, Mixture};
 use tonic::Status;
 
+use super::doubt::Unconfirmed;
 use super::noise::Noise;
 use super::{Caveats, Joint, Pieces, course};
 use crate::model::Links;
@@ -22,6 +23,8 @@ pub(super) struct Window {
     pub(super) limits: Vec<(f64, f64)>,
     pub(super) caveats: Vec<Caveats>,
     pub(super) places: Arc<[Place]>,
+    /// Of the few sites whose latest reading is in doubt.
+    pub(super) unconfirmed: Vec<Unconfirmed>,
     /// By group.
     pub(super) noises: Vec<Arc<Noise>>,
     /// The correlations of the groups' totals, row by row.
@@ -49,7 +52,8 @@ impl Joint for Window {
             |at: Place| self.noises[at.group].shares[at.member] * self.noises[at.group].total.variance().sqrt();
         let scatter =
             if a.group == b.group { self.noises[a.group].scatter_covariance(a.member, b.member) } else { 0.0 };
-        loading(a) * loading(b) * self.link(a.group, b.group) + scatter
+        let doubt = self.unconfirmed.iter().find(|doubt| doubt.site == first && first == second);
+        loading(a) * loading(b) * self.link(a.group, b.group) + scatter + doubt.map_or(0.0, Unconfirmed::variance)
     }
 
     fn sum(&self, weights: &[(usize, f64)]) -> Result<Box<dyn Distribution>, Status> {
@@ -73,6 +77,10 @@ impl Joint for Window {
         }
         Links::correlate(&mut terms, |a, b| self.link(a, b));
         terms.push((scatter_variance.sqrt(), widest.1));
+        for doubt in &self.unconfirmed {
+            let place = self.places[doubt.site];
+            terms.push(doubt.term(by_group[place.group][place.member]));
+        }
         let course = course(&self.pieces.sums(weights));
         terms.push((1.0, &course));
         Ok(Box::new(Bounded::keeping_mean(Mixture::sum_about(course.mean(), &terms), low, high)))

@@ -81,12 +81,12 @@ async fn a_bad_batch_is_refused_whole_and_those_before_it_are_kept() {
         let good = IngestRequest {
             batch_id: 1,
             actuals: vec![actuals("load", START + done * STEP, &[1.0])],
-            forecasts: vec![],
+            ..Default::default()
         };
         let bad =
-            IngestRequest { batch_id: 2, actuals: vec![actuals("farm 0", START, &[1.0]), bad], forecasts: vec![] };
+            IngestRequest { batch_id: 2, actuals: vec![actuals("farm 0", START, &[1.0]), bad], ..Default::default() };
         let mut answers = service.client.ingest(tokio_stream::iter([good, bad])).await.unwrap().into_inner();
-        assert_eq!(answers.message().await.unwrap(), Some(IngestResponse { batch_id: 1, points: 1 }));
+        assert_eq!(answers.message().await.unwrap(), Some(IngestResponse { batch_id: 1, points: 1, refused: vec![] }));
         assert_refused(answers.message().await, code, words);
         assert_eq!(service.status(START).await.stored_points as i64, done + 1);
     }

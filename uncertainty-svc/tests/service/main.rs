@@ -2,10 +2,14 @@
 
 #![allow(clippy::unwrap_used, reason = "tests")]
 
+mod admission;
 mod answers;
 mod bad_input;
+mod checkpoints;
 mod imperfect_data;
+mod mending;
 mod samples;
+mod screening;
 mod storage;
 mod surrogates;
 mod synthetic;
@@ -48,6 +52,14 @@ impl Service {
         let mut service = Self::on(Store::memory()).await;
         data.send(&mut service.client).await.unwrap();
         service
+    }
+
+    /// Stops the service, and starts another on the same state folder.
+    async fn restart(&mut self, folder: &tempfile::TempDir) {
+        let Self { client, running } = std::mem::replace(self, Self::on(Store::memory()).await);
+        drop(client);
+        running.shutdown().await;
+        *self = Self::on(storage::sqlite(folder).await).await;
     }
 
     async fn ask(&mut self, scope: QueryScope, target: Target, levels: &[f64]) -> tonic::Result<GetQuantilesResponse> {

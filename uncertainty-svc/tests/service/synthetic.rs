@@ -39,13 +39,26 @@ pub(crate) fn site(name: &str, quantity: Quantity) -> SiteInfo {
 }
 
 pub(crate) fn actuals(site: &str, start: i64, values_mw: &[f64]) -> ActualRun {
-    ActualRun { site: site.into(), start: time(start), step: length(STEP), values_mw: values_mw.into(), capped: false }
+    ActualRun {
+        site: site.into(),
+        start: time(start),
+        step: length(STEP),
+        values_mw: values_mw.into(),
+        ..Default::default()
+    }
 }
 
 /// Hourly values, each known two days ahead.
 pub(crate) fn forecasts(site: &str, start: i64, values_mw: &[f64]) -> ForecastRun {
     let known = length(2 * DAY).map(Known::Lead);
-    ForecastRun { site: site.into(), start: time(start), step: length(HOUR), values_mw: values_mw.into(), known }
+    ForecastRun {
+        site: site.into(),
+        start: time(start),
+        step: length(HOUR),
+        values_mw: values_mw.into(),
+        known,
+        suspect: false,
+    }
 }
 
 pub(crate) fn target(kind: TargetKind, weights: &[f64], start: i64, duration: i64) -> Target {

@@ -40,6 +40,22 @@ async fn a_query_about_the_present_does_not_wait_for_the_fit_that_follows_by_its
 }
 
 #[tokio::test]
+async fn queries_about_past_days_do_not_displace_the_live_version_even_after_a_restart() {
+    let (folder, now) = (tempfile::tempdir().unwrap(), Timestamp::now().as_second() / STEP * STEP);
+    let (data, mut service) = (Data::synthetic(0, now - 18 * DAY, 18), Service::on(sqlite(&folder).await).await);
+    data.send(&mut service.client).await.unwrap();
+    let live = service.client.refit(RefitRequest::default()).await.unwrap().into_inner().model_version;
+    // More days than there are versions kept.
+    for days in (2..12).rev() {
+        service.output(data.scope(now - days * DAY), &[1.0], now - days * DAY).await;
+    }
+    service.restart(&folder).await;
+    let status = service.status(now).await;
+    assert!(status.versions.iter().any(|version| version.version == live + 10));
+    assert_eq!(status.model_version, live);
+}
+
+#[tokio::test]
 async fn coverage_is_reported_by_lead_and_level_and_is_as_promised() {
     // The tolerance is that of independent outcomes, which a spell at exactly zero would not give.
     let data = Data::with_power_curve(3, START, 36, |wind| 1.0 / (1.0 + (-wind).exp()));

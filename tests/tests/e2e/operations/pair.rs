@@ -166,7 +166,7 @@ pub(super) fn actuals(start_s: i64, count: usize) -> v1::IngestRequest {
         start: Some(Timestamp { seconds: start_s, nanos: 0 }),
         step: Some(Duration { seconds: STEP_S, nanos: 0 }),
         values_mw: (0..count).map(|t| 100.0 + 3.0 * (t as f64).powf(1.5).sin()).collect(),
-        capped: false,
+        ..Default::default()
     };
     v1::IngestRequest { actuals: vec![run], ..Default::default() }
 }

@@ -77,10 +77,10 @@ pub(crate) async fn feed_span(uncertainty: Channel, from: Timestamp, until: Time
             shape(t) + error_mw
         };
         let values_mw = (first..last).map(actual).collect();
-        batch.actuals.push(v1::ActualRun { site: site.into(), start, step, values_mw, capped: false });
+        batch.actuals.push(v1::ActualRun { site: site.into(), start, step, values_mw, ..Default::default() });
         let known = Some(v1::forecast_run::Known::Lead(to_duration(DAY * 3)));
         let values_mw = (first..last + 3 * 288).map(shape).collect();
-        batch.forecasts.push(v1::ForecastRun { site: site.into(), start, step, values_mw, known });
+        batch.forecasts.push(v1::ForecastRun { site: site.into(), start, step, values_mw, known, suspect: false });
     }
     let mut feeder = Feeder::new(client);
     feeder.send(batch).await.unwrap();

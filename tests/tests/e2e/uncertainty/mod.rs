@@ -1,5 +1,8 @@
 //! `headroom backtest` and `headroom query`. The service's own tests are in its crate.
 
+mod bad_telemetry;
+mod mending;
+
 use std::ffi::OsString;
 use std::fmt::Write as _;
 use std::path::PathBuf;
