@@ -133,8 +133,8 @@ async fn a_replica_carries_on_from_the_checkpoints_of_another() {
 #[tokio::test]
 async fn thinning_keeps_recent_issues_whole_and_an_old_one_near_every_lead() {
     const QUARTER: i64 = 900;
-    let (folder, data) =
-        (tempfile::tempdir().unwrap(), Data { sites: vec![site("x", Quantity::Other)], ..Default::default() });
+    let sites = vec![SiteInfo { capacity_mw: None, ..site("x", Quantity::Other) }];
+    let (folder, data) = (tempfile::tempdir().unwrap(), Data { sites, ..Default::default() });
     let mut service = Service::on(sqlite(&folder).await).await;
     data.send(&mut service.client).await.unwrap();
     // Each issue's values are its number, so an answer says which one was used.
@@ -152,7 +152,7 @@ async fn thinning_keeps_recent_issues_whole_and_an_old_one_near_every_lead() {
         let (scope, start, step) = (Some(data.scope(as_of)), time(as_of), length(QUARTER));
         let request = GetOutlookRequest { scope, start, step, periods: 192, forecast_only: true };
         let outlook = service.client.get_outlook(request).await.unwrap().into_inner().sites.remove(0);
-        assert!(!outlook.history_only.contains(&true));
+        assert_eq!(outlook.history_only.iter().position(|lacks| *lacks), None, "as of issue {number}");
         for (lead, used) in (0..).zip(outlook.forecast_mw) {
             let age = number - used as i64;
             assert!(

@@ -121,7 +121,14 @@ impl Pair {
         let mut day = actuals(NOON - 288 * STEP_S, 288);
         let (start, step) = (day.actuals[0].start, day.actuals[0].step);
         let known = Some(forecast_run::Known::IssueTime(start.unwrap()));
-        day.forecasts.push(v1::ForecastRun { site: "town".into(), start, step, values_mw: vec![100.0; 900], known });
+        day.forecasts.push(v1::ForecastRun {
+            site: "town".into(),
+            start,
+            step,
+            values_mw: vec![100.0; 900],
+            known,
+            suspect: false,
+        });
         feeder.send(day).await.unwrap();
         feeder.flush().await.unwrap();
 

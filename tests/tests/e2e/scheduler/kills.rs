@@ -52,7 +52,14 @@ async fn feed(mut feeder: Feeder, batches: &Cell<i32>, is_over: &Cell<bool>) -> 
         let start = Some(to_timestamp(morning() + STEP * (POINTS_PER_BATCH * batches.get())));
         let values_mw = vec![f64::from(batches.get()); POINTS_PER_BATCH as usize];
         let known = Some(v1::forecast_run::Known::Lead(to_duration(DAY)));
-        let run = v1::ForecastRun { site: "meter".into(), start, step: Some(to_duration(STEP)), values_mw, known };
+        let run = v1::ForecastRun {
+            site: "meter".into(),
+            start,
+            step: Some(to_duration(STEP)),
+            values_mw,
+            known,
+            suspect: false,
+        };
         feeder.send(v1::IngestRequest { forecasts: vec![run], ..Default::default() }).await.unwrap();
         feeder.flush().await.unwrap();
         batches.set(batches.get() + 1);
