@@ -169,7 +169,8 @@ impl Yardstick {
     pub(super) fn jump_mw(&self, believed_mw: f64) -> f64 {
         let least_share = match self.quantity {
             Quantity::Load => 0.04,
-            Quantity::Wind => 0.3,
+            // A front can take two fifths of a farm's rating in five minutes, and doubting that sheds load.
+            Quantity::Wind => 0.5,
             // A cloud or a gate can take most of the output at once.
             _ => 0.75,
         };

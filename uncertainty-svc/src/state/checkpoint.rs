@@ -17,7 +17,6 @@ use tonic::Status;
 
 use super::entries::Entry;
 use super::journal::{Journal, Lapse, Origin};
-use crate::blocking;
 use crate::history::{Days, History, StoredDay};
 use crate::time::{day_of, now, timestamp};
 
@@ -25,7 +24,7 @@ const HEAD_KEY: &str = "checkpoint";
 /// The first byte of each value. A checkpoint in another format is passed over.
 const FORMAT: u8 = 1;
 /// A checkpoint is stored in transactions of about this size, so that none outlasts the database's patience.
-const TRANSACTION_BYTES: usize = 24 << 20;
+const TRANSACTION_BYTES: usize = 8 << 20;
 /// The most days that one checkpoint drops for retention. Each is read first, to count its points.
 const MOST_EXPIRED: usize = 30;
 
@@ -63,7 +62,7 @@ fn encode(value: &impl Serialize) -> Vec<u8> {
 impl Journal {
     async fn read<T: DeserializeOwned + Send + 'static>(&self, key: String) -> Result<Option<T>, Lapse> {
         let Some(bytes) = self.store.get(&key).await?.filter(|bytes| !bytes.is_empty()) else { return Ok(None) };
-        let value = blocking(move || postcard::from_bytes(bytes.strip_prefix(&[FORMAT])?).ok()).await?;
+        let value = self.work(move || postcard::from_bytes(bytes.strip_prefix(&[FORMAT])?).ok()).await?;
         value.map(Some).ok_or_else(|| Lapse::BadCheckpoint(format!("the record {key:?} cannot be read")))
     }
 
@@ -139,7 +138,7 @@ impl Journal {
             catalogue.days.insert(day, Place { is_second, before });
             stale_keys.push(key(day, !is_second));
             let source = self.history.clone();
-            let value = blocking(move || encode(&(before, source.stored_day(day)))).await?;
+            let value = self.work(move || encode(&(before, source.stored_day(day)))).await?;
             bytes += value.len();
             write = write.put(key(day, is_second), value);
             if bytes > TRANSACTION_BYTES {

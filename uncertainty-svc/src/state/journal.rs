@@ -63,6 +63,9 @@ pub(super) struct Journal {
     pub(super) unsaved_bytes: usize,
     /// The days before the newest actual that stay in memory.
     pub(super) kept_days: i64,
+    /// One thread does all the work on the history. The allocator keeps what each thread frees for that thread, so
+    /// work that moved between threads would hold several times the memory.
+    worker: Arc<rayon::ThreadPool>,
     /// Set while memory is to be built afresh.
     origin: Option<Origin>,
     /// Where the points log ended when memory was last built afresh. A checkpoint up to there is no news.
@@ -72,8 +75,9 @@ pub(super) struct Journal {
 }
 
 impl Journal {
-    pub(super) fn new(store: Store, models: Arc<Models>, kept_days: i64) -> Self {
-        Self {
+    pub(super) fn new(store: Store, models: Arc<Models>, kept_days: i64) -> anyhow::Result<Self> {
+        Ok(Self {
+            worker: Arc::new(rayon::ThreadPoolBuilder::new().num_threads(1).thread_name(|_| "journal".into()).build()?),
             store,
             history: Arc::default(),
             models,
@@ -86,7 +90,13 @@ impl Journal {
             origin: Some(Origin::Checkpoint),
             known_until: 0,
             is_certain: false,
-        }
+        })
+    }
+
+    /// Runs `work` off the async workers.
+    pub(super) async fn work<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T, Status> {
+        let worker = self.worker.clone();
+        blocking(move || worker.install(work)).await
     }
 
     /// Brings memory up to date, with the `wanted` days in it.
@@ -134,7 +144,7 @@ impl Journal {
             let (first, last) = (first.sequence, last.sequence);
             let mut entries = self.pruned_before(first).await?;
             let bytes: usize = records.iter().map(|record| weight(&record.payload)).sum();
-            let decoded = blocking(move || records.iter().map(|record| decode("points", record)).collect());
+            let decoded = self.work(move || records.iter().map(|record| decode("points", record)).collect());
             let decoded: Result<Vec<(u64, Entry)>, Status> = decoded.await?;
             entries.extend(decoded?);
             if entries.iter().any(|(sequence, entry)| entry.is_checkpoint && *sequence > self.known_until) {
@@ -182,7 +192,7 @@ impl Journal {
         entries.iter().for_each(|(_, entry)| entry.add_days(&self.history, &mut days));
         self.recall(&days).await?;
         let mut history = History::clone(&self.history);
-        let applied = blocking(move || {
+        let applied = self.work(move || {
             for (record, entry) in entries {
                 // Only a race between replicas, such as points for a site that is being removed, stores one that fails.
                 if let Err(status) = entry.apply(&mut history) {

@@ -64,7 +64,7 @@ impl State {
             rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|index| format!("fit-{index}")).build()?;
         let (history, views, fitting, changed) = Default::default();
         let (models, metrics) = (Arc::new(Models::new()), Metrics::new());
-        let journal = Journal::new(store.clone(), models.clone(), kept_days(&settings)).into();
+        let journal = Journal::new(store.clone(), models.clone(), kept_days(&settings))?.into();
         let state = Self { settings, store, history, models, views, journal, fitting, fitters, changed, metrics };
         drop(state.prepared(|_| Days::default()).await.context("cannot read the stored points and models")?);
         Ok(Arc::new(state))

@@ -11,7 +11,6 @@ use super::State;
 use super::entries::{Declaration, Entry};
 use super::journal::{self, PAGE};
 use crate::api::{mending, points};
-use crate::blocking;
 use crate::history::{Days, History};
 use crate::time::{now, timestamp};
 
@@ -59,7 +58,7 @@ impl State {
             let (mut history, last) = (History::clone(&journal.history), journal.last_point);
             let mut declaration = Declaration { position: last + 1, ..declaration.clone() };
             let (outcome, history, declaration) =
-                blocking(move || (apply(&mut history, &mut declaration), history, declaration)).await?;
+                journal.work(move || (apply(&mut history, &mut declaration), history, declaration)).await?;
             let (outcome, is_change) = outcome?;
             if !is_change {
                 return Ok(outcome);
@@ -99,7 +98,7 @@ impl State {
         let received = (!self.settings.repeatable).then(now);
         let mut journal = self.prepared(wanted).await?;
         let (history, last) = (History::clone(&journal.history), journal.last_point);
-        let staged = blocking(move || Staged::new(history, batches, received)).await?;
+        let staged = journal.work(move || Staged::new(history, batches, received)).await?;
         if staged.records > 0 {
             if journal.commit(staged.write, last).await? {
                 (journal.history, journal.last_point) = (Arc::new(staged.history), last + staged.records);
