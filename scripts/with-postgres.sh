@@ -1,5 +1,6 @@
 #!/bin/sh
-# Runs a command with HEADROOM_TEST_POSTGRES naming a throwaway PostgreSQL server on loopback.
+# Runs a command with HEADROOM_TEST_POSTGRES naming a throwaway PostgreSQL server on loopback, and with
+# HEADROOM_TEST_POSTGRES_BIN naming the folder of its programs, for tests that start servers of their own.
 set -eu
 
 bin=
@@ -29,4 +30,4 @@ until postgres pg_ctl start -l log -o "-h 127.0.0.1 -p $port -k $dir -N 400"; do
     [ $port -le $last ] || { cat "$dir/log" >&2; exit 1; }
 done
 
-HEADROOM_TEST_POSTGRES="postgres://headroom:$password@127.0.0.1:$port/postgres" "$@"
+HEADROOM_TEST_POSTGRES_BIN=$bin HEADROOM_TEST_POSTGRES="postgres://headroom:$password@127.0.0.1:$port/postgres" "$@"

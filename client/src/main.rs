@@ -1,5 +1,5 @@
 //! The `headroom` command.
 
 fn main() -> std::process::ExitCode {
-    headroom::run(std::env::args_os())
+    scheduler_svc::solve_case_if_asked().unwrap_or_else(|| headroom::run(std::env::args_os()))
 }

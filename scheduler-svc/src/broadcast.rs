@@ -48,13 +48,25 @@ impl Broadcast {
 
     /// Announces what has been stored up to `last_sequence` by another process, or by a write that seemed to fail.
     pub(crate) async fn catch_up(&self, store: &Store, last_sequence: u64) -> Result<(), StoreError> {
-        let mut after = self.last_sequence().max(last_sequence.saturating_sub(RECENT as u64));
-        while after < last_sequence {
-            let Some(published) = PublishedSchedule::read(store, after, 1).await?.pop() else { break };
-            after = published.sequence();
-            self.announce(published);
+        let after = self.last_sequence().max(last_sequence.saturating_sub(RECENT as u64));
+        for sequence in after + 1..=last_sequence {
+            match PublishedSchedule::read_if_sound(store, sequence).await? {
+                Some(published) => self.announce(published),
+                // A subscriber that needs this one is told why by storage.
+                None => self.0.send_modify(|recent| recent.last_sequence = sequence),
+            }
         }
         Ok(())
+    }
+
+    /// The schedules that are held, oldest first.
+    pub(crate) fn held(&self) -> Vec<Arc<PublishedSchedule>> {
+        self.0.borrow().schedules.iter().cloned().collect()
+    }
+
+    /// Forgets every schedule, and ends every subscription.
+    pub(crate) fn start_over(&self, cause: &'static str) {
+        self.0.send_replace(Recent { closed: Some(cause), ..Recent::default() });
     }
 
     /// Ends every subscription, and refuses new ones, for as long as a cause is set.

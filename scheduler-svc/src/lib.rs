@@ -5,6 +5,7 @@
 //! a thread of its own, from the state as it stood when the solve began.
 
 mod broadcast;
+mod cases;
 mod metrics;
 mod replica;
 mod rolling;
@@ -27,6 +28,7 @@ pub use headroom_pages::report_page;
 use headroom_proto::v1::scheduler_service_server::SchedulerServiceServer;
 use headroom_runtime::{Channel, MAX_MESSAGE_BYTES, Running, Server, Store};
 
+pub use crate::cases::solve_case_if_asked;
 use crate::replica::Replica;
 use crate::rolling::{Runner, Solve};
 use crate::service::Service;
@@ -68,7 +70,7 @@ async fn start_with(
             lead.await;
         }
     });
-    let service = Service::new(replica.clone(), runner, defaults, settings.subscriber_backlog);
+    let service = Service::new(replica.clone(), runner, defaults, &settings);
     let running =
         server.serve(SchedulerServiceServer::new(service).max_decoding_message_size(MAX_MESSAGE_BYTES)).await?;
     bound.send(()).ok();

@@ -32,10 +32,14 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
+    if let Some(code) = scheduler_svc::solve_case_if_asked() {
+        return code;
+    }
     let cli: Cli = parse_settings(std::env::args_os(), None).unwrap_or_else(|error| error.exit());
     let serve = async {
         let uncertainty = Channel::new(&cli.uncertainty, &cli.credentials)?;
-        let host = Host::new(cli.host)?;
+        let mut host = Host::new(cli.host)?;
+        host.reload_too(uncertainty.clone());
         let server = host.server(cli.listen)?;
         let dashboard = cli.dashboard.map(|address| host.server(address)).transpose()?;
         let store = host.store("scheduler", &server).await?;

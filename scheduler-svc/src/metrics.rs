@@ -62,6 +62,14 @@ impl Metrics {
         self.leader.record(is_leader.into(), &[]);
     }
 
+    /// Notes when a schedule from storage went out.
+    pub(crate) fn resumed(&self, schedule: &v1::Schedule) {
+        let stage = headroom_convert::stage_from_proto("stage", schedule.stage);
+        if let (Ok(Some(stage)), Some(time)) = (stage, schedule.publish_time) {
+            self.published.record(time.seconds as f64 + f64::from(time.nanos) / 1e9, &[label(stage)]);
+        }
+    }
+
     pub(crate) fn missed_deadline(&self, stage: Stage) {
         self.missed_deadlines.add(1, &[label(stage)]);
     }

@@ -1,15 +1,16 @@
 //! The one way in which the state changes: drafted, stored under the lease, and only then shown.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use headroom_runtime::{Lease, Log, Store, StoreError, Write};
+use headroom_runtime::{Lease, Store, StoreError, Write};
 use tokio::sync::{Mutex, watch};
 use tonic::Status;
 use tracing::Instrument;
 
 use crate::broadcast::Broadcast;
-use crate::state::{Draft, State, restore};
+use crate::state::{Draft, Ends, RecentEntries, Recollection, State, restore};
 
 /// How often a standby looks for what the leader has stored.
 const FOLLOW_PERIOD: Duration = Duration::from_millis(200);
@@ -36,6 +37,9 @@ pub(crate) struct Replica {
     view: watch::Sender<View>,
     /// Held for the whole of each change.
     leadership: Mutex<Option<Leadership>>,
+    entries: Mutex<RecentEntries>,
+    /// Set from when the database is found to be rewound until it and this process agree again.
+    is_out_of_step: AtomicBool,
 }
 
 impl Replica {
@@ -46,6 +50,8 @@ impl Replica {
             broadcast: Broadcast::default(),
             view: watch::Sender::default(),
             leadership: Mutex::default(),
+            entries: Mutex::default(),
+            is_out_of_step: AtomicBool::new(false),
         };
         replica.refresh().await?;
         Ok(replica)
@@ -77,6 +83,7 @@ impl Replica {
     async fn draft_and_store<T>(&self, edit: impl FnOnce(&mut Draft) -> Result<T, Status>) -> Result<T, Status> {
         let mut leadership = self.leadership.lock().await;
         let leadership = leadership.as_mut().ok_or_else(standing_by)?;
+        self.recover_from_rewind(Some(&leadership.lease)).await?;
         if leadership.is_in_doubt {
             leadership.lease.commit(in_turn(Write::new())).await.inspect_err(|error| self.note_fault(error))?;
             self.refresh().await?;
@@ -92,8 +99,9 @@ impl Replica {
             self.note_fault(&error);
             return Err(error.into());
         }
-        if let Some(entry) = &draft.entry {
+        if let Some(entry) = draft.entry {
             tracing::info!(revision = entry.sequence, caller = entry.caller, reason = entry.reason, "orders changed");
+            self.entries.lock().await.push(entry);
         }
         self.show(draft.state);
         if let Some(published) = draft.published {
@@ -117,10 +125,56 @@ impl Replica {
         let refresh = async {
             let state = restore(&self.store, &self.state()).await?;
             let last_sequence = state.last_sequence;
+            self.entries.lock().await.catch_up(&self.store, state.revision).await?;
             self.show(state);
             self.broadcast.catch_up(&self.store, last_sequence).await
         };
         refresh.await.inspect_err(|error| self.note_fault(error))
+    }
+
+    /// Brings this process and a database that has lost commits back into step. If this process remembers what was
+    /// lost, it stores that again under `lease`, or without one fails until a leader has. Otherwise it starts over
+    /// from what is stored.
+    async fn recover_from_rewind(&self, lease: Option<&Lease>) -> Result<(), StoreError> {
+        let is_rewound = self.store.accept_rewind();
+        if !(self.is_out_of_step.fetch_or(is_rewound, Ordering::SeqCst) || is_rewound) {
+            return Ok(());
+        }
+        let recover = async {
+            let entries = self.entries.lock().await.clone();
+            let recollection = Recollection { state: self.state(), schedules: self.broadcast.held(), entries };
+            match (recollection.ahead_of(&self.store).await?, lease) {
+                (Some(ends), Some(lease)) => {
+                    let (write, account) = recollection.to_write(ends);
+                    lease.commit(in_turn(write)).await?;
+                    self.store.report_loss(account);
+                }
+                (Some(_), None) => {
+                    return Err(StoreError::Failed("the database was rewound, and no leader has mended it yet".into()));
+                }
+                (None, _) => {
+                    let state = restore(&self.store, &State::default()).await?;
+                    *self.entries.lock().await = RecentEntries::default();
+                    self.broadcast.start_over("the database was rewound");
+                    self.show(state);
+                }
+            }
+            self.refresh().await
+        };
+        recover.await.inspect_err(|error| self.note_fault(error))?;
+        self.broadcast.set_closed(None);
+        self.is_out_of_step.store(false, Ordering::SeqCst);
+        Ok(())
+    }
+
+    /// Has a leader mend a rewound database as soon as that is found, for ever. The next change might be minutes away.
+    pub(crate) async fn mend_rewinds(self: &Arc<Self>) -> std::convert::Infallible {
+        loop {
+            self.store.rewound().await;
+            while self.change(|_| Ok(())).await.is_err() {
+                tokio::time::sleep(FOLLOW_PERIOD).await;
+            }
+        }
     }
 
     /// Keeps up with the leader, for ever. A standby that cannot tell what is published sends its subscribers on.
@@ -133,10 +187,10 @@ impl Replica {
     }
 
     async fn refresh_if_behind(&self) -> Result<(), StoreError> {
-        let last = async |log| Ok::<_, StoreError>(self.store.span(log).await?.map_or(0, |span| *span.end()));
+        self.recover_from_rewind(None).await?;
         let view = self.view();
-        let stored = (last(Log::Schedules).await?, last(Log::Inputs).await?);
-        if stored != (self.broadcast.last_sequence(), view.state.revision) || view.storage_fault.is_some() {
+        let own = Ends { schedules: self.broadcast.last_sequence(), entries: view.state.revision };
+        if Ends::read(&self.store).await? != own || view.storage_fault.is_some() {
             self.refresh().await?;
         }
         Ok(())
@@ -144,7 +198,11 @@ impl Replica {
 
     /// Begins to lead, from whatever the last leader stored.
     pub(crate) async fn become_leader(&self, lease: Arc<Lease>) {
-        while let Err(error) = self.refresh().await {
+        let resume = async || {
+            self.recover_from_rewind(Some(&lease)).await?;
+            self.refresh().await
+        };
+        while let Err(error) = resume().await {
             tracing::warn!(%error, "cannot read the state to lead from");
             tokio::time::sleep(FOLLOW_PERIOD).await;
         }

@@ -6,6 +6,7 @@ use headroom_convert::Overrides;
 use jiff::SignedDuration;
 
 const SUBSCRIBER_BACKLOG: u64 = 64;
+const CASE_MEMORY_MIB: u32 = 2048;
 const LEASE: &str = "10s";
 
 /// The scheduler service's settings.
@@ -23,12 +24,21 @@ pub struct Settings {
     #[arg(long, value_name = "N", default_value_t = SUBSCRIBER_BACKLOG, help_heading = "Scheduler")]
     #[arg(value_parser = clap::value_parser!(u64).range(4..=1_000_000))]
     pub subscriber_backlog: u64,
+    /// The most memory that solving one case for a caller may take, in MiB
+    #[arg(long, value_name = "N", default_value_t = CASE_MEMORY_MIB, help_heading = "Scheduler")]
+    #[arg(value_parser = clap::value_parser!(u32).range(128..))]
+    pub case_memory_mib: u32,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         let lease = lease(LEASE).expect("the default is a valid term");
-        Self { overrides: Overrides::default(), lease, subscriber_backlog: SUBSCRIBER_BACKLOG }
+        Self {
+            overrides: Overrides::default(),
+            lease,
+            subscriber_backlog: SUBSCRIBER_BACKLOG,
+            case_memory_mib: CASE_MEMORY_MIB,
+        }
     }
 }
 

@@ -3,9 +3,11 @@
 //! Everything here panics on failure, since its callers are tests.
 
 mod certificates;
+mod cluster;
 mod optional;
 mod process;
 
 pub use certificates::Certificates;
+pub use cluster::Cluster;
 pub use optional::{Postgres, data_dir, needs};
-pub use process::{Finished, Process, binary, eventually, free_address, headroom, run};
+pub use process::{Finished, Process, binary, eventually, free_address, headroom, run, signal};

@@ -38,6 +38,11 @@ pub fn run(command: &mut Command) -> Finished {
     Finished { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
 }
 
+/// Sends a signal by name to the process with this id.
+pub fn signal(id: &str, name: &str) {
+    run(Command::new("sh").args(["-c", r#"kill -s "$0" "$1""#, name, id])).success();
+}
+
 /// What a command left behind.
 #[derive(Debug)]
 pub struct Finished {
@@ -138,7 +143,7 @@ impl Process {
 
     /// Sends a signal by name, such as `TERM`, `STOP` or `CONT`.
     pub fn signal(&self, name: &str) {
-        run(Command::new("sh").args(["-c", r#"kill -s "$0" "$1""#, name, &self.id().to_string()])).success();
+        signal(&self.id().to_string(), name);
     }
 
     /// Its standard output so far.

@@ -1,6 +1,8 @@
 //! `headroom solve`.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::Context;
 use headroom_connection::{Credentials, SchedulerAddress};
@@ -16,6 +18,10 @@ use serde_json::{Map, Value, json};
 
 /// How many violations the text lists.
 const LISTED_VIOLATIONS: usize = 10;
+/// A commitment that is under way at the time limit has as long again to finish, within these bounds.
+const OVERRUN: RangeInclusive<Duration> = Duration::from_secs(5)..=Duration::from_secs(60);
+/// Solvers written in C++ expect a main thread's stack.
+const SOLVER_STACK_BYTES: usize = 16 << 20;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -54,7 +60,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let case = headroom_formats::read_case(&args.case)?;
     let schedule = match args.scheduler {
         Some(scheduler) => solve_remotely(SchedulerAddress { scheduler }, &args.credentials, &case, options).await,
-        None => tokio::task::block_in_place(|| solve_case(&case, &options)).map_err(|error| match error {
+        None => solve_here(case.clone(), options).await.map_err(|error| match error {
             SolveError::OutOfTime | SolveError::Solver(_) => error.into(),
             _ => BadInput(error.to_string()).into(),
         }),
@@ -67,6 +73,18 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         println!("{}", to_text(&case, &schedule, &violations));
     }
     Ok(())
+}
+
+/// A solver cannot be interrupted while it factorises a matrix, so one that overruns is left to end with the process.
+async fn solve_here(case: Case, options: CaseOptions) -> Result<Schedule, SolveError> {
+    let limit = options.time_limit.unsigned_abs();
+    let (reply, answer) = tokio::sync::oneshot::channel();
+    let solver = std::thread::Builder::new().stack_size(SOLVER_STACK_BYTES);
+    solver
+        .spawn(move || reply.send(solve_case(&case, &options)).ok())
+        .map_err(|e| SolveError::Solver(e.to_string()))?;
+    let answer = tokio::time::timeout(limit + limit.clamp(*OVERRUN.start(), *OVERRUN.end()), answer).await;
+    answer.map_err(|_| SolveError::OutOfTime)?.unwrap_or_else(|_| Err(SolveError::Solver("it crashed".into())))
 }
 
 async fn solve_remotely(

@@ -6,7 +6,7 @@ use headroom_connection::{
 };
 use headroom_proto::time::{optional_duration, optional_timestamp, timestamp};
 use headroom_proto::v1::{self, GetModelStatusRequest, GetSchedulerStatusRequest};
-use headroom_runtime::STORAGE_HEALTH;
+use headroom_runtime::{STORAGE_HEALTH, STORAGE_INTACT_HEALTH};
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 
@@ -28,7 +28,7 @@ pub(super) struct Args {
 
 #[derive(Serialize)]
 struct Report {
-    /// Both services answer, and both can store.
+    /// Both services answer, both can store, and neither has met lost or damaged data in the last hour.
     healthy: bool,
     stored_points: Option<u64>,
     uncertainty: Service<Models>,
@@ -40,6 +40,7 @@ struct Service<T> {
     address: String,
     error: Option<String>,
     storage_up: Option<bool>,
+    storage_intact: Option<bool>,
     #[serde(flatten)]
     state: Option<T>,
 }
@@ -69,6 +70,7 @@ struct Loop {
     restrictions: u32,
     subscribers: u32,
     latest: Vec<Latest>,
+    storage_warnings: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -90,7 +92,8 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         ask(&args.scheduler.scheduler, args.scheduler.channel(credentials), rolling_loop),
     );
     let report = Report {
-        healthy: uncertainty.storage_up == Some(true) && scheduler.storage_up == Some(true),
+        healthy: [uncertainty.storage_up, uncertainty.storage_intact, scheduler.storage_up, scheduler.storage_intact]
+            == [Some(true); 4],
         stored_points: uncertainty.state.as_ref().map(|models| models.stored_points),
         uncertainty,
         scheduler,
@@ -115,16 +118,24 @@ async fn ask<T>(
 ) -> Service<T> {
     let answer = async {
         let channel = channel.await?;
-        anyhow::Ok((state(channel.clone()).await?, is_serving(channel, STORAGE_HEALTH).await?))
+        // A service of an earlier release does not know this name.
+        let is_intact = is_serving(channel.clone(), STORAGE_INTACT_HEALTH).await.unwrap_or(true);
+        anyhow::Ok((state(channel.clone()).await?, is_serving(channel, STORAGE_HEALTH).await?, is_intact))
     };
     let address = address.to_owned();
     match answer.await {
-        Ok((state, storage_up)) => Service { address, error: None, storage_up: Some(storage_up), state: Some(state) },
+        Ok((state, is_up, is_intact)) => Service {
+            address,
+            error: None,
+            storage_up: Some(is_up),
+            storage_intact: Some(is_intact),
+            state: Some(state),
+        },
         Err(error) => {
             let cause = error.root_cause();
             let error =
                 cause.downcast_ref::<tonic::Status>().map_or(cause.to_string(), |status| status.message().into());
-            Service { address, error: Some(error), storage_up: None, state: None }
+            Service { address, error: Some(error), storage_up: None, storage_intact: None, state: None }
         }
     }
 }
@@ -171,6 +182,7 @@ async fn rolling_loop(channel: Channel) -> anyhow::Result<Loop> {
         restrictions: status.restrictions,
         subscribers: status.subscribers,
         latest: latest.collect::<Result<_, _>>()?,
+        storage_warnings: status.storage_warnings.clone(),
     })
 }
 
@@ -182,6 +194,7 @@ pub(super) fn word(name: &str, prefix: &str) -> String {
 fn print<T>(name: &str, service: &Service<T>, lines: fn(&T) -> Vec<(&str, String)>) {
     let health = match (&service.error, service.storage_up) {
         (Some(error), _) => format!("NO STATUS: {error}"),
+        (None, Some(true)) if service.storage_intact == Some(false) => "STORED DATA WAS LOST OR DAMAGED".into(),
         (None, Some(true)) => "healthy".into(),
         (None, _) => "STORAGE IS FAILING".into(),
     };
@@ -217,6 +230,7 @@ impl Models {
 impl Loop {
     fn lines(&self) -> Vec<(&str, String)> {
         let mut lines = vec![("state", self.state.clone())];
+        lines.extend(self.storage_warnings.iter().map(|warning| ("WARNING", warning.clone())));
         let (Some(system), Some(policy)) = (&self.system, &self.policy) else {
             lines.push(("system", "none; load one with `headroom set`".into()));
             return lines;

@@ -1,6 +1,6 @@
 //! The client's side of a connection: TLS, the token, trace context and failover.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
 
 use axum::http::header::AUTHORIZATION;
@@ -29,21 +29,50 @@ enum Route {
 }
 
 struct Peers {
-    endpoints: Vec<(String, Endpoint)>,
+    addresses: Vec<String>,
+    credentials: Credentials,
+    current: Mutex<Current>,
+}
+
+/// What the credentials' files held when they were last read, and the connection in use.
+struct Current {
+    /// One for each address.
+    endpoints: Vec<Endpoint>,
     authorization: Option<HeaderValue>,
-    /// How many connections have been given up, and the one in use.
-    current: Mutex<(usize, Option<transport::Channel>)>,
+    /// How many connections have been given up.
+    attempt: usize,
+    connection: Option<transport::Channel>,
+}
+
+impl Current {
+    fn read(addresses: &[String], credentials: &Credentials) -> Result<Self, SettingsError> {
+        let endpoints = addresses.iter().map(|address| credentials.endpoint(address)).collect::<Result<_, _>>()?;
+        Ok(Self { endpoints, authorization: credentials.authorization()?, attempt: 0, connection: None })
+    }
 }
 
 impl Channel {
     /// A channel to `host:port`, or to whichever serves of several such addresses separated by commas.
     pub fn new(addresses: &str, credentials: &Credentials) -> Result<Self, SettingsError> {
-        let endpoints = addresses.split(',').map(str::trim).map(|at| Ok((at.to_owned(), credentials.endpoint(at)?)));
-        Ok(Self(Route::Network(Arc::new(Peers {
-            endpoints: endpoints.collect::<Result<_, SettingsError>>()?,
-            authorization: credentials.authorization()?,
-            current: Mutex::default(),
-        }))))
+        let addresses: Vec<_> = addresses.split(',').map(|address| address.trim().to_owned()).collect();
+        let current = Mutex::new(Current::read(&addresses, credentials)?);
+        Ok(Self(Route::Network(Arc::new(Peers { addresses, credentials: credentials.clone(), current }))))
+    }
+
+    /// Reads the credentials' files again, for calls that begin afterwards. If one is wrong, nothing changes.
+    pub fn reload(&self) -> Result<(), SettingsError> {
+        let Route::Network(peers) = &self.0 else { return Ok(()) };
+        let read = Current::read(&peers.addresses, &peers.credentials)?;
+        let mut current = peers.current();
+        *current = Current { attempt: current.attempt, ..read };
+        Ok(())
+    }
+
+    /// Has the next call connect afresh, to the same address.
+    pub(crate) fn hang_up(&self) {
+        if let Route::Network(peers) = &self.0 {
+            peers.current().connection = None;
+        }
     }
 
     /// A channel that calls a server of this process directly.
@@ -54,14 +83,18 @@ impl Channel {
 }
 
 impl Peers {
+    fn current(&self) -> MutexGuard<'_, Current> {
+        self.current.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     async fn call(&self, mut request: Request<Body>) -> Result<Response<Body>, Status> {
-        if let Some(authorization) = &self.authorization {
-            request.headers_mut().insert(AUTHORIZATION, authorization.clone());
-        }
         let (attempt, address, connection) = {
-            let mut current = self.current.lock().unwrap_or_else(PoisonError::into_inner);
-            let (address, endpoint) = &self.endpoints[current.0 % self.endpoints.len()];
-            (current.0, address, current.1.get_or_insert_with(|| endpoint.connect_lazy()).clone())
+            let Current { endpoints, authorization, attempt, connection } = &mut *self.current();
+            if let Some(authorization) = authorization {
+                request.headers_mut().insert(AUTHORIZATION, authorization.clone());
+            }
+            let turn = *attempt % endpoints.len();
+            (*attempt, &self.addresses[turn], connection.get_or_insert_with(|| endpoints[turn].connect_lazy()).clone())
         };
         let outcome = connection.oneshot(request).await.map_err(|error| match root_cause(&error) {
             cause if cause.is::<tonic::TimeoutExpired>() => {
@@ -72,9 +105,9 @@ impl Peers {
         let refusal =
             |response: &Response<Body>| Status::from_header_map(response.headers()).map(|status| status.code());
         if outcome.as_ref().map_or(true, |response| refusal(response) == Some(Code::Unavailable)) {
-            let mut current = self.current.lock().unwrap_or_else(PoisonError::into_inner);
-            if current.0 == attempt {
-                *current = (attempt + 1, None);
+            let mut current = self.current();
+            if current.attempt == attempt {
+                (current.attempt, current.connection) = (attempt + 1, None);
             }
         }
         outcome

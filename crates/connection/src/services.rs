@@ -18,6 +18,8 @@ pub const UNCERTAINTY_ADDRESS: &str = "127.0.0.1:7401";
 pub const SCHEDULER_ADDRESS: &str = "127.0.0.1:7402";
 /// How long a health check waits. A paused process accepts a connection and then says nothing.
 const HEALTH_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(10);
+/// How many connections to one address are tried for one that is ready.
+const BALANCED_TRIES: usize = 20;
 
 /// A client of the uncertainty service.
 pub type UncertaintyClient = UncertaintyServiceClient<Channel>;
@@ -108,7 +110,15 @@ async fn reach(addresses: &str, credentials: &Credentials, service: &str) -> any
         let hint = if is_refused { "" } else { " (TLS needs --tls-ca, and mutual TLS --client-cert too)" };
         anyhow::bail!("{}{hint}", faults.join("; "));
     }
-    Ok(Channel::new(&[ready, standing_by, away].concat().join(","), credentials)?)
+    let channel = Channel::new(&[ready, standing_by, away].concat().join(","), credentials)?;
+    // One address may be a load balancer's, which sends each connection to a leader or a standby by chance.
+    for _ in (0..BALANCED_TRIES).filter(|_| !addresses.contains(',')) {
+        match is_serving(channel.clone(), service).await {
+            Ok(false) => channel.hang_up(),
+            _ => break,
+        }
+    }
+    Ok(channel)
 }
 
 /// What gRPC health says of `name`.

@@ -3,12 +3,17 @@
 use std::time::Duration;
 
 use headroom_proto::v1::{Schedule, SubscribeRequest, SubscribeResponse};
+use tonic::metadata::MetadataMap;
 use tonic::{Code, Status, Streaming};
 
 use crate::retry::Backoff;
 use crate::services::SchedulerClient;
 
 const POSITION_HEADER: &str = "headroom-after-sequence";
+
+fn position(metadata: &MetadataMap) -> Option<u64> {
+    metadata.get(POSITION_HEADER)?.to_str().ok()?.parse().ok()
+}
 
 /// A stream of schedules that reconnects by itself, and resumes with no gap or repeat.
 pub struct Subscription {
@@ -35,7 +40,8 @@ impl Subscription {
     }
 
     /// The next schedule. It fails only where trying again cannot help, as when the token is refused, or what was
-    /// missed is no longer kept. Dropping the future loses nothing.
+    /// missed is no longer kept. After `DATA_LOSS`, which names a stored schedule that is damaged, the next call goes
+    /// on with the one after it. Dropping the future loses nothing.
     pub async fn next(&mut self) -> Result<Schedule, Status> {
         loop {
             let status = match self.receive().await {
@@ -46,6 +52,10 @@ impl Subscription {
                 }
                 // A subscriber that fell behind is cut off with this, and may catch up from storage.
                 Err(status) if status.code() == Code::ResourceExhausted => Status::unavailable(status.message()),
+                Err(status) if status.code() == Code::DataLoss => {
+                    self.request.after_sequence = position(status.metadata()).or(self.request.after_sequence);
+                    status
+                }
                 Err(status) => status,
             };
             self.stream = None;
@@ -64,9 +74,7 @@ impl Subscription {
             Some(stream) => Ok(stream),
             closed => {
                 let response = self.client.subscribe(self.request.clone()).await?;
-                let position =
-                    response.metadata().get(POSITION_HEADER).and_then(|text| text.to_str().ok()?.parse().ok());
-                self.request.after_sequence = position.or(self.request.after_sequence);
+                self.request.after_sequence = position(response.metadata()).or(self.request.after_sequence);
                 self.backoff.reconnected();
                 Ok(closed.insert(response.into_inner()))
             }

@@ -10,7 +10,7 @@ use crate::fleet::FleetPrices;
 use crate::formulation::Optimiser;
 use crate::initial_conditions::InitialConditions;
 use crate::problem::{Problem, SiteWindow, UnitWindow};
-use crate::solver::{Effort, Limits};
+use crate::solver::{Effort, Limits, building_until};
 use crate::topology::Topologies;
 use crate::{Schedule, Settings, SolveStatus, Stage, assemble};
 
@@ -68,12 +68,14 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
         minimum_mw: profile.minimum_mw.clone(),
         absorbing_mw: Vec::new(),
     };
+    let deadline = began + options.time_limit.clamp(SignedDuration::ZERO, LONGEST_SOLVE).unsigned_abs();
+    let window_in_time = |g| (Instant::now() < deadline).then(|| unit_window(case, g, &fleet));
     let mut problem = Problem {
         system,
         settings: &settings,
         horizon: *horizon,
         is_hard: true,
-        units: (0..system.units.len()).map(|g| unit_window(case, g, &fleet)).collect(),
+        units: (0..system.units.len()).map(window_in_time).collect::<Option<_>>().ok_or(SolveError::OutOfTime)?,
         stores: system.storage.iter().map(|store| fleet.unguided(store, store.initial_mwh)).collect(),
         sites: profiles.iter().map(site).collect(),
         requirements: Vec::new(),
@@ -81,18 +83,16 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
         topologies: Topologies::default().over(system, horizon)?,
     };
 
-    let time_limit = options.time_limit.clamp(SignedDuration::ZERO, LONGEST_SOLVE).unsigned_abs();
-    let limits = Limits {
-        gap: if options.gap > 0.0 { options.gap.min(0.99) } else { 0.0 },
-        effort: Effort::Prove,
-        deadline: began + time_limit,
-    };
+    let limits =
+        Limits { gap: if options.gap > 0.0 { options.gap.min(0.99) } else { 0.0 }, effort: Effort::Prove, deadline };
     let blank = assemble::blank(Stage::Single, horizon.start, *horizon, horizon.step);
-    let schedule = match Optimiser::default().solve(&problem, limits, blank.clone())? {
+    let solve =
+        |problem: &Problem| building_until(deadline, || Optimiser::default().solve(problem, limits, blank.clone()));
+    let schedule = match solve(&problem)? {
         Some(schedule) => schedule,
         None => {
             problem.is_hard = false;
-            let nearest = Optimiser::default().solve(&problem, limits, blank)?.ok_or(SolveError::Contradictory)?;
+            let nearest = solve(&problem)?.ok_or(SolveError::Contradictory)?;
             Schedule { status: SolveStatus::Infeasible, ..nearest }
         }
     };

@@ -1,19 +1,23 @@
-//! The life of a service's process: check the settings, open storage, serve, and drain on a signal.
+//! The life of a service's process: check the settings, open storage, serve, and reload or drain on a signal.
 
 use std::net::SocketAddr;
 use std::process::ExitCode;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use axum::http::StatusCode;
 use axum::routing::get;
-use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, select_all};
+use futures_util::stream::BoxStream;
+use futures_util::{FutureExt, StreamExt};
 use tracing::Level;
 
-use crate::server::PROBE_PATHS;
+use crate::server::{Guard, PROBE_PATHS};
 use crate::telemetry::{Telemetry, prometheus};
-use crate::{Running, Server, ServerSettings, SettingsError, Store, StoreSettings, TelemetrySettings, listen_address};
+use crate::{
+    Channel, Health, Running, Server, ServerSettings, SettingsError, Store, StoreSettings, TelemetrySettings,
+    listen_address, signals,
+};
 
 /// The exit code that a shell shows for a command whose reader went away, as `head` does.
 pub const CLOSED_PIPE_EXIT: u8 = 141;
@@ -39,14 +43,23 @@ pub struct Host {
     settings: HostSettings,
     metrics: Option<Server>,
     stores: Mutex<Vec<Store>>,
+    channels: Vec<Channel>,
     stop_signal: BoxFuture<'static, ()>,
+    reload_signals: BoxStream<'static, ()>,
 }
 
 impl Host {
-    /// Checks the settings, and from now on takes SIGTERM and SIGINT as requests to drain.
+    /// Checks the settings, and from now on takes SIGTERM and SIGINT as requests to drain, and SIGHUP as one to
+    /// read tokens and certificates again.
     pub fn new(settings: HostSettings) -> anyhow::Result<Self> {
         let metrics = settings.metrics.map(|address| Server::new(&settings.server, address)).transpose()?;
-        Ok(Self { settings, metrics, stores: Mutex::default(), stop_signal: stop_signal()? })
+        let (stop_signal, reload_signals) = (signals::stop()?, signals::reloads()?);
+        Ok(Self { settings, metrics, stores: Mutex::default(), channels: Vec::new(), stop_signal, reload_signals })
+    }
+
+    /// Has SIGHUP reload the token and certificates that `channel` presents and trusts.
+    pub fn reload_too(&mut self, channel: Channel) {
+        self.channels.push(channel);
     }
 
     /// A server for `address`. Make every one before serving any, so that a bad setting binds no port.
@@ -58,25 +71,8 @@ impl Host {
     pub async fn store(&self, name: &'static str, server: &Server) -> anyhow::Result<Store> {
         let store = Store::open(&self.settings.store, name).await?;
         self.stores.lock().unwrap_or_else(PoisonError::into_inner).push(store.clone());
-        let (watched, health, draining) = (store.clone(), server.health(), server.draining());
-        let meter = opentelemetry::global::meter("headroom");
-        let up = meter.u64_gauge("headroom.storage.up").with_description("1 while the database takes writes").build();
-        let upkeep = async move {
-            let mut was_well = true;
-            loop {
-                let outcome = watched.upkeep().await;
-                match &outcome {
-                    Err(error) if was_well => tracing::error!(service = name, %error, "storage is failing"),
-                    Ok(()) if !was_well => tracing::info!(service = name, "storage has recovered"),
-                    _ => {}
-                }
-                was_well = outcome.is_ok();
-                health.set_storing(was_well);
-                up.record(was_well.into(), &[opentelemetry::KeyValue::new("service", name)]);
-                tokio::time::sleep(UPKEEP_PERIOD).await;
-            }
-        };
-        server.spawn(draining.run_until_cancelled_owned(upkeep).map(|_: Option<()>| ()));
+        let upkeep = keep_up(store.clone(), name, server.health());
+        server.spawn(server.draining().run_until_cancelled_owned(upkeep).map(|_: Option<()>| ()));
         Ok(store)
     }
 
@@ -92,7 +88,10 @@ impl Host {
             let routes = prometheus::routes().route(live_path, get(StatusCode::OK)).route(ready_path, get(ready));
             servers.push(metrics.serve_http(routes).await?);
         }
+        let guards: Vec<_> = servers.iter().map(|server| server.guard.clone()).collect();
+        let reloads = self.reload_signals.for_each(|()| async { reload(&guards, &self.channels) });
         let has_failed = tokio::select! {
+            () = reloads.then(|()| std::future::pending()) => false,
             () = self.stop_signal => false,
             (has_failed, ..) = select_all(servers.iter().map(|server| server.stopped().boxed())) => has_failed,
         };
@@ -108,28 +107,52 @@ impl Host {
         };
         tokio::select! {
             () = drain => tracing::info!("stopped"),
-            () = stop_signal()? => anyhow::bail!("a second signal cut the drain short"),
+            () = signals::stop()? => anyhow::bail!("a second signal cut the drain short"),
         }
         anyhow::ensure!(!has_failed, "a background task panicked");
         Ok(())
     }
 }
 
-#[cfg(unix)]
-fn stop_signal() -> std::io::Result<BoxFuture<'static, ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(Box::pin(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
+/// Runs a store's upkeep for ever, and reports how the store is.
+async fn keep_up(store: Store, name: &'static str, health: Health) {
+    let (meter, service) = (opentelemetry::global::meter("headroom"), [opentelemetry::KeyValue::new("service", name)]);
+    let gauge = |name, text| meter.u64_gauge(name).with_description(text).build();
+    let up = gauge("headroom.storage.up", "1 while the database takes writes");
+    let intact = gauge("headroom.storage.intact", "0 for an hour after lost or damaged data is met");
+    let report = |is_up: bool| {
+        health.set_storage(is_up, store.is_intact());
+        up.record(is_up.into(), &service);
+        intact.record(store.is_intact().into(), &service);
+    };
+    let mut was_well = true;
+    loop {
+        let outcome = store.upkeep().await;
+        match &outcome {
+            Err(error) if was_well => tracing::error!(service = name, %error, "storage is failing"),
+            Ok(()) if !was_well => tracing::info!(service = name, "storage has recovered"),
+            _ => {}
         }
-    }))
+        was_well = outcome.is_ok();
+        report(was_well);
+        let next = tokio::time::Instant::now() + UPKEEP_PERIOD;
+        if tokio::time::timeout_at(next, store.loss()).await.is_ok() {
+            report(was_well);
+            tokio::time::sleep_until(next).await;
+        }
+    }
 }
 
-#[cfg(not(unix))]
-fn stop_signal() -> std::io::Result<BoxFuture<'static, ()>> {
-    Ok(Box::pin(tokio::signal::ctrl_c().map(drop)))
+fn reload(guards: &[Arc<Guard>], channels: &[Channel]) {
+    let outcomes = guards.iter().map(|guard| guard.reload()).chain(channels.iter().map(Channel::reload));
+    let mut faults: Vec<_> = outcomes.filter_map(|outcome| Some(outcome.err()?.0)).collect();
+    faults.dedup();
+    if faults.is_empty() {
+        tracing::info!("reloaded tokens and certificates");
+    }
+    for error in faults {
+        tracing::error!(error, "cannot reload; what was read before stays in force");
+    }
 }
 
 /// The body of `main`: sets up telemetry as `name`, runs `work`, and reports its error.

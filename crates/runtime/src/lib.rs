@@ -6,13 +6,21 @@
 mod host;
 mod server;
 mod settings;
+mod signals;
 mod store;
 mod telemetry;
 mod tls;
 
 pub use headroom_connection::{Channel, Credentials, MAX_MESSAGE_BYTES, SCHEDULER_ADDRESS, UNCERTAINTY_ADDRESS};
 pub use host::{CLOSED_PIPE_EXIT, Host, HostSettings, run_process};
-pub use server::{Health, Running, STORAGE_HEALTH, Server, ServerSettings, caller};
+pub use server::{Health, Running, STORAGE_HEALTH, STORAGE_INTACT_HEALTH, Server, ServerSettings, caller};
 pub use settings::{SettingsError, command_with_settings, listen_address, parse_settings};
 pub use store::{Lease, Log, Record, Store, StoreError, StoreSettings, Write};
 pub use telemetry::TelemetrySettings;
+
+fn random_bytes<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    ring::rand::SecureRandom::fill(&ring::rand::SystemRandom::new(), &mut bytes)
+        .expect("the system gives random bytes");
+    bytes
+}

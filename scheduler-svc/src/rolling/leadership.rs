@@ -15,6 +15,10 @@ pub(crate) async fn lead_or_follow(runner: Arc<Runner>, term: Duration, health: 
     let announce = |is_leader| {
         health.set_serving(is_leader);
         runner.metrics.set_leader(is_leader);
+        // Until its own first schedule, this process would otherwise seem never to have published one.
+        let state = replica.state();
+        let latest = state.run.iter().flat_map(|run| run.latest.0.iter().flatten());
+        latest.for_each(|published| runner.metrics.resumed(published.full()));
     };
     announce(false);
     while !draining.is_cancelled() {
@@ -28,8 +32,10 @@ pub(crate) async fn lead_or_follow(runner: Arc<Runner>, term: Duration, health: 
             draining.run_until_cancelled(replica.become_leader(lease.clone())).await?;
             announce(true);
             tracing::info!(epoch = lease.epoch(), "leading");
-            wall::run(&runner, &draining).await;
-            Some(())
+            tokio::select! {
+                () = wall::run(&runner, &draining) => Some(()),
+                never = replica.mend_rewinds() => match never {},
+            }
         };
         tokio::select! {
             _ = lead => {}

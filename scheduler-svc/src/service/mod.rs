@@ -1,6 +1,5 @@
 //! The gRPC handlers: each converts, calls and converts back.
 
-mod case;
 mod measurements;
 mod model;
 mod status;
@@ -16,8 +15,8 @@ use headroom_proto::{FieldError, required, v1};
 use headroom_runtime::caller;
 use tonic::{Request, Response, Status, Streaming};
 
-use self::case::CaseSolver;
 use self::model::check_model;
+use crate::cases::CaseSolver;
 use crate::replica::Replica;
 use crate::rolling::Runner;
 use crate::state::{Attribution, Detail, LoadedSystem};
@@ -35,13 +34,13 @@ pub(crate) struct Service {
 }
 
 impl Service {
-    pub(crate) fn new(replica: Arc<Replica>, runner: Arc<Runner>, defaults: Settings, subscriber_backlog: u64) -> Self {
+    pub(crate) fn new(replica: Arc<Replica>, runner: Arc<Runner>, defaults: Settings, own: &crate::Settings) -> Self {
         Self {
             replica,
             runner,
             defaults,
-            subscriptions: Subscriptions::new(subscriber_backlog),
-            cases: CaseSolver::new(),
+            subscriptions: Subscriptions::new(own.subscriber_backlog),
+            cases: CaseSolver::new(own.case_memory_mib),
         }
     }
 }
@@ -168,6 +167,6 @@ impl SchedulerService for Service {
         &self,
         _: Request<v1::GetSchedulerStatusRequest>,
     ) -> Reply<v1::GetSchedulerStatusResponse> {
-        Ok(Response::new(status::status(&self.replica.view(), self.subscriptions.count())))
+        Ok(Response::new(status::status(&self.replica, self.subscriptions.count())))
     }
 }

@@ -5,7 +5,7 @@ use headroom_proto::time::{to_duration, to_timestamp};
 use headroom_proto::v1;
 use tonic::Status;
 
-use crate::replica::View;
+use crate::replica::Replica;
 use crate::state::{Detail, State};
 
 pub(super) fn system(state: &State) -> Result<v1::GetSystemResponse, Status> {
@@ -20,7 +20,8 @@ pub(super) fn system(state: &State) -> Result<v1::GetSystemResponse, Status> {
     })
 }
 
-pub(super) fn status(view: &View, subscribers: u32) -> v1::GetSchedulerStatusResponse {
+pub(super) fn status(replica: &Replica, subscribers: u32) -> v1::GetSchedulerStatusResponse {
+    let view = replica.view();
     let state = match (view.is_leader, &view.state.run) {
         (false, _) => v1::LoopState::Standby,
         (true, None) => v1::LoopState::Waiting,
@@ -32,6 +33,7 @@ pub(super) fn status(view: &View, subscribers: u32) -> v1::GetSchedulerStatusRes
         last_sequence: view.state.last_sequence,
         subscribers,
         storage_fault: view.storage_fault.clone().unwrap_or_default(),
+        storage_warnings: replica.store.warnings(),
         ..Default::default()
     };
     let Some(run) = &view.state.run else { return status };

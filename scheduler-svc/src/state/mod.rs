@@ -1,13 +1,16 @@
 //! All that the scheduler remembers.
 
+mod compact;
 mod draft;
 mod orders;
 mod published;
+mod rewind;
 mod run;
 mod stored;
 
 pub(crate) use self::draft::{Attribution, CheckedSchedule, Draft};
 pub(crate) use self::orders::{Clock, LoadedSystem};
 pub(crate) use self::published::{Detail, PublishedSchedule};
+pub(crate) use self::rewind::{RecentEntries, Recollection};
 pub(crate) use self::run::{PerStage, Run, State};
-pub(crate) use self::stored::restore;
+pub(crate) use self::stored::{Ends, restore};

@@ -4,9 +4,14 @@ use std::sync::{Arc, OnceLock};
 
 use headroom_convert::{known, schedule_first_period, schedule_summary};
 use headroom_proto::{FieldError, v1};
-use headroom_runtime::{Log, Store, StoreError};
+use headroom_runtime::{Log, Record, Store, StoreError};
 use jiff::Timestamp;
 use prost::Message;
+
+use super::compact;
+
+/// A read ends with the schedule that takes it past this size, unpacked.
+const PAGE_BYTES: usize = 16 << 20;
 
 /// How much of a schedule a reader wants.
 #[derive(Clone, Copy)]
@@ -39,15 +44,36 @@ impl PublishedSchedule {
         Self { issued, full, summary: OnceLock::new(), first_period: OnceLock::new() }
     }
 
-    /// Up to `limit` stored schedules that follow number `after`.
+    /// Up to `limit` stored schedules that follow number `after`. They end before one that is damaged or lost, and it
+    /// is an error if that one is the next.
     pub(crate) async fn read(store: &Store, after: u64, limit: usize) -> Result<Vec<Arc<Self>>, StoreError> {
         let records = store.read(Log::Schedules, after, limit).await?;
-        let decode = |record: headroom_runtime::Record| match v1::Schedule::decode(&*record.payload) {
-            Ok(full) => Ok(Arc::new(Self::new(full, record.time))),
-            Err(error) => Err(StoreError::Failed(format!("schedule {} cannot be read: {error}", record.sequence))),
+        let decode = move || {
+            let (mut schedules, mut bytes) = (Vec::new(), 0);
+            for Record { sequence, time, payload } in records {
+                match compact::unpack(&payload) {
+                    Ok(full) if bytes < PAGE_BYTES => {
+                        bytes += full.encoded_len();
+                        schedules.push(Arc::new(Self::new(full, time)));
+                    }
+                    Err(cause) if schedules.is_empty() => {
+                        return Err(StoreError::Damaged { log: Log::Schedules, sequence, cause });
+                    }
+                    _ => break,
+                }
+            }
+            Ok(schedules)
         };
-        let decoded = tokio::task::spawn_blocking(move || records.into_iter().map(decode).collect());
-        decoded.await.unwrap_or_else(|error| Err(StoreError::Failed(error.to_string())))
+        tokio::task::spawn_blocking(decode).await.unwrap_or_else(|error| Err(StoreError::Failed(error.to_string())))
+    }
+
+    /// Schedule number `sequence`, unless it is damaged, lost or no longer kept.
+    pub(crate) async fn read_if_sound(store: &Store, sequence: u64) -> Result<Option<Arc<Self>>, StoreError> {
+        let Some(after) = sequence.checked_sub(1) else { return Ok(None) };
+        match Self::read(store, after, 1).await {
+            Err(StoreError::Damaged { .. }) => Ok(None),
+            read => Ok(read?.pop().filter(|published| published.sequence() == sequence)),
+        }
     }
 
     pub(crate) fn sequence(&self) -> u64 {

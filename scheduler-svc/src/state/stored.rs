@@ -1,6 +1,6 @@
 //! The state as it is stored. Every later release must read these messages, so their tags never change.
 //!
-//! Schedules and audit entries are stored in their logs as the API's own messages.
+//! Audit entries are stored in their log as the API's own messages, and schedules as [`compact`] packs them.
 
 use std::sync::Arc;
 
@@ -12,6 +12,7 @@ use headroom_proto::{required, v1};
 use headroom_runtime::{Log, Store, StoreError, Write};
 use prost::Message;
 
+use super::compact;
 use super::draft::Draft;
 use super::orders::{LoadedSystem, NumberedRestriction, Orders};
 use super::published::PublishedSchedule;
@@ -65,30 +66,45 @@ impl Draft {
             write = write.append_as(Log::Inputs, entry.sequence, wall_clock::now(), entry.encode_to_vec());
         }
         if let Some(published) = &self.published {
-            write = write.append_as(
-                Log::Schedules,
-                published.sequence(),
-                published.issued,
-                published.full().encode_to_vec(),
-            );
+            let payload = if is_durable { compact::pack(published.full()) } else { published.full().encode_to_vec() };
+            write = write.append_as(Log::Schedules, published.sequence(), published.issued, payload);
         }
-        let Some(run) = self.state.run.as_ref().filter(|_| is_durable) else { return write };
-        if self.entry.is_some() {
-            write = write.put(ORDERS, store_orders(&run.orders, self.state.revision).encode_to_vec());
-        }
-        let progress = StoredProgress {
-            revision: self.state.revision,
-            last_sequence: self.state.last_sequence,
-            ledger_json: serde_json::to_vec(&run.ledger).expect("a ledger has no map with keys other than text"),
-            measured: run.measured.map(to_timestamp),
-            latest: run
-                .latest
-                .0
-                .iter()
-                .map(|published| published.as_deref().map_or(0, PublishedSchedule::sequence))
-                .collect(),
-        };
-        write.put(PROGRESS, progress.encode_to_vec())
+        if is_durable { put_state(write, &self.state, self.entry.is_some()) } else { write }
+    }
+}
+
+/// Adds to `write` the values from which `state` can be restored.
+pub(super) fn put_state(mut write: Write, state: &State, with_orders: bool) -> Write {
+    let Some(run) = &state.run else { return write };
+    if with_orders {
+        write = write.put(ORDERS, store_orders(&run.orders, state.revision).encode_to_vec());
+    }
+    let progress = StoredProgress {
+        revision: state.revision,
+        last_sequence: state.last_sequence,
+        ledger_json: serde_json::to_vec(&run.ledger).expect("a ledger has no map with keys other than text"),
+        measured: run.measured.map(to_timestamp),
+        latest: run
+            .latest
+            .0
+            .iter()
+            .map(|published| published.as_deref().map_or(0, PublishedSchedule::sequence))
+            .collect(),
+    };
+    write.put(PROGRESS, progress.encode_to_vec())
+}
+
+/// The last number of each of the scheduler's logs, or zero.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Ends {
+    pub(crate) schedules: u64,
+    pub(crate) entries: u64,
+}
+
+impl Ends {
+    pub(crate) async fn read(store: &Store) -> Result<Self, StoreError> {
+        let last = async |log| Ok::<_, StoreError>(store.span(log).await?.map_or(0, |span| *span.end()));
+        Ok(Self { schedules: last(Log::Schedules).await?, entries: last(Log::Inputs).await? })
     }
 }
 
@@ -122,41 +138,44 @@ fn read_orders(stored: StoredOrders) -> anyhow::Result<Orders> {
     })
 }
 
-fn unreadable(what: &str, cause: impl std::fmt::Display) -> StoreError {
-    StoreError::Failed(format!("the stored {what} cannot be read: {cause}"))
+fn unreadable(key: &str, cause: impl std::fmt::Display) -> StoreError {
+    StoreError::DamagedValue { key: key.into(), cause: cause.to_string() }
 }
 
 /// The state that `store` holds. What is unchanged since `known` is not read again.
 pub(crate) async fn restore(store: &Store, known: &State) -> Result<State, StoreError> {
+    let ends = Ends::read(store).await?;
     let (progress, orders) = loop {
-        let Some(bytes) = store.get(PROGRESS).await? else { return Ok(known.clone()) };
-        let progress = StoredProgress::decode(&*bytes).map_err(|error| unreadable("progress", error))?;
+        let bytes = match store.get(PROGRESS).await? {
+            Some(bytes) => bytes,
+            None if ends == Ends::default() || !store.is_durable() => return Ok(known.clone()),
+            None => return Err(unreadable(PROGRESS, "it is missing")),
+        };
+        let progress = StoredProgress::decode(&*bytes).map_err(|error| unreadable(PROGRESS, error))?;
         if let Some(run) = known.run.as_ref().filter(|_| known.revision == progress.revision) {
             break (progress, run.orders.clone());
         }
-        let bytes = store.get(ORDERS).await?.unwrap_or_default();
-        let orders = StoredOrders::decode(&*bytes).map_err(|error| unreadable("system", error))?;
+        let bytes = store.get(ORDERS).await?.ok_or_else(|| unreadable(ORDERS, "it is missing"))?;
+        let orders = StoredOrders::decode(&*bytes).map_err(|error| unreadable(ORDERS, error))?;
         // Otherwise the leader wrote between the two reads.
         if orders.revision <= progress.revision {
-            break (progress, Arc::new(read_orders(orders).map_err(|error| unreadable("system", error))?));
+            break (progress, Arc::new(read_orders(orders).map_err(|error| unreadable(ORDERS, error))?));
         }
     };
     let mut latest = PerStage::<Option<Arc<PublishedSchedule>>>::default();
     let held = || known.run.iter().flat_map(|run| run.latest.0.iter().flatten());
-    for (slot, &sequence) in latest.0.iter_mut().zip(&progress.latest).filter(|&(_, &sequence)| sequence > 0) {
+    for (slot, &sequence) in latest.0.iter_mut().zip(&progress.latest) {
         *slot = match held().find(|published| published.sequence() == sequence) {
             Some(published) => Some(published.clone()),
-            None => PublishedSchedule::read(store, sequence - 1, 1)
-                .await?
-                .pop()
-                .filter(|published| published.sequence() == sequence),
+            // The ledger has the plans, so the loop can do without it.
+            None => PublishedSchedule::read_if_sound(store, sequence).await?,
         };
     }
     let ledger = serde_json::from_slice(&progress.ledger_json).unwrap_or_else(|error| {
         tracing::warn!(%error, "the stored plans cannot be read; going on from the last schedules");
         ledger_of(&latest, &orders.loaded.system)
     });
-    let measured = optional_timestamp("measured", progress.measured).map_err(|error| unreadable("progress", error))?;
+    let measured = optional_timestamp("measured", progress.measured).map_err(|error| unreadable(PROGRESS, error))?;
     let run = Run { orders, ledger, measured, latest };
     Ok(State { revision: progress.revision, last_sequence: progress.last_sequence, run: Some(run) })
 }

@@ -2,7 +2,7 @@
 
 use headroom_proto::time::optional_timestamp;
 use headroom_proto::{FieldError, v1};
-use headroom_runtime::{Log, Store};
+use headroom_runtime::{Log, Store, StoreError};
 use prost::Message;
 use tonic::Status;
 
@@ -28,6 +28,14 @@ async fn next_token(store: &Store, log: Log, after: u64) -> Result<String, Statu
     Ok(if has_more { after.to_string() } else { String::new() })
 }
 
+/// Tells the caller of a listing how to go on after a damaged record.
+fn with_way_past(error: StoreError) -> Status {
+    match error {
+        StoreError::Damaged { sequence, .. } => Status::data_loss(format!("{error}; go on with page_token {sequence}")),
+        _ => error.into(),
+    }
+}
+
 pub(crate) async fn list_schedules(
     store: &Store,
     request: v1::ListSchedulesRequest,
@@ -41,13 +49,26 @@ pub(crate) async fn list_schedules(
     let mut after = match (position(&request.page_token)?, start) {
         (Some(after), _) => after,
         (None, None) => 0,
-        (None, Some(start)) => match store.first_at(Log::Schedules, start).await? {
-            Some(first) => first - 1,
-            None => return Ok(page),
+        (None, Some(start)) => match store.first_at(Log::Schedules, start).await {
+            Ok(Some(first)) => first - 1,
+            Ok(None) => return Ok(page),
+            Err(error) => return Err(with_way_past(error)),
         },
     };
     let (size, mut bytes) = (page_size(request.page_size), 0);
-    for published in PublishedSchedule::read(store, after, size.max(DEFAULT_PAGE as usize)).await? {
+    let stored = loop {
+        match PublishedSchedule::read(store, after, size.max(DEFAULT_PAGE as usize)).await {
+            Err(StoreError::Damaged { sequence, .. }) if request.skip_unreadable => {
+                page.unreadable.push(sequence);
+                after = sequence;
+                if page.unreadable.len() == size {
+                    break Vec::new();
+                }
+            }
+            stored => break stored.map_err(with_way_past)?,
+        }
+    };
+    for published in stored {
         if end.is_some_and(|end| published.issued >= end) {
             return Ok(page);
         }
@@ -70,7 +91,7 @@ pub(crate) async fn list_audit_entries(
 ) -> Result<v1::ListAuditEntriesResponse, Status> {
     let mut after = position(&request.page_token)?.unwrap_or(0);
     let mut entries = Vec::new();
-    for record in store.read(Log::Inputs, after, page_size(request.page_size)).await? {
+    for record in store.read(Log::Inputs, after, page_size(request.page_size)).await.map_err(with_way_past)? {
         after = record.sequence;
         let unreadable = |error| Status::data_loss(format!("audit entry {after} cannot be read: {error}"));
         entries.push(v1::AuditEntry::decode(&*record.payload).map_err(unreadable)?);

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use futures_util::StreamExt;
 use futures_util::stream::{BoxStream, try_unfold};
 use headroom_proto::v1;
-use headroom_runtime::{Log, Store};
+use headroom_runtime::{Log, Store, StoreError};
 use opentelemetry::metrics::{Counter, UpDownCounter};
 use tokio::sync::watch;
 use tonic::{Code, Response, Status};
@@ -153,8 +153,14 @@ impl Subscription {
 
     async fn next_stored(&mut self) -> Result<Arc<PublishedSchedule>, Status> {
         if self.page.is_empty() {
-            let page = PublishedSchedule::read(&self.store, self.after, CATCH_UP_PAGE).await;
-            self.page = page.map_err(|error| self.ending(Code::Unavailable, &error.to_string()))?.into();
+            self.page = match PublishedSchedule::read(&self.store, self.after, CATCH_UP_PAGE).await {
+                Ok(page) => page.into(),
+                Err(error @ StoreError::Damaged { sequence, .. }) => {
+                    self.after = sequence;
+                    return Err(self.ending(Code::DataLoss, &error.to_string()));
+                }
+                Err(error) => return Err(self.ending(Code::Unavailable, &error.to_string())),
+            };
         }
         match self.page.pop_front() {
             Some(published) if published.sequence() == self.after + 1 => Ok(published),

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod branch_and_cut;
+mod building;
 mod conic;
 mod dive;
 mod expr;
@@ -12,6 +13,7 @@ mod warm_start;
 
 use std::time::{Duration, Instant};
 
+pub(crate) use building::building_until;
 use conic::Accuracy;
 pub(crate) use expr::{Expr, sum};
 pub(crate) use model::{Binary, Model, RowId};
@@ -109,6 +111,7 @@ impl Engine {
         lazy_rows: LazyRows,
         limits: Limits,
     ) -> Result<Option<Relaxed>, SolveError> {
+        model.is_built = true;
         let has_binaries = !model.binaries().is_empty();
         let found = |method| move |point: Point| Relaxed { point, forgone: None, method };
         let mut session = Session { simplex: &mut self.simplex, model, lazy_rows, limits, finish_by: limits.deadline };

@@ -7,6 +7,7 @@ use std::panic::Location;
 use jiff::Timestamp;
 use rustc_hash::FxBuildHasher;
 
+use super::building;
 use super::expr::{Constraint, Expr, weighted_sum};
 
 /// Tangents under a square cost, besides that at zero. They understate it by at most `coefficient · (range / 16)²`.
@@ -77,11 +78,16 @@ pub(crate) struct Model {
     pub(super) cones: Vec<Cone>,
     scope: Label,
     made_in_scope: Vec<(&'static Location<'static>, u32)>,
+    /// Set once a solver has it. Rows added after that belong to the solve, which has its own deadlines.
+    pub(super) is_built: bool,
 }
 
 impl Model {
     /// Says whom, and what time, the next rows and columns belong to. It affects speed alone.
     pub(crate) fn scope(&mut self, owner: impl Hash, time: Timestamp) {
+        if !self.is_built {
+            building::stop_if_late();
+        }
         self.scope = Label { role: FxBuildHasher.hash_one(owner), second: time.as_second() };
         self.made_in_scope.clear();
     }

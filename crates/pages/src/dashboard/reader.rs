@@ -126,7 +126,8 @@ impl Snapshot {
         let mut page_token = self.sequence.max(last.saturating_sub(3 * (PAST_PERIODS as u64 + 1))).to_string();
         while !page_token.is_empty() {
             let (stages, detail) = (vec![v1::Stage::Dispatch.into()], v1::Detail::FirstPeriod.into());
-            let request = v1::ListSchedulesRequest { stages, detail, page_token, ..Default::default() };
+            let request =
+                v1::ListSchedulesRequest { stages, detail, page_token, skip_unreadable: true, ..Default::default() };
             let page = scheduler.list_schedules(request).await?.into_inner();
             for dispatch in page.schedules.iter().filter(|dispatch| fits(dispatch, &self.system)) {
                 // A new replay can turn the clock back.

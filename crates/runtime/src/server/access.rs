@@ -10,6 +10,7 @@ use headroom_proto::Role;
 use ring::digest::{SHA256, digest};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
 use super::ServerSettings;
@@ -19,11 +20,12 @@ const MIN_SECRET_CHARS: usize = 16;
 const ROLES: [(&str, Role); 3] = [("reader", Role::Reader), ("feeder", Role::Feeder), ("operator", Role::Operator)];
 
 /// The accounts that a server knows.
+#[derive(Clone)]
 pub(super) enum Access {
     /// No tokens are set up, and all callers share one account.
-    Open(Account),
+    Open(Arc<Account>),
     /// Accounts by the digest of their secret, so that a look-up's timing says nothing about a secret.
-    Tokens(HashMap<Vec<u8>, Account>),
+    Tokens(HashMap<Vec<u8>, Arc<Account>>),
 }
 
 /// Each account has limits of its own, so that a crowd of readers cannot lock an operator out.
@@ -34,11 +36,13 @@ pub(super) struct Account {
     calls_per_second: f64,
     /// How many calls may still begin, and when that was worked out.
     allowance: Mutex<(f64, Instant)>,
+    revoked: CancellationToken,
 }
 
 /// A call that was let in. It counts as open until this is dropped.
 pub(super) struct Admission {
     pub(super) token_name: Option<String>,
+    pub(super) revoked: CancellationToken,
     _stream: OwnedSemaphorePermit,
 }
 
@@ -77,6 +81,19 @@ impl Access {
         if accounts.is_empty() { Err("line 1: the file holds no token".into()) } else { Ok(Self::Tokens(accounts)) }
     }
 
+    /// Takes the place of `old`. A token keeps its open calls, unless it is gone or has lost a role.
+    pub(super) fn succeeding(self, old: &Self) -> Self {
+        let (Self::Tokens(mut accounts), Self::Tokens(old)) = (self, old) else { return old.clone() };
+        for (digest, old) in old {
+            let keeps_roles = |new: &&mut Arc<Account>| old.roles.iter().all(|&role| new.may(role));
+            match accounts.get_mut(digest).filter(keeps_roles).and_then(Arc::get_mut) {
+                Some(new) => (new.streams, new.revoked) = (old.streams.clone(), old.revoked.clone()),
+                None => old.revoked.cancel(),
+            }
+        }
+        Self::Tokens(accounts)
+    }
+
     pub(super) fn admit(&self, headers: &HeaderMap, needs: Role) -> Result<Admission, Status> {
         let account = match self {
             Self::Open(account) => account,
@@ -87,7 +104,7 @@ impl Access {
                 accounts.get(&fingerprint(&secret)).ok_or_else(|| Status::unauthenticated("the token is not known"))?
             }
         };
-        if !account.roles.iter().any(|&role| role == needs || role == Role::Operator) {
+        if !account.may(needs) {
             let role = format!("{needs:?}").to_lowercase();
             return Err(Status::permission_denied(format!("this call needs the {role} role, which the token lacks")));
         }
@@ -96,10 +113,15 @@ impl Access {
 }
 
 impl Account {
-    fn new(name: Option<String>, roles: Vec<Role>, settings: &ServerSettings) -> Self {
+    fn new(name: Option<String>, roles: Vec<Role>, settings: &ServerSettings) -> Arc<Self> {
         let calls_per_second = f64::from(settings.max_calls_per_second);
         let streams = Arc::new(Semaphore::new((settings.max_streams as usize).min(Semaphore::MAX_PERMITS)));
-        Self { name, roles, streams, calls_per_second, allowance: Mutex::new((calls_per_second, Instant::now())) }
+        let allowance = Mutex::new((calls_per_second, Instant::now()));
+        Arc::new(Self { name, roles, streams, calls_per_second, allowance, revoked: CancellationToken::new() })
+    }
+
+    fn may(&self, needs: Role) -> bool {
+        self.roles.iter().any(|&role| role == needs || role == Role::Operator)
     }
 
     fn begin_call(&self) -> Result<Admission, Status> {
@@ -113,8 +135,13 @@ impl Account {
             Status::resource_exhausted("too many calls and streams are open; the limit is the service's --max-streams")
         })?;
         *allowance = (calls - 1.0, now);
-        Ok(Admission { token_name: self.name.clone(), _stream: stream })
+        Ok(Admission { token_name: self.name.clone(), revoked: self.revoked.clone(), _stream: stream })
     }
+}
+
+/// How a call ends when its token is revoked.
+pub(super) fn revoked() -> Status {
+    Status::unauthenticated("the token has been revoked, or has lost a role")
 }
 
 pub(super) fn fingerprint(bytes: &[u8]) -> Vec<u8> {

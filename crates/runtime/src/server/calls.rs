@@ -16,7 +16,9 @@ use opentelemetry::metrics::{Counter, Histogram, UpDownCounter};
 use tonic::{Code, Status};
 use tracing::{Instrument, Span};
 
-use super::access::{Access, Admission};
+use super::access::Admission;
+use super::admitted::AdmittedBody;
+use super::guard::Guard;
 use super::listener::Peer;
 use crate::settings::is_loopback_host;
 
@@ -130,25 +132,25 @@ pub(super) async fn observe(State(instruments): State<Instruments>, request: Req
 }
 
 /// Lets in a gRPC call whose token has the method's role.
-pub(super) async fn admit_grpc(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
+pub(super) async fn admit_grpc(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
     if is_health(&request) {
         return next.run(request).await;
     }
     let path = request.uri().path();
     let otherwise = if path.starts_with("/grpc.reflection.") { Role::Reader } else { Role::Operator };
     let needs = METHODS.iter().find(|method| method.path == path).map_or(otherwise, |method| method.role);
-    match access.admit(request.headers(), needs) {
+    match guard.admit(request.headers(), needs) {
         Ok(admission) => run_admitted(admission, request, next).await,
         Err(status) => status.into_http(),
     }
 }
 
 /// Lets in an HTTP request from a reader.
-pub(super) async fn admit_http(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
+pub(super) async fn admit_http(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
     if PROBE_PATHS.contains(&request.uri().path()) {
         return next.run(request).await;
     }
-    match access.admit(request.headers(), Role::Reader) {
+    match guard.admit(request.headers(), Role::Reader) {
         Ok(admission) => run_admitted(admission, request, next).await,
         Err(status) if status.code() == Code::Unauthenticated => {
             let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"Headroom\"")];
@@ -181,11 +183,5 @@ async fn run_admitted(admission: Admission, mut request: Request, next: Next) ->
     if let Some(name) = &admission.token_name {
         request.extensions_mut().insert(Caller(name.clone()));
     }
-    // The body owns the admission, so that a stream counts as open until it ends.
-    next.run(request).await.map(|body| {
-        Body::new(body.map_err(move |error| {
-            let _ = &admission;
-            error
-        }))
-    })
+    next.run(request).await.map(|body| Body::new(AdmittedBody::new(body, admission)))
 }

@@ -1,7 +1,7 @@
 //! The standard gRPC health service.
 //!
-//! The empty name says that the process is alive, the service's own name that it is ready for calls, and
-//! [`STORAGE_HEALTH`] that its database takes writes.
+//! The empty name says that the process is alive, the service's own name that it is ready for calls,
+//! [`STORAGE_HEALTH`] that its database takes writes, and [`STORAGE_INTACT_HEALTH`] that nothing stored was found lost.
 
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
@@ -10,6 +10,8 @@ use tonic_health::server::HealthReporter;
 
 /// The name under which gRPC health says whether the service's database takes writes.
 pub const STORAGE_HEALTH: &str = "headroom.storage";
+/// The name under which gRPC health says that no lost or damaged data has been met in the last hour.
+pub const STORAGE_INTACT_HEALTH: &str = "headroom.storage.intact";
 
 /// Sets what a server says of its health. It starts out serving.
 #[derive(Clone)]
@@ -19,11 +21,12 @@ pub struct Health(watch::Sender<State>);
 struct State {
     serving: bool,
     storing: bool,
+    intact: bool,
 }
 
 impl Health {
     pub(super) fn new() -> Self {
-        Self(watch::Sender::new(State { serving: true, storing: true }))
+        Self(watch::Sender::new(State { serving: true, storing: true, intact: true }))
     }
 
     /// Says whether the service is ready for calls. A standby is not.
@@ -31,8 +34,8 @@ impl Health {
         self.0.send_modify(|state| state.serving = serving);
     }
 
-    pub(crate) fn set_storing(&self, storing: bool) {
-        self.0.send_modify(|state| state.storing = storing);
+    pub(crate) fn set_storage(&self, storing: bool, intact: bool) {
+        self.0.send_modify(|state| (state.storing, state.intact) = (storing, intact));
     }
 
     pub(crate) fn is_serving(&self) -> bool {
@@ -56,7 +59,7 @@ impl Health {
                 report(&reporter, service, state).await;
             }
             health.set_serving(false);
-            for name in ["", service, STORAGE_HEALTH] {
+            for name in ["", service, STORAGE_HEALTH, STORAGE_INTACT_HEALTH] {
                 reporter.set_service_status(name, ServingStatus::NotServing).await;
                 // This ends the streams of those who watch, which would hold up the drain.
                 reporter.clear_service_status(name).await;
@@ -66,7 +69,9 @@ impl Health {
 }
 
 async fn report(reporter: &HealthReporter, service: &str, state: State) {
-    for (name, is_well) in [(service, state.serving), (STORAGE_HEALTH, state.storing)] {
+    for (name, is_well) in
+        [(service, state.serving), (STORAGE_HEALTH, state.storing), (STORAGE_INTACT_HEALTH, state.intact)]
+    {
         reporter
             .set_service_status(name, if is_well { ServingStatus::Serving } else { ServingStatus::NotServing })
             .await;

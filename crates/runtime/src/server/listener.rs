@@ -7,17 +7,19 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::http::Request;
+use axum::response::Response;
 use headroom_connection::transport::{CONNECTION_WINDOW_BYTES, STREAM_WINDOW_BYTES};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::Semaphore;
-use tokio_rustls::TlsAcceptor;
+use tokio::sync::{Notify, Semaphore};
+use tonic::{Code, Status};
 use tower::ServiceExt;
 
 use super::access::fingerprint;
+use super::guard::Guard;
 use super::lifetime::Lifetime;
 
 /// Further connections wait to be accepted.
@@ -45,7 +47,7 @@ impl fmt::Display for Peer {
 
 #[derive(Clone)]
 pub(super) struct Listener {
-    pub(super) tls: Option<TlsAcceptor>,
+    pub(super) guard: Arc<Guard>,
     pub(super) routes: Router,
     pub(super) lifetime: Lifetime,
 }
@@ -77,7 +79,7 @@ impl Listener {
     async fn greet(&self, stream: TcpStream, address: SocketAddr) -> Result<(), BoxError> {
         stream.set_nodelay(true)?;
         let mut peer = Peer { ip: address.ip(), certificate_sha256: None };
-        let Some(tls) = &self.tls else {
+        let Some(tls) = self.guard.tls() else {
             tokio::select! {
                 spoke = tokio::time::timeout(HANDSHAKE_TIMEOUT, stream.readable()) => spoke??,
                 () = self.lifetime.draining.cancelled() => return Ok(()),
@@ -113,12 +115,23 @@ impl Listener {
             request.extensions_mut().insert(peer.clone());
             request
         });
+        // A client that is refused by a standby should connect afresh, so that a load balancer can choose again.
+        let refused = Arc::new(Notify::new());
+        let on_refusal = refused.clone();
+        let service = service.map_response(move |response: Response| {
+            if Status::from_header_map(response.headers()).is_some_and(|status| status.code() == Code::Unavailable) {
+                on_refusal.notify_one();
+            }
+            response
+        });
         let mut connection =
             std::pin::pin!(builder.serve_connection(TokioIo::new(io), TowerToHyperService::new(service)));
         tokio::select! {
             ended = connection.as_mut() => return ended,
-            () = self.lifetime.draining.cancelled() => connection.as_mut().graceful_shutdown(),
+            () = self.lifetime.draining.cancelled() => {}
+            () = refused.notified() => {}
         }
+        connection.as_mut().graceful_shutdown();
         connection.await
     }
 }

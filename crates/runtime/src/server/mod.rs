@@ -1,7 +1,9 @@
 //! Serves gRPC or HTTP on one address, with TLS, tokens, limits and a draining shutdown.
 
 mod access;
+mod admitted;
 mod calls;
+mod guard;
 mod health;
 mod lifetime;
 mod listener;
@@ -16,15 +18,14 @@ use std::time::Duration;
 use axum::Router;
 use axum::middleware::{from_fn, from_fn_with_state};
 use tokio::net::TcpListener;
-use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tonic::server::NamedService;
 use tonic::service::Routes;
 
-use self::access::Access;
 pub(crate) use self::calls::PROBE_PATHS;
 pub use self::calls::caller;
-pub use self::health::{Health, STORAGE_HEALTH};
+pub(crate) use self::guard::Guard;
+pub use self::health::{Health, STORAGE_HEALTH, STORAGE_INTACT_HEALTH};
 use self::lifetime::Lifetime;
 use self::listener::Listener;
 pub use self::settings::ServerSettings;
@@ -34,8 +35,7 @@ use crate::{Channel, Credentials, SettingsError};
 pub struct Server {
     address: SocketAddr,
     settings: ServerSettings,
-    tls: Option<TlsAcceptor>,
-    access: Arc<Access>,
+    guard: Arc<Guard>,
     health: Health,
     lifetime: Lifetime,
 }
@@ -43,9 +43,8 @@ pub struct Server {
 impl Server {
     /// Checks `settings` for use on `address`, and reads the files that they name. Port 0 means any free port.
     pub fn new(settings: &ServerSettings, address: SocketAddr) -> Result<Self, SettingsError> {
-        let (tls, access) = settings.check(address)?;
-        let (settings, access) = (settings.clone(), Arc::new(access));
-        Ok(Self { address, settings, tls, access, health: Health::new(), lifetime: Lifetime::default() })
+        let (settings, guard) = (settings.clone(), Arc::new(Guard::new(settings, address)?));
+        Ok(Self { address, settings, guard, health: Health::new(), lifetime: Lifetime::default() })
     }
 
     /// An open server on a free loopback port.
@@ -91,14 +90,14 @@ impl Server {
             .add_service(reflection().build_v1alpha().map_err(io::Error::other)?)
             .into_axum_router();
         let observe = from_fn_with_state(calls::Instruments::new(), calls::observe);
-        let admitted = routes.clone().layer(from_fn_with_state(self.access.clone(), calls::admit_grpc));
+        let admitted = routes.clone().layer(from_fn_with_state(self.guard.clone(), calls::admit_grpc));
         let in_process = self.is_guarded().then(|| routes.layer(observe.clone()));
         self.listen(S::NAME, admitted.layer(observe), in_process).await
     }
 
     /// Binds the port, and serves HTTP to readers. A browser gives its token as the password of basic authentication.
     pub async fn serve_http(self, routes: Router) -> io::Result<Running> {
-        let mut routes = routes.layer(from_fn_with_state(self.access.clone(), calls::admit_http));
+        let mut routes = routes.layer(from_fn_with_state(self.guard.clone(), calls::admit_http));
         if !self.is_guarded() && !self.settings.allow_insecure {
             routes = routes.layer(from_fn(calls::require_loopback_host));
         }
@@ -106,7 +105,7 @@ impl Server {
     }
 
     fn is_guarded(&self) -> bool {
-        self.tls.is_some() || self.settings.tokens.is_some()
+        self.guard.tls().is_some() || self.settings.tokens.is_some()
     }
 
     async fn listen(self, name: &str, routes: Router, in_process: Option<Router>) -> io::Result<Running> {
@@ -114,12 +113,21 @@ impl Server {
             self.lifetime.cut.cancel();
             io::Error::new(error.kind(), format!("cannot listen on {}: {error}", self.address))
         })?;
-        let (address, is_tls) = (socket.local_addr()?, self.tls.is_some());
+        let (address, is_tls) = (socket.local_addr()?, self.guard.tls().is_some());
         tracing::info!(service = name, %address, tls = is_tls, tokens = self.settings.tokens.is_some(), "listening");
-        let listener = Listener { tls: self.tls, routes: routes.with_state(()), lifetime: self.lifetime.clone() };
+        let listener =
+            Listener { guard: self.guard.clone(), routes: routes.with_state(()), lifetime: self.lifetime.clone() };
         self.lifetime.spawn_vital(listener.accept(socket));
         let patience = Duration::from_secs(self.settings.drain_seconds.into());
-        Ok(Running { address, is_tls, in_process, patience, health: self.health, lifetime: self.lifetime })
+        Ok(Running {
+            address,
+            is_tls,
+            in_process,
+            patience,
+            guard: self.guard,
+            health: self.health,
+            lifetime: self.lifetime,
+        })
     }
 }
 
@@ -130,6 +138,7 @@ pub struct Running {
     is_tls: bool,
     in_process: Option<Router>,
     patience: Duration,
+    pub(crate) guard: Arc<Guard>,
     pub(crate) health: Health,
     lifetime: Lifetime,
 }

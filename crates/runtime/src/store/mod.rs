@@ -2,14 +2,42 @@
 //!
 //! Each log is numbered from 1 with no gap, in the order of commit. So a reader that has seen record `n` has missed
 //! nothing before it, which is what lets replicas follow each other and subscribers resume.
+//!
+//! # Damage
+//!
+//! Every record and value has a checksum, and every read checks that no number is missing. [`Store::read`] ends a page
+//! before a bad record, and fails with [`StoreError::Damaged`] when that record is the next. A reader that can do
+//! without it goes on after its number. A bad value is a [`StoreError::DamagedValue`], but one that damage has hidden
+//! altogether reads as never put, so a reader should hold its values against its logs.
+//!
+//! # A rewound log
+//!
+//! When a PostgreSQL standby that lags is promoted, the logs lose their last records, and their numbers are given out
+//! again. The store notices by itself, at the next call, even if another process has since filled the log past where
+//! this one was. From then on every call fails with [`StoreError::Rewound`] and stores nothing, so that no write is
+//! built on memory that the database does not share. To recover, the owner of the service's memory does this, under
+//! the lock that orders its writes:
+//!
+//! 1. It calls [`Store::accept_rewind`], after a call has failed so, or after [`Store::rewound`] has ended. Another
+//!    caller may have met the error first, so calling it before every catch-up is right, and costs nothing.
+//! 2. If that gives `true`, it forgets its place in every log, and either builds its memory again from what is stored,
+//!    or stores again what its memory holds. If that fails, it must remember to do it again.
+//!
+//! The store reports damage and rewinds by itself: in the log, in [`Store::warnings`], in gRPC health and as a metric.
 
+mod checksum;
 mod database;
+mod error;
 mod files;
 mod lease;
 mod memory;
 mod open;
+mod postgres_url;
+mod reading;
+mod rewind;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -18,6 +46,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use self::database::Database;
+pub use self::error::StoreError;
 pub use self::lease::Lease;
 use self::memory::Memory;
 pub use self::open::StoreSettings;
@@ -38,6 +67,21 @@ pub enum Log {
     Schedules,
     /// Operators' inputs: the audit trail. Never pruned.
     Inputs,
+}
+
+impl Log {
+    const ALL: [Self; 5] = [Self::Sites, Self::Points, Self::Models, Self::Schedules, Self::Inputs];
+
+    /// As it is stored, after its service's name.
+    fn name(self) -> &'static str {
+        match self {
+            Self::Sites => "sites",
+            Self::Points => "points",
+            Self::Models => "models",
+            Self::Schedules => "schedules",
+            Self::Inputs => "inputs",
+        }
+    }
 }
 
 /// One entry of a log.
@@ -101,45 +145,6 @@ impl Write {
     }
 }
 
-/// Why a store did not do as asked.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum StoreError {
-    /// A record was to get a number that is not the next. Nothing was stored.
-    #[error("record {sequence} cannot be added to the {log:?} log, whose next number is {next}")]
-    Conflict {
-        /// The log.
-        log: Log,
-        /// The number asked for.
-        sequence: u64,
-        /// The number that is next.
-        next: u64,
-    },
-    /// Another process holds the lease now. Nothing was stored.
-    #[error("this process is no longer the leader")]
-    Fenced,
-    /// The disk is full, or the database is away. A write may have been stored even so: read before going on.
-    #[error("storage failed: {0}")]
-    Failed(String),
-}
-
-impl From<sqlx::Error> for StoreError {
-    fn from(error: sqlx::Error) -> Self {
-        Self::Failed(match error {
-            sqlx::Error::PoolTimedOut => "no connection to the database could be had in time".into(),
-            other => other.to_string(),
-        })
-    }
-}
-
-impl From<StoreError> for tonic::Status {
-    fn from(error: StoreError) -> Self {
-        match error {
-            StoreError::Conflict { .. } => Self::aborted(error.to_string()),
-            StoreError::Fenced | StoreError::Failed(_) => Self::unavailable(error.to_string()),
-        }
-    }
-}
-
 /// One service's storage. Clones share it.
 #[derive(Clone)]
 pub struct Store(Backend);
@@ -171,11 +176,15 @@ impl Store {
         self.shared().is_some()
     }
 
-    fn shared(&self) -> Option<&Arc<Database>> {
+    fn database(&self) -> Option<&Arc<Database>> {
         match &self.0 {
-            Backend::Database(database) if database.is_postgres() => Some(database),
-            _ => None,
+            Backend::Database(database) => Some(database),
+            Backend::Memory(_) => None,
         }
+    }
+
+    fn shared(&self) -> Option<&Arc<Database>> {
+        self.database().filter(|database| database.is_postgres())
     }
 
     /// Stores `write` durably, and gives the numbers of its records.
@@ -186,11 +195,12 @@ impl Store {
         }
     }
 
-    /// Up to `limit` records that follow number `after`. A page also ends at about 16 MiB: go on until one is empty.
+    /// Up to `limit` records that follow number `after`. A page also ends at about 16 MiB, and before a damaged record:
+    /// go on until one is empty.
     pub async fn read(&self, log: Log, after: u64, limit: usize) -> Result<Vec<Record>, StoreError> {
         match &self.0 {
             Backend::Memory(memory) => Ok(memory.read(log, after, limit)),
-            Backend::Database(database) => database.read(log, after, limit).await,
+            Backend::Database(database) => database.reported(database.read(log, after, limit).await),
         }
     }
 
@@ -204,7 +214,7 @@ impl Store {
     pub async fn span(&self, log: Log) -> Result<Option<RangeInclusive<u64>>, StoreError> {
         match &self.0 {
             Backend::Memory(memory) => Ok(memory.span(log)),
-            Backend::Database(database) => database.span(log).await,
+            Backend::Database(database) => database.reported(database.span(log).await),
         }
     }
 
@@ -212,7 +222,7 @@ impl Store {
     pub async fn first_at(&self, log: Log, time: Timestamp) -> Result<Option<u64>, StoreError> {
         match &self.0 {
             Backend::Memory(memory) => Ok(memory.first_at(log, time)),
-            Backend::Database(database) => database.first_at(log, time).await,
+            Backend::Database(database) => database.reported(database.first_at(log, time).await),
         }
     }
 
@@ -220,7 +230,48 @@ impl Store {
     pub async fn get(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError> {
         match &self.0 {
             Backend::Memory(memory) => Ok(memory.get(key)),
-            Backend::Database(database) => database.get(key).await,
+            Backend::Database(database) => database.reported(database.get(key).await),
+        }
+    }
+
+    /// Ends once the database is found to have lost commits that this process has seen, and that is not yet accepted.
+    pub async fn rewound(&self) {
+        match self.database() {
+            Some(database) => database.sightings.rewound().await,
+            None => std::future::pending().await,
+        }
+    }
+
+    /// Takes the database as it now is, so that calls stop failing with [`StoreError::Rewound`]. It gives `true` once
+    /// for each rewind, and the caller must then trust no place that it had in any log.
+    #[must_use]
+    pub fn accept_rewind(&self) -> bool {
+        self.database().is_some_and(|database| database.sightings.accept_rewind())
+    }
+
+    /// What an operator should know about the stored data, such as damage or a rewind: the last few things found since
+    /// this process started, oldest first, each with its time.
+    pub fn warnings(&self) -> Vec<String> {
+        self.database().map(|database| database.warnings.list()).unwrap_or_default()
+    }
+
+    /// Adds to the warnings that stored data was lost or is damaged, for what only the service can tell.
+    pub fn report_loss(&self, warning: String) {
+        if let Some(database) = self.database() {
+            database.warnings.raise_loss(database.service, warning);
+        }
+    }
+
+    /// Whether no loss or damage has been met in the last hour.
+    pub(crate) fn is_intact(&self) -> bool {
+        self.database().is_none_or(|database| database.warnings.is_intact())
+    }
+
+    /// Ends when the data is not intact.
+    pub(crate) async fn loss(&self) {
+        match self.database() {
+            Some(database) => database.warnings.loss().await,
+            None => std::future::pending().await,
         }
     }
 
@@ -238,11 +289,16 @@ impl Store {
         }
     }
 
-    /// Applies retention, then proves that the database takes a write.
+    /// Applies retention, proves that the database takes a write, and gives checksums to records that have none.
     pub(crate) async fn upkeep(&self) -> Result<(), StoreError> {
-        if let Backend::Database(database) = &self.0 {
-            database.prune(Timestamp::now()).await?;
+        let Some(database) = self.database() else { return Ok(()) };
+        database.prune(Timestamp::now()).await?;
+        self.commit(Write::new().put(".probe", Timestamp::now().to_string().into())).await?;
+        for log in Log::ALL {
+            if let Err(error) = database.seal_records(log).await {
+                tracing::warn!(%error, log = log.name(), "old records could not be given checksums");
+            }
         }
-        self.commit(Write::new().put(".probe", Timestamp::now().to_string().into())).await.map(drop)
+        Ok(())
     }
 }

@@ -25,8 +25,7 @@ async fn postgres(server: &Postgres) -> Store {
 }
 
 fn database(store: &Store) -> &Database {
-    let Backend::Database(database) = &store.0 else { panic!("not a database") };
-    database
+    store.database().unwrap()
 }
 
 async fn on_each_database(check: impl AsyncFn(Store)) {
@@ -116,6 +115,82 @@ async fn retention_spares_recent_records_the_last_one_and_the_audit_trail() {
     .await;
 }
 
+async fn execute(store: &Store, statement: &'static str) {
+    assert_eq!(sqlx::query(statement).execute(&database(store).writers).await.unwrap().rows_affected(), 1);
+}
+
+#[tokio::test]
+async fn a_reader_gets_every_sound_record_and_the_number_of_each_bad_one() {
+    on_each_database(async |store| {
+        for second in 1..=8 {
+            store.commit(record(Log::Points, second, &format!("point {second}")).put("k", vec![1])).await.unwrap();
+        }
+        execute(&store, "UPDATE records SET time_us = time_us + 1 WHERE sequence = 2").await;
+        execute(
+            &store,
+            "UPDATE records SET payload = (SELECT payload FROM records WHERE sequence = 1) WHERE sequence = 4",
+        )
+        .await;
+        execute(&store, "DELETE FROM records WHERE sequence = 6").await;
+        execute(&store, "DELETE FROM records WHERE sequence = 8").await;
+        execute(&store, "UPDATE checked_states SET payload = (SELECT payload FROM records WHERE sequence = 1)").await;
+        assert!(store.is_intact());
+
+        let (mut sound, mut bad, mut after) = (Vec::new(), Vec::new(), 0);
+        while after < 8 {
+            match store.read(Log::Points, after, 9).await {
+                Ok(records) => sound.extend(records.iter().map(|record| record.sequence)),
+                Err(StoreError::Damaged { sequence, .. }) => bad.push(sequence),
+                Err(other) => panic!("{other}"),
+            }
+            after = sound.last().max(bad.last()).copied().unwrap();
+        }
+        assert_eq!((sound, bad), (vec![1, 3, 5, 7], vec![2, 4, 6, 8]));
+        assert!(matches!(store.get("k").await, Err(StoreError::DamagedValue { key, .. }) if key == "k"));
+        assert_eq!((store.warnings().len(), store.is_intact()), (5, false));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_first_record_that_is_lost_is_not_taken_for_a_pruned_one() {
+    let dir = tempfile::tempdir().unwrap();
+    let settings = StoreSettings { state: Some(dir.path().into()), ..StoreSettings::default() };
+    let store = Store::open(&settings, "test").await.unwrap();
+    store.commit(record(Log::Points, 0, "a").append(Log::Points, at(0), vec![])).await.unwrap();
+    execute(&store, "DELETE FROM records WHERE sequence = 1").await;
+    assert_eq!(store.read(Log::Points, 0, 9).await, Err(Log::Points.damaged(1, "it is missing")));
+}
+
+#[tokio::test]
+async fn an_index_by_time_that_names_no_record_is_an_error() {
+    let dir = tempfile::tempdir().unwrap();
+    let store = sqlite(&dir).await.unwrap();
+    store.commit(record(Log::Schedules, 1, "a").append(Log::Schedules, at(2), vec![])).await.unwrap();
+    execute(&store, "UPDATE records SET sequence = -126 WHERE sequence = 2").await;
+    assert!(matches!(store.first_at(Log::Schedules, at(2)).await, Err(StoreError::Damaged { .. })));
+}
+
+#[tokio::test]
+async fn what_a_process_of_format_1_writes_meanwhile_is_read_and_then_given_a_checksum() {
+    on_each_database(async |store| {
+        store.commit(record(Log::Points, 0, "new").put("k", "new".into())).await.unwrap();
+        store.commit(record(Log::Points, 0, "old")).await.unwrap();
+        execute(&store, "UPDATE records SET checksum = NULL WHERE sequence = 2").await;
+        execute(&store, "INSERT INTO states SELECT 'test/k', payload FROM records WHERE sequence = 2").await;
+        for _ in 0..2 {
+            assert_eq!(store.get("k").await, Ok(Some("old".into())));
+            assert_eq!(store.last(Log::Points).await.unwrap().unwrap().payload, b"old");
+            store.lead(LONG_TERM).await.release().await;
+            store.upkeep().await.unwrap();
+        }
+        execute(&store, "UPDATE records SET time_us = 1 WHERE sequence = 2").await;
+        execute(&store, "UPDATE checked_states SET checksum = checksum + 1 WHERE name = 'test/k'").await;
+        assert!(store.last(Log::Points).await.is_err() && store.get("k").await.is_err());
+    })
+    .await;
+}
+
 #[tokio::test]
 async fn memory_keeps_only_the_latest_schedules() {
     let store = Store::memory();
@@ -143,7 +218,7 @@ async fn sqlite_has_one_user_at_a_time_and_outlives_it() {
 async fn a_later_releases_schema_is_refused() {
     let dir = tempfile::tempdir().unwrap();
     let store = sqlite(&dir).await.unwrap();
-    sqlx::query("UPDATE _sqlx_migrations SET version = 99 WHERE version = 1")
+    sqlx::query("UPDATE _sqlx_migrations SET version = 99 WHERE version = 2")
         .execute(&database(&store).writers)
         .await
         .unwrap();

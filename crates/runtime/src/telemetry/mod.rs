@@ -6,10 +6,12 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use opentelemetry::KeyValue;
 use opentelemetry::trace::TracerProvider;
 use opentelemetry_otlp::{MetricExporter, SpanExporter, WithTonicConfig};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::metrics::SdkMeterProvider;
+use opentelemetry_sdk::resource::EnvResourceDetector;
 use opentelemetry_sdk::trace::SdkTracerProvider;
 use tracing::Level;
 use tracing_subscriber::filter::{LevelFilter, Targets};
@@ -58,10 +60,7 @@ impl Telemetry {
         settings: &TelemetrySettings,
         default_level: Level,
     ) -> anyhow::Result<Self> {
-        let resource = Resource::builder()
-            .with_service_name(name)
-            .with_attribute(opentelemetry::KeyValue::new("service.version", env!("CARGO_PKG_VERSION")))
-            .build();
+        let resource = resource(name);
         let mut metrics =
             SdkMeterProvider::builder().with_resource(resource.clone()).with_reader(prometheus::reader()?);
         let mut traces = None;
@@ -96,6 +95,23 @@ impl Telemetry {
         tracing_subscriber::registry().with(log.with_filter(libraries)).with(export).try_init()?;
         Ok(Self { traces, metrics })
     }
+}
+
+/// Says which process this is. The standard variables come first, since they are the operator's word.
+fn resource(name: &'static str) -> Resource {
+    // Replicas that shared an id would overwrite each other's series.
+    let instance = uuid::Builder::from_random_bytes(crate::random_bytes()).into_uuid();
+    let own = [
+        KeyValue::new("service.name", name),
+        KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
+        KeyValue::new("service.instance.id", instance.to_string()),
+    ];
+    let named = std::env::var("OTEL_SERVICE_NAME").ok().filter(|name| !name.is_empty());
+    Resource::builder()
+        .with_attributes(own)
+        .with_detector(Box::new(EnvResourceDetector::new()))
+        .with_attributes(named.map(|name| KeyValue::new("service.name", name)))
+        .build()
 }
 
 fn own_code(level: Level) -> Targets {

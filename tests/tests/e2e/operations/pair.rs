@@ -55,11 +55,22 @@ pub(super) struct Pair {
     pub(super) uncertainty: String,
     pub(super) scheduler: String,
     pub(super) state: TempDir,
+    /// Takes the place of `state` under `headroom up`.
+    database: Option<String>,
 }
 
 impl Pair {
     pub(super) fn new() -> Self {
-        Self { uncertainty: free_address(), scheduler: free_address(), state: tempfile::tempdir().unwrap() }
+        Self {
+            uncertainty: free_address(),
+            scheduler: free_address(),
+            state: tempfile::tempdir().unwrap(),
+            database: None,
+        }
+    }
+
+    pub(super) fn on(database: String) -> Self {
+        Self { database: Some(database), ..Self::new() }
     }
 
     fn addresses(&self) -> [&str; 4] {
@@ -68,7 +79,11 @@ impl Pair {
 
     pub(super) fn up_command(&self) -> Command {
         let mut command = headroom();
-        command.arg("up").args(self.addresses()).arg("--state").arg(self.state.path());
+        command.arg("up").args(self.addresses());
+        match &self.database {
+            Some(url) => command.args(["--database", url]),
+            None => command.arg("--state").arg(self.state.path()),
+        };
         command
     }
 

@@ -1,6 +1,6 @@
 //! Traces and metrics, as a collector and Prometheus receive them.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex};
 
 use headroom::connection::Credentials;
@@ -24,12 +24,13 @@ use super::pair::{NOON, Pair, STEP_S, http_get};
 struct Collector {
     spans: Arc<Mutex<Vec<(String, Span)>>>,
     metrics: Arc<Mutex<Vec<(String, String)>>>,
+    instances: Arc<Mutex<BTreeSet<(String, String)>>>,
 }
 
-fn service_name(resource: Option<Resource>) -> String {
-    let name = resource.unwrap().attributes.into_iter().find(|attribute| attribute.key == "service.name");
-    let Some(Value::StringValue(name)) = name.unwrap().value.unwrap().value else { panic!("the name is not text") };
-    name
+fn attribute(resource: &Option<Resource>, key: &str) -> String {
+    let found = resource.clone().unwrap().attributes.into_iter().find(|attribute| attribute.key == key);
+    let Some(Value::StringValue(text)) = found.unwrap().value.unwrap().value else { panic!("{key} is not text") };
+    text
 }
 
 #[tonic::async_trait]
@@ -39,7 +40,7 @@ impl TraceService for Collector {
         request: Request<ExportTraceServiceRequest>,
     ) -> Result<Response<ExportTraceServiceResponse>, Status> {
         for batch in request.into_inner().resource_spans {
-            let service = service_name(batch.resource);
+            let service = attribute(&batch.resource, "service.name");
             let spans = batch.scope_spans.into_iter().flat_map(|scope| scope.spans);
             self.spans.lock().unwrap().extend(spans.map(|span| (service.clone(), span)));
         }
@@ -54,7 +55,8 @@ impl MetricsService for Collector {
         request: Request<ExportMetricsServiceRequest>,
     ) -> Result<Response<ExportMetricsServiceResponse>, Status> {
         for batch in request.into_inner().resource_metrics {
-            let service = service_name(batch.resource);
+            let service = attribute(&batch.resource, "service.name");
+            self.instances.lock().unwrap().insert((service.clone(), attribute(&batch.resource, "service.instance.id")));
             let metrics = batch.scope_metrics.into_iter().flat_map(|scope| scope.metrics);
             self.metrics.lock().unwrap().extend(metrics.map(|metric| (service.clone(), metric.name)));
         }
@@ -62,8 +64,8 @@ impl MetricsService for Collector {
     }
 }
 
-#[tokio::test(flavor = "multi_thread")]
-async fn each_interval_is_one_trace_across_both_services() {
+/// A collector that is listening, and its address.
+fn start_collector() -> (Collector, String) {
     let collector = Collector::default();
     let socket = TcpIncoming::bind("127.0.0.1:0".parse().unwrap()).unwrap();
     let address = socket.local_addr().unwrap().to_string();
@@ -71,7 +73,41 @@ async fn each_interval_is_one_trace_across_both_services() {
         .add_service(TraceServiceServer::new(collector.clone()))
         .add_service(MetricsServiceServer::new(collector.clone()));
     tokio::spawn(server.serve_with_incoming(socket));
+    (collector, address)
+}
 
+#[tokio::test(flavor = "multi_thread")]
+async fn each_process_has_its_own_id_and_the_name_that_it_is_given() {
+    let (collector, address) = start_collector();
+    for attributes in ["", "", "service.name=overruled,service.instance.id=pod-7"] {
+        let pair = Pair::new();
+        let mut command = pair.up_command();
+        command.args(["--otlp", &address]).env("OTEL_SERVICE_NAME", "east").env("OTEL_RESOURCE_ATTRIBUTES", attributes);
+        let up = pair.start(&mut command);
+        pair.status(&[]).success();
+        up.terminate().success();
+    }
+    let instances = collector.instances.lock().unwrap();
+    assert!(instances.len() == 3 && instances.iter().all(|(name, _)| name == "east"), "{instances:?}");
+    assert!(instances.iter().any(|(_, id)| id == "pod-7"), "{instances:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_restarted_scheduler_says_when_its_last_dispatch_went_out() {
+    let (pair, address) = (Pair::new(), free_address());
+    let up = pair.up(&[]);
+    let published = pair.schedule_noon(&Credentials::default()).await.publish_time.unwrap();
+    up.terminate().success();
+    let _up = headroom_tests::Process::listening(pair.up_command().args(["--metrics", &address]), &[&address]);
+    let page = http_get(&address, "/metrics", "");
+    let gauge =
+        page.lines().find_map(|line| line.strip_prefix(r#"headroom_schedule_published_seconds{stage="dispatch"} "#));
+    assert!((gauge.expect(&page).parse::<f64>().unwrap() - published.seconds as f64).abs() <= 1.0, "{page}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn each_interval_is_one_trace_across_both_services() {
+    let (collector, address) = start_collector();
     let pair = Pair::new();
     let processes = pair.apart(|_, command| {
         command.args(["--otlp", &address]);

@@ -1,0 +1,118 @@
+//! No case that a caller sends takes the scheduler down, or keeps it busy after the caller has left.
+
+use std::time::Duration;
+
+use headroom::connection::{Credentials, SchedulerClient, scheduler_client};
+use headroom_proto::v1::{self, unit};
+use headroom_tests::{Process, eventually};
+use tonic::{Code, Status};
+
+use super::pair::{NOON, Pair, STEP_S};
+
+/// A synthetic commitment of unlike units against a daily cycle of load.
+fn case(units: u32, periods: u32, time_limit_s: i64) -> v1::SolveCaseRequest {
+    let unit = |g: u32| v1::Unit {
+        name: format!("unit {g}"),
+        bus: "main".into(),
+        technology: v1::Technology::Turbine.into(),
+        min_mw: 40.0 + f64::from(g % 13),
+        max_mw: 100.0,
+        cost: Some(unit::Cost::QuadraticCost(v1::QuadraticCost {
+            linear_per_mwh: 20.0 + f64::from(g % 29),
+            no_load_per_h: 300.0 + f64::from(g * 37 % 101),
+            ..Default::default()
+        })),
+        ..Default::default()
+    };
+    let buses = vec![v1::BusShare { bus: "main".into(), share: 1.0 }];
+    let system = v1::System {
+        name: "synthetic".into(),
+        buses: vec![v1::Bus { name: "main".into(), ..Default::default() }],
+        units: (0..units).map(unit).collect(),
+        sites: vec![v1::Site { name: "town".into(), quantity: v1::Quantity::Load.into(), buses, ..Default::default() }],
+        ..Default::default()
+    };
+    let available_mw = (0..periods).map(|t| f64::from(units) * (70.0 + 15.0 * (f64::from(t) / 3.8).sin())).collect();
+    let seconds = |seconds| Some(prost_types::Duration { seconds, nanos: 0 });
+    let start = Some(prost_types::Timestamp { seconds: NOON, nanos: 0 });
+    let case = v1::Case {
+        system: Some(system),
+        horizon: Some(v1::Horizon { start, step: seconds(3600), periods }),
+        profiles: vec![v1::SiteProfile { site: "town".into(), available_mw, ..Default::default() }],
+    };
+    v1::SolveCaseRequest { case: Some(case), gap: Some(0.0), time_limit: seconds(time_limit_s), ..Default::default() }
+}
+
+fn client(pair: &Pair) -> SchedulerClient {
+    let [_, channel] = pair.channels(&Credentials::default());
+    scheduler_client(channel)
+}
+
+async fn solve(mut client: SchedulerClient, request: v1::SolveCaseRequest) -> Result<v1::Schedule, Status> {
+    Ok(client.solve_case(request).await?.into_inner().schedule.unwrap())
+}
+
+/// The ids of a process's children, as Linux lists them.
+fn children(process: &Process) -> Vec<String> {
+    let threads = std::fs::read_dir(format!("/proc/{}/task", process.id())).unwrap();
+    let lists = threads.filter_map(|thread| std::fs::read_to_string(thread.ok()?.path().join("children")).ok());
+    lists.flat_map(|list| list.split_whitespace().map(str::to_owned).collect::<Vec<_>>()).collect()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_case_that_does_not_fit_is_refused_and_the_loop_goes_on() {
+    let pair = Pair::new();
+    let _up = pair.up(&["--case-memory-mib=128".into()]);
+    pair.schedule_noon(&Credentials::default()).await;
+    let huge = solve(client(&pair), case(20_000, 8760, 600)).await.unwrap_err();
+    assert!(huge.code() == Code::ResourceExhausted && huge.message().contains("need at least"), "{huge}");
+
+    // The estimate does not count the segments of a cost curve, so this is admitted and meets the limit itself.
+    let mut detailed = case(100, 96, 600);
+    for unit in &mut detailed.case.as_mut().unwrap().system.as_mut().unwrap().units {
+        let point = |k: u32| unit.min_mw + (100.0 - unit.min_mw) * f64::from(k) / 400.0;
+        let points = (0..=400).map(point).map(|output_mw| v1::CostPoint { output_mw, cost_per_h: output_mw.powi(2) });
+        unit.cost = Some(unit::Cost::PiecewiseCost(v1::PiecewiseCost { points: points.collect() }));
+    }
+    let detailed = solve(client(&pair), detailed).await.unwrap_err();
+    assert!(detailed.code() == Code::ResourceExhausted && detailed.message().contains("ran out"), "{detailed}");
+
+    // One unit serves 70 MW for an hour.
+    let small = solve(client(&pair), case(1, 1, 600)).await.unwrap();
+    assert!((small.costs.unwrap().objective - (300.0 + 70.0 * 20.0)).abs() < 1e-6);
+    let malformed = solve(client(&pair), case(1, 0, 600)).await.unwrap_err();
+    assert!(malformed.code() == Code::InvalidArgument && malformed.message().contains("0 periods"), "{malformed}");
+    assert!(!pair.advance(&Credentials::default(), NOON + STEP_S).await.degraded);
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test(flavor = "multi_thread")]
+async fn a_solve_ends_when_its_caller_leaves_its_time_is_up_or_its_scheduler_dies() {
+    let pair = Pair::new();
+    let up = pair.up(&[]);
+    // A stopped process stands for a solver that is deep in a factorisation: it would never end by itself.
+    let start_stuck = async |time_limit_s| {
+        let call = tokio::spawn(solve(client(&pair), case(1000, 168, time_limit_s)));
+        let solver = eventually("the solver to start", async || children(&up).pop()).await;
+        headroom_tests::signal(&solver, "STOP");
+        call
+    };
+    let gone = async || eventually("the solver to end", async || children(&up).is_empty().then_some(())).await;
+
+    let abandoned = start_stuck(3600).await;
+    let waiting = solve(client(&pair), case(1, 1, 1)).await.unwrap_err();
+    assert!(waiting.code() == Code::DeadlineExceeded && waiting.message().contains("earlier cases"), "{waiting}");
+    abandoned.abort();
+    gone().await;
+
+    assert_eq!(start_stuck(3).await.await.unwrap().unwrap_err().code(), Code::DeadlineExceeded);
+    gone().await;
+
+    let _call = tokio::spawn(solve(client(&pair), case(1000, 168, 3600)));
+    let solver = eventually("the solver to start", async || children(&up).pop()).await;
+    tokio::time::sleep(Duration::from_millis(300)).await;
+    drop(up);
+    // Whoever inherits it may leave it a zombie.
+    let is_running = || std::fs::read_to_string(format!("/proc/{solver}/stat")).is_ok_and(|stat| !stat.contains(") Z"));
+    eventually("the orphan to end", async || (!is_running()).then_some(())).await;
+}
