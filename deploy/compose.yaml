@@ -4,7 +4,8 @@ name: headroom
 
 x-service: &service
   image: headroom:0.1.0
-  build: {context: .., dockerfile: deploy/Dockerfile}
+  # It is built here, and no registry has it.
+  pull_policy: never
   restart: unless-stopped
   read_only: true
   cap_drop: [ALL]
@@ -23,6 +24,8 @@ x-service: &service
 services:
   uncertainty:
     <<: *service
+    # Only one service builds the image that both use: two builds of one tag race.
+    build: {context: .., dockerfile: deploy/Dockerfile}
     command: [uncertainty-svc, "--listen=0.0.0.0:7401"]
     ports: ["127.0.0.1:7401:7401"]
     secrets: [database.toml, server.pem, server.key, tokens]

@@ -13,11 +13,11 @@ kind: Deployment
 metadata:
   name: scheduler
 spec:
-  # One leads and one stands by. Only the leader is ready, so the Service sends every client to it, and a rollout
-  # must not wait for two to be ready.
+  # One leads and one stands by. A pod is stopped only once its replacement has read the state and could lead.
   replicas: 2
+  minReadySeconds: 10
   strategy:
-    rollingUpdate: {maxUnavailable: 100%}
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
   selector:
     matchLabels: &labels {app.kubernetes.io/name: headroom, app.kubernetes.io/component: scheduler}
   template:
@@ -48,12 +48,23 @@ spec:
           # Kubernetes' gRPC probes cannot speak TLS. Nothing listens until the stored history is read.
           startupProbe: {httpGet: {path: /livez, port: metrics, scheme: HTTPS}, periodSeconds: 2, failureThreshold: 300}
           livenessProbe: {httpGet: {path: /livez, port: metrics, scheme: HTTPS}, timeoutSeconds: 5}
-          readinessProbe: {httpGet: {path: /readyz, port: metrics, scheme: HTTPS}, periodSeconds: 2, timeoutSeconds: 2}
+          # Not /readyz, which only the leader passes: a rollout could then never tell that a new standby works.
+          readinessProbe: {httpGet: {path: /livez, port: metrics, scheme: HTTPS}, periodSeconds: 2, timeoutSeconds: 2}
           resources:
             requests: {cpu: "1", memory: 1Gi}
+            # This must hold the loop and --case-memory-mib, which is 2048 by default.
             limits: {memory: 4Gi}
           securityContext: {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
           volumeMounts:
             - {name: secrets, mountPath: /run/secrets/headroom, readOnly: true}
       volumes:
         - {name: secrets, secret: {secretName: headroom, defaultMode: 288}} # 0440
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: scheduler
+spec:
+  minAvailable: 1
+  selector:
+    matchLabels: {app.kubernetes.io/name: headroom, app.kubernetes.io/component: scheduler}

@@ -47,3 +47,12 @@ spec:
             - {name: secrets, mountPath: /run/secrets/headroom, readOnly: true}
       volumes:
         - {name: secrets, secret: {secretName: headroom, defaultMode: 288}} # 0440
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: uncertainty
+spec:
+  minAvailable: 1
+  selector:
+    matchLabels: {app.kubernetes.io/name: headroom, app.kubernetes.io/component: uncertainty}

@@ -2,10 +2,11 @@
 groups:
   - name: headroom
     rules:
+      # It looks back, since a scheduler that is restarting has no series for a while.
       - alert: HeadroomScheduleLate
         expr: >
-          time() - max(headroom_schedule_published_seconds{stage="dispatch"}) > 420
-          or absent(sum(headroom_schedule_published_seconds{stage="dispatch"}))
+          time() - max(max_over_time(headroom_schedule_published_seconds{stage="dispatch"}[15m])) > 420
+          or absent(max(max_over_time(headroom_schedule_published_seconds{stage="dispatch"}[15m])))
         for: 1m
         labels: {severity: page}
         annotations: {summary: No dispatch has been published for over an interval.}
@@ -19,6 +20,10 @@ groups:
         for: 30s
         labels: {severity: page}
         annotations: {summary: "The {{ $labels.service }} service cannot write to its database."}
+      - alert: HeadroomStoredDataLost
+        expr: headroom_storage_intact == 0
+        labels: {severity: page}
+        annotations: {summary: "The {{ $labels.service }} service has met lost or damaged data; its log names it."}
       - alert: HeadroomShortfallLikely
         expr: max(headroom_shortfall_chance{direction="up"} and on (instance) headroom_leader == 1) > 0.1
         for: 10m

@@ -12,6 +12,18 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations: {summary: No dispatch has been published for over an interval.}
+  - name: a restart between two dispatches is no cause for alarm, and a scheduler that stays away is
+    interval: 1m
+    input_series:
+      - {series: 'headroom_schedule_published_seconds{stage="dispatch"}', values: "0x4 300 stale _x2 600x1 stale"}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: HeadroomScheduleLate, exp_alerts: []}
+      - eval_time: 19m
+        alertname: HeadroomScheduleLate
+        exp_alerts: &late
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: No dispatch has been published for over an interval.}
+      - {eval_time: 40m, alertname: HeadroomScheduleLate, exp_alerts: *late}
   - name: a standby is no cause for alarm while another leads
     interval: 1m
     input_series:

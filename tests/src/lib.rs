@@ -9,5 +9,5 @@ mod process;
 
 pub use certificates::Certificates;
 pub use cluster::Cluster;
-pub use optional::{Postgres, data_dir, needs};
+pub use optional::{Postgres, data_dir, needs, on_path};
 pub use process::{Finished, Process, binary, eventually, free_address, headroom, run, signal};

@@ -8,13 +8,22 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
 /// The value of `variable`, or `None` after saying that the running test is skipped.
 pub fn needs(variable: &str) -> Option<String> {
-    let value = std::env::var(variable).ok().filter(|value| !value.is_empty());
-    if value.is_none() {
-        let line = format!("SKIPPED: {} needs {variable}\n", std::thread::current().name().unwrap_or("a test"));
+    or_skipped(std::env::var(variable).ok().filter(|value| !value.is_empty()), variable)
+}
+
+/// Where `program` is on the path, or `None` after saying that the running test is skipped.
+pub fn on_path(program: &str) -> Option<PathBuf> {
+    let folders = std::env::var_os("PATH").unwrap_or_default();
+    or_skipped(std::env::split_paths(&folders).map(|folder| folder.join(program)).find(|file| file.is_file()), program)
+}
+
+fn or_skipped<T>(found: Option<T>, name: &str) -> Option<T> {
+    if found.is_none() {
+        let line = format!("SKIPPED: {} needs {name}\n", std::thread::current().name().unwrap_or("a test"));
         // Not `eprintln!`, whose output the harness hides when a test passes.
         std::io::stderr().write_all(line.as_bytes()).expect("standard error is open");
     }
-    value
+    found
 }
 
 /// The folder of public data that `HEADROOM_DATA` names.

@@ -4,44 +4,11 @@ use std::time::Duration;
 
 use headroom::connection::{Credentials, SchedulerClient, scheduler_client};
 use headroom_proto::v1::{self, unit};
-use headroom_tests::{Process, eventually};
+use headroom_tests::eventually;
 use tonic::{Code, Status};
 
+use super::large_case::case;
 use super::pair::{NOON, Pair, STEP_S};
-
-/// A synthetic commitment of unlike units against a daily cycle of load.
-fn case(units: u32, periods: u32, time_limit_s: i64) -> v1::SolveCaseRequest {
-    let unit = |g: u32| v1::Unit {
-        name: format!("unit {g}"),
-        bus: "main".into(),
-        technology: v1::Technology::Turbine.into(),
-        min_mw: 40.0 + f64::from(g % 13),
-        max_mw: 100.0,
-        cost: Some(unit::Cost::QuadraticCost(v1::QuadraticCost {
-            linear_per_mwh: 20.0 + f64::from(g % 29),
-            no_load_per_h: 300.0 + f64::from(g * 37 % 101),
-            ..Default::default()
-        })),
-        ..Default::default()
-    };
-    let buses = vec![v1::BusShare { bus: "main".into(), share: 1.0 }];
-    let system = v1::System {
-        name: "synthetic".into(),
-        buses: vec![v1::Bus { name: "main".into(), ..Default::default() }],
-        units: (0..units).map(unit).collect(),
-        sites: vec![v1::Site { name: "town".into(), quantity: v1::Quantity::Load.into(), buses, ..Default::default() }],
-        ..Default::default()
-    };
-    let available_mw = (0..periods).map(|t| f64::from(units) * (70.0 + 15.0 * (f64::from(t) / 3.8).sin())).collect();
-    let seconds = |seconds| Some(prost_types::Duration { seconds, nanos: 0 });
-    let start = Some(prost_types::Timestamp { seconds: NOON, nanos: 0 });
-    let case = v1::Case {
-        system: Some(system),
-        horizon: Some(v1::Horizon { start, step: seconds(3600), periods }),
-        profiles: vec![v1::SiteProfile { site: "town".into(), available_mw, ..Default::default() }],
-    };
-    v1::SolveCaseRequest { case: Some(case), gap: Some(0.0), time_limit: seconds(time_limit_s), ..Default::default() }
-}
 
 fn client(pair: &Pair) -> SchedulerClient {
     let [_, channel] = pair.channels(&Credentials::default());
@@ -50,13 +17,6 @@ fn client(pair: &Pair) -> SchedulerClient {
 
 async fn solve(mut client: SchedulerClient, request: v1::SolveCaseRequest) -> Result<v1::Schedule, Status> {
     Ok(client.solve_case(request).await?.into_inner().schedule.unwrap())
-}
-
-/// The ids of a process's children, as Linux lists them.
-fn children(process: &Process) -> Vec<String> {
-    let threads = std::fs::read_dir(format!("/proc/{}/task", process.id())).unwrap();
-    let lists = threads.filter_map(|thread| std::fs::read_to_string(thread.ok()?.path().join("children")).ok());
-    lists.flat_map(|list| list.split_whitespace().map(str::to_owned).collect::<Vec<_>>()).collect()
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -93,11 +53,11 @@ async fn a_solve_ends_when_its_caller_leaves_its_time_is_up_or_its_scheduler_die
     // A stopped process stands for a solver that is deep in a factorisation: it would never end by itself.
     let start_stuck = async |time_limit_s| {
         let call = tokio::spawn(solve(client(&pair), case(1000, 168, time_limit_s)));
-        let solver = eventually("the solver to start", async || children(&up).pop()).await;
+        let solver = eventually("the solver to start", async || up.children().pop()).await;
         headroom_tests::signal(&solver, "STOP");
         call
     };
-    let gone = async || eventually("the solver to end", async || children(&up).is_empty().then_some(())).await;
+    let gone = async || eventually("the solver to end", async || up.children().is_empty().then_some(())).await;
 
     let abandoned = start_stuck(3600).await;
     let waiting = solve(client(&pair), case(1, 1, 1)).await.unwrap_err();
@@ -109,7 +69,7 @@ async fn a_solve_ends_when_its_caller_leaves_its_time_is_up_or_its_scheduler_die
     gone().await;
 
     let _call = tokio::spawn(solve(client(&pair), case(1000, 168, 3600)));
-    let solver = eventually("the solver to start", async || children(&up).pop()).await;
+    let solver = eventually("the solver to start", async || up.children().pop()).await;
     tokio::time::sleep(Duration::from_millis(300)).await;
     drop(up);
     // Whoever inherits it may leave it a zombie.

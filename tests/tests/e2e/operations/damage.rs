@@ -137,7 +137,8 @@ async fn each_damaged_copy_gives_the_same_answers_or_names_the_record() {
     assert!(named >= copies / 4, "the damage missed the records");
 }
 
-async fn tamper(pair: &Pair, statement: &str) {
+/// Changes one row of a stopped scheduler's file.
+pub(super) async fn tamper(pair: &Pair, statement: &str) {
     let file = pair.state.path().join("scheduler.db");
     let mut connection = sqlx::SqliteConnection::connect(file.to_str().unwrap()).await.unwrap();
     assert_eq!(sqlx::raw_sql(AssertSqlSafe(statement)).execute(&mut connection).await.unwrap().rows_affected(), 1);

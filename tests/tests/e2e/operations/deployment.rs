@@ -2,9 +2,12 @@
 
 use std::process::Command;
 
-use headroom_tests::{Process, binary, free_address, headroom, run};
+use headroom::connection::Credentials;
+use headroom_proto::v1::{self, scheduler_service_client::SchedulerServiceClient};
+use headroom_tests::{Postgres, Process, binary, eventually, free_address, headroom, run};
+use tokio::net::{TcpListener, TcpStream};
 
-use super::pair::{Pair, repository};
+use super::pair::{NOON, Pair, STEP_S, repository};
 
 fn deployment_file(name: &str) -> String {
     std::fs::read_to_string(repository().join("deploy").join(name)).unwrap()
@@ -47,4 +50,40 @@ fn the_systemd_settings_run_both_services() {
         Process::listening(command.env("HEADROOM_DASHBOARD", free_address()), &[address])
     });
     assert_eq!(pair.status_with_secrets(&etc)["healthy"], true);
+}
+
+/// Sends connections to `targets` in turn, as a Kubernetes Service does by chance, and gives its own address.
+async fn balancer(targets: Vec<String>) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    tokio::spawn(async move {
+        for target in targets.iter().cycle() {
+            let (mut client, mut server) =
+                (listener.accept().await.unwrap().0, TcpStream::connect(target).await.unwrap());
+            tokio::spawn(async move { tokio::io::copy_bidirectional(&mut client, &mut server).await });
+        }
+    });
+    address
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn clients_find_the_leader_behind_an_address_that_it_shares_with_a_standby() {
+    let Some(database) = Postgres::create() else { return };
+    let (pair, standby) = (Pair::on(database.url()), free_address());
+    let _up = pair.up(&["--lease=5m".into()]);
+    pair.schedule_noon(&Credentials::default()).await;
+    let mut command = binary("scheduler-svc");
+    command.args(["--listen", &standby, "--uncertainty", &pair.uncertainty, "--database", &database.url()]);
+    let _standby = Process::listening(&mut command, &[&standby]);
+    let mostly_standby = || vec![standby.clone(), standby.clone(), standby.clone(), pair.scheduler.clone()];
+
+    let shared = balancer(mostly_standby()).await;
+    run(headroom().args(["set", "policy", "fixed", "--scheduler", &shared])).success();
+
+    // A plain gRPC channel never hangs up by itself, so it gets through only if the standby does.
+    let plain = tonic::transport::Endpoint::new(format!("http://{}", balancer(mostly_standby()).await)).unwrap();
+    let mut plain = SchedulerServiceClient::new(plain.connect_lazy());
+    let advance = v1::AdvanceClockRequest { time: Some(prost_types::Timestamp { seconds: NOON + STEP_S, nanos: 0 }) };
+    assert_eq!(plain.advance_clock(advance).await.unwrap_err().code(), tonic::Code::Unavailable);
+    eventually("a repeat to reach the leader", async || plain.advance_clock(advance).await.ok()).await;
 }

@@ -1,11 +1,13 @@
 //! Running the services: settings, security, telemetry, storage faults and shutdown.
 
+mod alerts;
 mod cases;
 mod compact;
 mod damage;
 mod deployment;
 mod example;
 mod fixture;
+mod large_case;
 mod pair;
 mod postgres;
 mod reload;
