@@ -24,6 +24,8 @@ use crate::rolling::solver_thread;
 const QUEUE_BYTES: usize = 128 << 20;
 /// The search stops a fifth of the time limit early, and at most this much, so that its best schedule arrives in time.
 const MAX_FINISHING_TIME: Duration = Duration::from_secs(30);
+/// The time kept for the request and its answer to travel.
+const MAX_REPLY_TIME: Duration = Duration::from_millis(250);
 
 /// Only Unix solves cases in processes of their own.
 #[cfg(not(unix))]
@@ -46,7 +48,8 @@ impl CaseSolver {
     /// Answers within the request's time limit, the wait for its turn included.
     pub(crate) async fn solve(&self, mut request: v1::SolveCaseRequest) -> Result<v1::Schedule, Status> {
         let options = solve::options(&request)?;
-        let deadline = Instant::now() + options.time_limit.unsigned_abs();
+        let limit = options.time_limit.unsigned_abs();
+        let deadline = Instant::now() + limit - (limit / 20).min(MAX_REPLY_TIME);
         budget::admit(required("case", request.case.as_ref())?, options.n_minus_1, self.memory_bytes)?;
         let _place = (self.queue.try_acquire_many(request.encoded_len().try_into().unwrap_or(u32::MAX)))
             .map_err(|_| Status::resource_exhausted("128 MiB of cases are waiting already; send this one later"))?;

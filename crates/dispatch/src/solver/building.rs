@@ -33,3 +33,24 @@ pub(super) fn stop_if_late() {
         resume_unwind(Box::new(TimeIsOver));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use jiff::Timestamp;
+
+    use super::*;
+    use crate::solver::Model;
+
+    #[test]
+    fn a_deadline_stops_the_building_but_not_the_rows_that_a_solve_adds() {
+        let grow = |is_built| {
+            let mut model = Model::default();
+            model.is_built = is_built;
+            model.scope("unit", Timestamp::UNIX_EPOCH);
+            Ok(())
+        };
+        assert!(matches!(building_until(Instant::now(), || grow(false)), Err(SolveError::OutOfTime)));
+        assert!(building_until(Instant::now(), || grow(true)).is_ok());
+        assert!(grow(false).is_ok(), "the deadline outlived its solve");
+    }
+}

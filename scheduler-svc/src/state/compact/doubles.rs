@@ -1,7 +1,6 @@
 //! Codes each double as its difference, in bits, from the best of a few guesses made from the doubles before it.
 //!
-//! A good guess leaves a small difference, whose leading zero bytes are dropped. This is the idea of FPC (Burtscher and
-//! Ratanaworabhan, 2009), with guesses that suit schedules.
+//! A good guess leaves a small difference, whose leading zero bytes are dropped.
 
 use std::collections::HashMap;
 
@@ -151,4 +150,26 @@ fn unzigzag(coded: u64) -> u64 {
 
 fn byte_length(number: u64) -> usize {
     8 - number.leading_zeros() as usize / 8
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Worked by hand from the description of the format, which may never change.
+    #[test]
+    fn each_guess_decodes_as_it_was_stored() {
+        let coded = Coded {
+            codes: vec![0x18, 0x00, 0x18, 0x10, 0x30, 0x30, 0x41, 0x21],
+            distances: vec![4],
+            // Twice the bits of 3.0 and of 1.0; then one up, and one down.
+            high_bytes: vec![0x80, 0x7F, 2, 1],
+            low_bytes: vec![0x10, 0, 0, 0, 0, 0, 0, 0xE0, 0, 0, 0, 0, 0, 0],
+        };
+        let mut decoder = Decoder::new(&coded);
+        for list in [[3.0, 3.0], [1.0, 0.0], [2.0, 3.0], [1.0 + f64::EPSILON, f64::from_bits(u64::MAX)]] {
+            assert_eq!(decoder.next_list(2), Some(&list.map(f64::to_bits)[..]));
+        }
+        assert_eq!(decoder.next_list(1), None);
+    }
 }

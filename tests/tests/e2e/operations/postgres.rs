@@ -3,7 +3,7 @@
 use headroom::connection::{Channel, Credentials, SchedulerClient, Subscription, scheduler_client};
 use headroom_proto::v1::{self, audit_entry::Change};
 use headroom_runtime::{Log, Store, StoreError, StoreSettings, Write};
-use headroom_tests::{Certificates, Cluster, Process, binary, eventually, free_address, run};
+use headroom_tests::{Certificates, Cluster, Process, binary, eventually, free_address, headroom, run};
 use jiff::Timestamp;
 
 use super::fixture::declare_outage;
@@ -60,7 +60,16 @@ async fn schedules(client: &mut SchedulerClient) -> (Vec<v1::Schedule>, Vec<u64>
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn after_a_lagging_standby_is_promoted_the_outage_stands_and_no_number_is_reused() {
+async fn after_a_lagging_standby_is_promoted_the_leader_restores_the_outage_and_reuses_no_number() {
+    promote_a_lagging_standby(true).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_scheduler_that_takes_over_after_the_promotion_does_the_same() {
+    promote_a_lagging_standby(false).await;
+}
+
+async fn promote_a_lagging_standby(leader_survives: bool) {
     let Some(primary) = Cluster::start(None) else { return };
     let (pair, open, second) = (Pair::on(primary.url()), Credentials::default(), free_address());
     // A long lease keeps the leader in office through the failover.
@@ -82,21 +91,33 @@ async fn after_a_lagging_standby_is_promoted_the_outage_stands_and_no_number_is_
     let from_the_last = v1::SubscribeRequest { after_sequence: Some(last - 1), ..Default::default() };
     let mut subscription = Subscription::open(follower.clone(), from_the_last).await.unwrap();
     assert_eq!(subscription.next().await.unwrap().sequence, last);
-    let _promoted = primary.fail_over_to(standby);
+    let up = leader_survives.then_some(up);
+    let promoted = primary.fail_over_to(standby);
+    if !leader_survives {
+        run(promoted.client("psql").args([&promoted.url(), "--command=UPDATE leases SET expires_us = 0"])).success();
+        leader = follower.clone();
+    }
 
-    let is_mended = |status: &serde_json::Value| {
-        status["healthy"] == false && status["scheduler"]["storage_warnings"].to_string().contains("1 audit entries")
-    };
-    eventually("status to tell of it", async || Some(pair.status(&[]).json()).filter(is_mended)).await;
+    let mut status = headroom();
+    status.args(["status", "--json", "--uncertainty", &pair.uncertainty, "--scheduler"]);
+    status.arg(if leader_survives { &pair.scheduler } else { &second });
+    eventually("status to tell of it", async || {
+        let status = run(&mut status).json();
+        let is_mended = status["scheduler"]["storage_warnings"].to_string().contains("1 audit entries");
+        (is_mended && status["scheduler"]["storage_intact"] == false && status["healthy"] == false).then_some(())
+    })
+    .await;
     // The newest 16 schedules were still in memory.
     let (stored, lost) = schedules(&mut leader).await;
     assert_eq!(lost, Vec::from_iter(noon.sequence + 1..=last - 16));
     assert!(stored.iter().eq(published.iter().filter(|schedule| !lost.contains(&schedule.sequence))));
 
-    // The other scheduler takes over from what was stored again.
+    // The other scheduler goes on from what was stored again.
     let status =
         async |client: &mut SchedulerClient| client.get_scheduler_status(v1::GetSchedulerStatusRequest {}).await;
-    up.terminate().success();
+    if let Some(up) = up {
+        up.terminate().success();
+    }
     eventually("the standby to lead", async || {
         (status(&mut follower).await.ok()?.get_ref().state() == v1::LoopState::Running).then_some(())
     })
