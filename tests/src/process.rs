@@ -38,6 +38,11 @@ pub fn run(command: &mut Command) -> Finished {
     Finished { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
 }
 
+/// Sends a signal by name to the process with this id.
+pub fn signal(id: &str, name: &str) {
+    run(Command::new("sh").args(["-c", r#"kill -s "$0" "$1""#, name, id])).success();
+}
+
 /// What a command left behind.
 #[derive(Debug)]
 pub struct Finished {
@@ -136,9 +141,16 @@ impl Process {
         self.child.id()
     }
 
+    /// The ids of its children, as Linux lists them.
+    pub fn children(&self) -> Vec<String> {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.id())).expect("the process is running");
+        let lists = threads.filter_map(|thread| std::fs::read_to_string(thread.ok()?.path().join("children")).ok());
+        lists.flat_map(|list| list.split_whitespace().map(str::to_owned).collect::<Vec<_>>()).collect()
+    }
+
     /// Sends a signal by name, such as `TERM`, `STOP` or `CONT`.
     pub fn signal(&self, name: &str) {
-        run(Command::new("sh").args(["-c", r#"kill -s "$0" "$1""#, name, &self.id().to_string()])).success();
+        signal(&self.id().to_string(), name);
     }
 
     /// Its standard output so far.

@@ -6,9 +6,11 @@ use headroom_connection::{
 };
 use headroom_proto::time::{optional_duration, optional_timestamp, timestamp};
 use headroom_proto::v1::{self, GetModelStatusRequest, GetSchedulerStatusRequest};
-use headroom_runtime::STORAGE_HEALTH;
+use headroom_runtime::{STORAGE_HEALTH, STORAGE_INTACT_HEALTH};
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
+
+use super::query::Suspect;
 
 /// How many names a line lists before it counts the rest.
 const NAMES_SHOWN: usize = 5;
@@ -28,7 +30,7 @@ pub(super) struct Args {
 
 #[derive(Serialize)]
 struct Report {
-    /// Both services answer, and both can store.
+    /// Both services answer, both can store, and neither has met lost or damaged data in the last hour.
     healthy: bool,
     stored_points: Option<u64>,
     uncertainty: Service<Models>,
@@ -40,6 +42,7 @@ struct Service<T> {
     address: String,
     error: Option<String>,
     storage_up: Option<bool>,
+    storage_intact: Option<bool>,
     #[serde(flatten)]
     state: Option<T>,
 }
@@ -51,6 +54,9 @@ struct Models {
     data_age_s: Option<i64>,
     stale_sites: Vec<String>,
     sites_on_a_prior: Vec<String>,
+    suspect_sites: Vec<Suspect>,
+    /// Stored actuals that are suspect or voided.
+    suspect_points: u64,
     model_version: Option<u64>,
     trained_until: Option<Timestamp>,
     versions: Vec<u64>,
@@ -69,6 +75,7 @@ struct Loop {
     restrictions: u32,
     subscribers: u32,
     latest: Vec<Latest>,
+    storage_warnings: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -90,7 +97,8 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         ask(&args.scheduler.scheduler, args.scheduler.channel(credentials), rolling_loop),
     );
     let report = Report {
-        healthy: uncertainty.storage_up == Some(true) && scheduler.storage_up == Some(true),
+        healthy: [uncertainty.storage_up, uncertainty.storage_intact, scheduler.storage_up, scheduler.storage_intact]
+            == [Some(true); 4],
         stored_points: uncertainty.state.as_ref().map(|models| models.stored_points),
         uncertainty,
         scheduler,
@@ -115,16 +123,24 @@ async fn ask<T>(
 ) -> Service<T> {
     let answer = async {
         let channel = channel.await?;
-        anyhow::Ok((state(channel.clone()).await?, is_serving(channel, STORAGE_HEALTH).await?))
+        // A service of an earlier release does not know this name.
+        let is_intact = is_serving(channel.clone(), STORAGE_INTACT_HEALTH).await.unwrap_or(true);
+        anyhow::Ok((state(channel.clone()).await?, is_serving(channel, STORAGE_HEALTH).await?, is_intact))
     };
     let address = address.to_owned();
     match answer.await {
-        Ok((state, storage_up)) => Service { address, error: None, storage_up: Some(storage_up), state: Some(state) },
+        Ok((state, is_up, is_intact)) => Service {
+            address,
+            error: None,
+            storage_up: Some(is_up),
+            storage_intact: Some(is_intact),
+            state: Some(state),
+        },
         Err(error) => {
             let cause = error.root_cause();
             let error =
                 cause.downcast_ref::<tonic::Status>().map_or(cause.to_string(), |status| status.message().into());
-            Service { address, error: Some(error), storage_up: None, state: None }
+            Service { address, error: Some(error), storage_up: None, storage_intact: None, state: None }
         }
     }
 }
@@ -134,6 +150,7 @@ async fn models(channel: Channel) -> anyhow::Result<Models> {
     let sites_that = |holds: fn(&v1::SiteDataStatus) -> bool| {
         status.sites.iter().filter(|site| holds(site)).map(|site| site.site.clone()).collect()
     };
+    let suspect = status.sites.iter().filter(|site| !site.suspect.is_empty());
     let in_force = status.versions.iter().find(|version| version.version == status.model_version);
     Ok(Models {
         stored_points: status.stored_points,
@@ -141,6 +158,8 @@ async fn models(channel: Channel) -> anyhow::Result<Models> {
         data_age_s: optional_duration("data_age", status.data_age)?.map(|age| age.as_secs()),
         stale_sites: sites_that(|site| site.stale),
         sites_on_a_prior: sites_that(|site| site.prior),
+        suspect_sites: suspect.map(|site| Suspect { site: site.site.clone(), reason: site.suspect.clone() }).collect(),
+        suspect_points: status.sites.iter().map(|site| site.suspect_points).sum(),
         model_version: Some(status.model_version).filter(|&version| version > 0),
         trained_until: optional_timestamp("trained_until", in_force.and_then(|version| version.trained_until))?,
         versions: status.versions.iter().map(|version| version.version).collect(),
@@ -171,6 +190,7 @@ async fn rolling_loop(channel: Channel) -> anyhow::Result<Loop> {
         restrictions: status.restrictions,
         subscribers: status.subscribers,
         latest: latest.collect::<Result<_, _>>()?,
+        storage_warnings: status.storage_warnings.clone(),
     })
 }
 
@@ -182,6 +202,7 @@ pub(super) fn word(name: &str, prefix: &str) -> String {
 fn print<T>(name: &str, service: &Service<T>, lines: fn(&T) -> Vec<(&str, String)>) {
     let health = match (&service.error, service.storage_up) {
         (Some(error), _) => format!("NO STATUS: {error}"),
+        (None, Some(true)) if service.storage_intact == Some(false) => "STORED DATA WAS LOST OR DAMAGED".into(),
         (None, Some(true)) => "healthy".into(),
         (None, _) => "STORAGE IS FAILING".into(),
     };
@@ -201,15 +222,19 @@ impl Models {
         if self.refitting {
             model += "; refitting";
         }
-        let mut lines = vec![
-            ("points", format!("{}, of {} sites", self.stored_points, self.sites)),
-            ("newest actual", age(self.data_age_s)),
-            ("model", model),
-        ];
+        let mut points = format!("{}, of {} sites", self.stored_points, self.sites);
+        if self.suspect_points > 0 {
+            points += &format!("; {} suspect or voided", self.suspect_points);
+        }
+        let mut lines = vec![("points", points), ("newest actual", age(self.data_age_s)), ("model", model)];
         let flagged = [("stale", &self.stale_sites), ("on a prior", &self.sites_on_a_prior)];
         lines.extend(
             flagged.into_iter().filter(|(_, sites)| !sites.is_empty()).map(|(label, sites)| (label, some_of(sites))),
         );
+        lines.extend(self.suspect_sites.iter().take(NAMES_SHOWN).map(|suspect| ("SUSPECT", suspect.to_string())));
+        if let more @ 1.. = self.suspect_sites.len().saturating_sub(NAMES_SHOWN) {
+            lines.push(("SUSPECT", format!("{more} more sites; --json lists them")));
+        }
         lines
     }
 }
@@ -217,6 +242,7 @@ impl Models {
 impl Loop {
     fn lines(&self) -> Vec<(&str, String)> {
         let mut lines = vec![("state", self.state.clone())];
+        lines.extend(self.storage_warnings.iter().map(|warning| ("WARNING", warning.clone())));
         let (Some(system), Some(policy)) = (&self.system, &self.policy) else {
             lines.push(("system", "none; load one with `headroom set`".into()));
             return lines;

@@ -55,11 +55,22 @@ pub(super) struct Pair {
     pub(super) uncertainty: String,
     pub(super) scheduler: String,
     pub(super) state: TempDir,
+    /// Takes the place of `state` under `headroom up`.
+    database: Option<String>,
 }
 
 impl Pair {
     pub(super) fn new() -> Self {
-        Self { uncertainty: free_address(), scheduler: free_address(), state: tempfile::tempdir().unwrap() }
+        Self {
+            uncertainty: free_address(),
+            scheduler: free_address(),
+            state: tempfile::tempdir().unwrap(),
+            database: None,
+        }
+    }
+
+    pub(super) fn on(database: String) -> Self {
+        Self { database: Some(database), ..Self::new() }
     }
 
     fn addresses(&self) -> [&str; 4] {
@@ -68,7 +79,11 @@ impl Pair {
 
     pub(super) fn up_command(&self) -> Command {
         let mut command = headroom();
-        command.arg("up").args(self.addresses()).arg("--state").arg(self.state.path());
+        command.arg("up").args(self.addresses());
+        match &self.database {
+            Some(url) => command.args(["--database", url]),
+            None => command.arg("--state").arg(self.state.path()),
+        };
         command
     }
 
@@ -121,7 +136,14 @@ impl Pair {
         let mut day = actuals(NOON - 288 * STEP_S, 288);
         let (start, step) = (day.actuals[0].start, day.actuals[0].step);
         let known = Some(forecast_run::Known::IssueTime(start.unwrap()));
-        day.forecasts.push(v1::ForecastRun { site: "town".into(), start, step, values_mw: vec![100.0; 900], known });
+        day.forecasts.push(v1::ForecastRun {
+            site: "town".into(),
+            start,
+            step,
+            values_mw: vec![100.0; 900],
+            known,
+            suspect: false,
+        });
         feeder.send(day).await.unwrap();
         feeder.flush().await.unwrap();
 
@@ -166,7 +188,7 @@ pub(super) fn actuals(start_s: i64, count: usize) -> v1::IngestRequest {
         start: Some(Timestamp { seconds: start_s, nanos: 0 }),
         step: Some(Duration { seconds: STEP_S, nanos: 0 }),
         values_mw: (0..count).map(|t| 100.0 + 3.0 * (t as f64).powf(1.5).sin()).collect(),
-        capped: false,
+        ..Default::default()
     };
     v1::IngestRequest { actuals: vec![run], ..Default::default() }
 }
