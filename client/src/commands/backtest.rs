@@ -123,8 +123,10 @@ fn chosen(args: &Args, dataset: &Dataset) -> Result<Vec<Series>, BadInput> {
     sites.retain(|site| {
         if args.site.is_empty() { args.sum.weight(site.quantity()) != 0.0 } else { args.site.contains(&site.name) }
     });
-    let is_chosen =
-        |series: &&Series| measured.contains(&series.site) && sites.iter().any(|site| site.name == series.site);
+    let is_counted = |series: &Series| !series.is_redundant() || !args.site.is_empty() || dataset.system.is_some();
+    let is_chosen = |series: &&Series| {
+        is_counted(series) && measured.contains(&series.site) && sites.iter().any(|site| site.name == series.site)
+    };
     let series: Vec<Series> = dataset.series.iter().filter(is_chosen).cloned().collect();
     if series.is_empty() {
         return Err(BadInput(format!("the data has no actuals of {}; choose with --sum or --site", args.sum)));

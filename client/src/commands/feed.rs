@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use headroom_connection::{Credentials, Feeder, UncertaintyAddress};
+use headroom_convert::quantity_from_proto;
 use headroom_formats::{BadInput, ReadOptions, Series, SeriesKind, TableStream, read_dataset};
 use headroom_grid::System;
 use headroom_proto::v1::{self, ListSitesRequest, SiteInfo};
@@ -59,6 +60,12 @@ async fn send_files(args: &Args) -> anyhow::Result<Sender> {
         files.push("-".into());
     }
     let mut dataset = tokio::task::spawn_blocking(move || read_dataset(&files, system.as_deref(), &options)).await??;
+    // What the service holds may settle a doubt. If it cannot be reached, bad data is still the first thing to report.
+    let sender = Sender::connect(args).await;
+    let held = sender.iter().flat_map(|sender| sender.registered.values());
+    let quantity = |site: &SiteInfo| quantity_from_proto("quantity", site.quantity).ok().flatten().unwrap_or_default();
+    let held = held.map(|site| (site.name.clone(), quantity(site)));
+    dataset.prepare_feed(&held.collect::<Vec<_>>())?;
     dataset.notes.iter().for_each(|note| eprintln!("note: {}", printable(note)));
     if let Some(system) = &dataset.system {
         let sites: HashSet<_> = system.sites.iter().map(|site| &site.name).collect();
@@ -72,7 +79,7 @@ async fn send_files(args: &Args) -> anyhow::Result<Sender> {
     if dataset.series.is_empty() {
         return Err(BadInput("there is no series to send; name data files, or - for standard input".into()).into());
     }
-    let mut sender = Sender::connect(args).await?;
+    let mut sender = sender?;
     sender.send(&dataset.series, dataset.system.as_ref()).await?;
     Ok(sender)
 }

@@ -1,6 +1,6 @@
 //! `headroom inspect`: shows how files are read.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Write as _;
 use std::io::{self, Write as _};
 use std::path::PathBuf;
@@ -64,7 +64,7 @@ struct SystemSummary<'a> {
     fixed_load_mw: f64,
 }
 
-/// One series, or all the issues of one site's forecast.
+/// One series, or all the issues of one horizon of a site's forecast.
 #[derive(Serialize)]
 struct SeriesSummary<'a> {
     name: &'a str,
@@ -85,6 +85,9 @@ struct SeriesSummary<'a> {
     issues: Option<usize>,
     missing: usize,
     gaps: Vec<Gap>,
+    horizon: Option<&'a str>,
+    /// Whether other sites hold the same power.
+    redundant: bool,
 }
 
 #[derive(Serialize)]
@@ -119,6 +122,17 @@ impl<'a> SeriesSummary<'a> {
                 (count + 1, sum + value, value.min(min), value.max(max))
             });
         let last = |one: &&Series| one.span().time(one.span().periods.saturating_sub(1));
+        let vintages = issues.iter().filter(|one| matches!(one.kind, SeriesKind::Vintage { .. })).count();
+        let mut gaps: Vec<_> = issues.iter().flat_map(|one| one.gaps()).collect();
+        let mut missing = issues.iter().map(|one| one.span().periods).sum::<usize>() - count;
+        // The daily issues of one horizon follow each other, so time between them is a gap too.
+        let mut spans: Vec<_> = issues.iter().map(|one| one.span()).filter(|_| series.horizon().is_some()).collect();
+        spans.sort_by_key(|span| span.start);
+        for pair in spans.windows(2).filter(|pair| pair[0].end() < pair[1].start) {
+            missing += pair[0].periods_covering(pair[1].start.duration_since(pair[0].end()));
+            gaps.push((pair[0].end(), pair[1].start));
+        }
+        gaps.sort_unstable();
         Self {
             name: &series.site,
             quantity: quantity_word(series.quantity),
@@ -133,18 +147,22 @@ impl<'a> SeriesSummary<'a> {
             file_unit: series.file_unit(),
             step_seconds: span.step.as_secs(),
             lead_seconds: if let SeriesKind::Forecast { lead } = series.kind { Some(lead.as_secs()) } else { None },
-            issues: matches!(series.kind, SeriesKind::Vintage { .. }).then_some(issues.len()),
-            missing: issues.iter().map(|one| one.span().periods).sum::<usize>() - count,
-            gaps: issues.iter().flat_map(|one| one.gaps()).map(|(from, to)| Gap { from, to }).collect(),
+            issues: (vintages > 0).then_some(vintages),
+            missing,
+            gaps: gaps.into_iter().map(|(from, to)| Gap { from, to }).collect(),
+            horizon: series.horizon(),
+            redundant: series.is_redundant(),
         }
     }
 
     fn row(&self) -> [String; 11] {
         let duration = |seconds| format!("{:#}", SignedDuration::from_secs(seconds));
         let time = |time: Timestamp| time.strftime("%Y-%m-%d %H:%M").to_string();
+        let horizon = self.horizon.map_or(String::new(), |name| printable(name) + " ");
         let kind = match (self.lead_seconds, self.issues) {
+            (_, Some(1)) => format!("forecast, 1 {horizon}issue"),
+            (_, Some(issues)) => format!("forecast, {issues} {horizon}issues"),
             (Some(lead), _) => format!("forecast, {} ahead", duration(lead)),
-            (_, Some(issues)) => format!("forecast, {issues} issues"),
             _ => self.kind.into(),
         };
         [
@@ -166,9 +184,12 @@ impl<'a> SeriesSummary<'a> {
 impl<'a> Inspection<'a> {
     fn of(dataset: &'a Dataset) -> Self {
         let (mut groups, mut vintages) = (Vec::<Vec<_>>::new(), HashMap::new());
+        let vintage = |one: &&Series| matches!(one.kind, SeriesKind::Vintage { .. });
+        let issued: HashSet<_> = dataset.series.iter().filter(vintage).map(|one| (&one.site, one.horizon())).collect();
         for series in &dataset.series {
-            let is_vintage = matches!(series.kind, SeriesKind::Vintage { .. });
-            let at = if is_vintage { *vintages.entry(&series.site).or_insert(groups.len()) } else { groups.len() };
+            let key = (&series.site, series.horizon());
+            let is_issued = series.kind != SeriesKind::Actual && issued.contains(&key);
+            let at = if is_issued { *vintages.entry(key).or_insert(groups.len()) } else { groups.len() };
             groups.resize_with(groups.len().max(at + 1), Vec::new);
             groups[at].push(series);
         }
@@ -186,6 +207,9 @@ impl<'a> Inspection<'a> {
         for file in self.files.iter().take(MAX_FILES_SHOWN) {
             let sheet = file.sheet.as_ref().map_or(String::new(), |sheet| format!(", sheet {sheet:?}"));
             write!(text, "{}{sheet}: {}", printable(&file.path.to_string_lossy()), file.format)?;
+            if let Some(layout) = &file.layout {
+                write!(text, ", layout {layout:?}")?;
+            }
             match &file.zone {
                 Some(zone) => writeln!(text, ", {zone}, {} rows, {} skipped", file.rows, file.skipped_rows)?,
                 None => writeln!(text)?,

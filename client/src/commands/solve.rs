@@ -19,7 +19,7 @@ const LISTED_VIOLATIONS: usize = 10;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A MATPOWER case, for a DC optimal power flow, or a PGLib-UC case, for a commitment
+    /// A MATPOWER case or a system file, for a DC optimal power flow, or a PGLib-UC case, for a commitment
     case: PathBuf,
     /// The relative gap to prove in a commitment
     #[arg(long, value_name = "G", default_value_t = CaseOptions::default().gap, value_parser = gap)]
@@ -30,6 +30,9 @@ pub(super) struct Args {
     /// Keep flows within emergency limits after the loss of any one line
     #[arg(long = "n-1")]
     n_minus_1: bool,
+    /// Leave out a MATPOWER case's limits on angle differences
+    #[arg(long)]
+    ignore_angle_limits: bool,
     /// Print the result as JSON, with prices, each unit's output and each line's flow
     #[arg(long)]
     json: bool,
@@ -51,7 +54,7 @@ fn seconds(text: &str) -> Result<SignedDuration, &'static str> {
 
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let options = CaseOptions { gap: args.gap, time_limit: args.time_limit, n_minus_1: args.n_minus_1 };
-    let case = headroom_formats::read_case(&args.case)?;
+    let (case, notes) = headroom_formats::read_case_with_notes(&args.case, args.ignore_angle_limits)?;
     let schedule = match args.scheduler {
         Some(scheduler) => solve_remotely(SchedulerAddress { scheduler }, &args.credentials, &case, options).await,
         None => tokio::task::block_in_place(|| solve_case(&case, &options)).map_err(|error| match error {
@@ -62,9 +65,9 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let schedule = schedule.with_context(|| args.case.display().to_string())?;
     let violations = check::case(&case, &options, &schedule);
     if args.json {
-        println!("{:#}", to_json(&case, &schedule, &violations));
+        println!("{:#}", to_json(&case, &schedule, &violations, &notes));
     } else {
-        println!("{}", to_text(&case, &schedule, &violations));
+        println!("{}", to_text(&case, &schedule, &violations, &notes));
     }
     Ok(())
 }
@@ -91,7 +94,7 @@ fn prices<'a>(case: &'a Case, schedule: &'a Schedule) -> impl Iterator<Item = (&
     buses.filter_map(|(bus, part)| Some((&bus.name, *part.price_per_mwh.first()?)))
 }
 
-fn to_json(case: &Case, schedule: &Schedule, violations: &[check::Violation]) -> Value {
+fn to_json(case: &Case, schedule: &Schedule, violations: &[check::Violation], notes: &[String]) -> Value {
     let lmp: Map<_, _> = prices(case, schedule).map(|(bus, price)| (bus.clone(), price.into())).collect();
     let units: Map<_, _> = (case.system.units.iter().zip(&schedule.units))
         .map(|(unit, part)| (unit.name.clone(), json!({ "on": part.on, "output_mw": part.output_mw })))
@@ -110,10 +113,11 @@ fn to_json(case: &Case, schedule: &Schedule, violations: &[check::Violation]) ->
         "lmp": lmp,
         "units": units,
         "flows_mw": flows_mw,
+        "notes": notes,
     })
 }
 
-fn to_text(case: &Case, schedule: &Schedule, violations: &[check::Violation]) -> String {
+fn to_text(case: &Case, schedule: &Schedule, violations: &[check::Violation], notes: &[String]) -> String {
     let (system, costs) = (&case.system, schedule.costs);
     let (lowest, highest) = (
         prices(case, schedule).map(|(_, price)| price).reduce(f64::min),
@@ -133,5 +137,6 @@ fn to_text(case: &Case, schedule: &Schedule, violations: &[check::Violation]) ->
     let mut lines = vec![format!("{name}: buses {buses}, units {units}, periods {}", case.horizon.periods)];
     lines.push(columns(rows.into_iter().filter_map(|(label, value)| Some(vec![label.into(), value?]))));
     lines.extend(violations.iter().take(LISTED_VIOLATIONS).map(|violation| format!(" - {violation}")));
+    lines.extend(notes.iter().map(|note| format!("note: {}", printable(note))));
     lines.join("\n")
 }

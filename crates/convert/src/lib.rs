@@ -29,5 +29,5 @@ pub use schedule::{
     schedule_first_period, schedule_from_proto, schedule_summary, schedule_to_proto, stage_from_proto, stage_to_proto,
 };
 pub use settings::{policy_from_proto, policy_to_proto, settings_from_proto, settings_to_proto};
-pub use system::{system_from_proto, system_to_proto};
+pub use system::{quantity_from_proto, quantity_to_proto, system_from_proto, system_to_proto};
 pub use uncertainty::RemoteUncertainty;

@@ -11,9 +11,9 @@ use crate::fields::{each, enum_conversions, invalid};
 use crate::names::{Fault, Names, SystemNames};
 use crate::reliability::{reliability_from_proto, reliability_to_proto};
 use crate::restriction::{restriction_from_proto, restriction_to_proto};
-use crate::unit::{unit_from_proto, unit_to_proto};
+use crate::unit::{cost_from_proto, cost_to_proto, unit_from_proto, unit_to_proto};
 
-enum_conversions!(quantity_to_proto, quantity_from_proto, Quantity: Wind, Solar, Hydro, Load, Other);
+enum_conversions!(pub quantity_to_proto, quantity_from_proto, Quantity: Wind, Solar, Hydro, Load, Other);
 enum_conversions!(kind_to_proto, kind_from_proto, ReserveKind: Spinning, RegulationUp, RegulationDown, Offline);
 
 /// The message for a system.
@@ -106,13 +106,23 @@ fn line_from_proto(line: v1::Line, buses: &Names) -> Result<Line, FieldError> {
 fn link_to_proto(link: &Link, system: &System) -> v1::Link {
     let (from_bus, to_bus) = (bus_name(system, link.from), bus_name(system, link.to));
     let (mttf, mttr) = reliability_to_proto(link.reliability);
-    v1::Link { name: link.name.clone(), from_bus, to_bus, min_mw: link.min_mw, max_mw: link.max_mw, mttf, mttr }
+    let cost = link.cost.as_ref().map(|cost| match cost_to_proto(cost) {
+        v1::unit::Cost::PiecewiseCost(curve) => v1::link::Cost::PiecewiseCost(curve),
+        v1::unit::Cost::QuadraticCost(curve) => v1::link::Cost::QuadraticCost(curve),
+    });
+    let &Link { min_mw, max_mw, loss_share, .. } = link;
+    v1::Link { name: link.name.clone(), from_bus, to_bus, min_mw, max_mw, mttf, mttr, loss_share, cost }
 }
 
 fn link_from_proto(link: v1::Link, buses: &Names) -> Result<Link, FieldError> {
     let (from, to) = (buses.find("from_bus", &link.from_bus)?, buses.find("to_bus", &link.to_bus)?);
     let reliability = reliability_from_proto(link.mttf, link.mttr)?;
-    Ok(Link { name: link.name, from, to, min_mw: link.min_mw, max_mw: link.max_mw, reliability })
+    let cost = link.cost.map(|cost| match cost {
+        v1::link::Cost::PiecewiseCost(curve) => cost_from_proto(v1::unit::Cost::PiecewiseCost(curve)),
+        v1::link::Cost::QuadraticCost(curve) => cost_from_proto(v1::unit::Cost::QuadraticCost(curve)),
+    });
+    let v1::Link { name, min_mw, max_mw, loss_share, .. } = link;
+    Ok(Link { name, from, to, min_mw, max_mw, reliability, loss_share, cost })
 }
 
 fn interface_to_proto(interface: &Interface, system: &System) -> v1::Interface {

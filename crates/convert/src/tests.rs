@@ -112,6 +112,8 @@ fn full_system(name: &str, n: &Numbers) -> System {
             min_mw: n.next(),
             max_mw: n.next(),
             reliability: reliability(n),
+            loss_share: n.next(),
+            cost: Some(CostCurve::linear(n.next())),
         }],
         interfaces: vec![Interface {
             name: name.into(),

@@ -91,7 +91,7 @@ pub(crate) fn initial_from_proto(state: v1::UnitState) -> Result<UnitState, Fiel
     Ok(UnitState { on: state.on, elapsed: duration("initial.elapsed", state.elapsed)?, output_mw: state.output_mw })
 }
 
-fn cost_to_proto(cost: &CostCurve) -> Cost {
+pub(crate) fn cost_to_proto(cost: &CostCurve) -> Cost {
     match cost {
         CostCurve::Piecewise(points) => {
             let point = |&CostPoint { output_mw, cost_per_h }| v1::CostPoint { output_mw, cost_per_h };
@@ -103,7 +103,7 @@ fn cost_to_proto(cost: &CostCurve) -> Cost {
     }
 }
 
-fn cost_from_proto(cost: Cost) -> CostCurve {
+pub(crate) fn cost_from_proto(cost: Cost) -> CostCurve {
     match cost {
         Cost::PiecewiseCost(curve) => {
             let point = |v1::CostPoint { output_mw, cost_per_h }| CostPoint { output_mw, cost_per_h };

@@ -98,6 +98,9 @@ pub(crate) fn participation_and_costs(
         costs.reserve += up_mwh * unit.up_offer_per_mwh.unwrap_or(default_offer);
         costs.reserve += down_mwh * unit.down_offer_per_mwh.unwrap_or(default_offer);
     }
+    for (link, flows_mw) in problem.system.links.iter().zip(&schedule.links_mw) {
+        costs.running += flows_mw.iter().map(|&flow_mw| link.cost_per_h(flow_mw)).sum::<f64>() * problem.hours();
+    }
     for (s, store) in schedule.storage.iter().enumerate() {
         let products_mwh: f64 = schedule.reserves.iter().map(|awards| mwh(&awards.storage_mw[s])).sum();
         costs.reserve += (mwh(&store.reserve_up_mw) + mwh(&store.reserve_down_mw) + products_mwh) * default_offer;

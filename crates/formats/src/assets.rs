@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use headroom_grid::{BusShare, Profile, Reliability, ReserveProduct, Site};
+use headroom_grid::{BusShare, Profile, Reliability, ReserveProduct, Site, Unit};
 use jiff::SignedDuration;
 
 use crate::error::quoted;
@@ -86,6 +86,18 @@ pub(crate) fn requirement_profile(product: &mut ReserveProduct, series: Series, 
         notes.push(format!("In {gaps} periods with no value, {} keeps its fixed requirement.", product.name));
     }
     product.profile = Some(Profile { start, step, values_mw });
+}
+
+/// Says which units state a start or stop limit under their minimum, which the scheduler takes as the minimum.
+pub(crate) fn raised_limits(units: &[Unit]) -> Option<String> {
+    let raised = units.iter().filter_map(|unit| {
+        let least_mw = unit.startup_mw.into_iter().chain(unit.shutdown_mw).reduce(f64::min)?;
+        (least_mw < unit.min_mw - 1e-6).then(|| format!("{} ({least_mw} to {} MW)", unit.name, unit.min_mw))
+    });
+    let raised: Vec<_> = raised.collect();
+    let what =
+        "Start or stop limits below the minimum output, which would forbid every start or stop, are raised to it";
+    (!raised.is_empty()).then(|| format!("{what}: {}.", listed(&raised)))
 }
 
 /// The first few names, and a count of the rest.

@@ -4,14 +4,14 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use headroom_grid::System;
+use headroom_grid::{Quantity, System};
 use jiff::tz::TimeZone;
 
 use crate::assets::{describe_series, listed};
 use crate::error::quoted;
-use crate::options::zone_name;
+use crate::options::{Doubt, zone_name};
 use crate::timeseries::{self, Piece, Reading};
-use crate::{Fault, FileReport, ReadError, Series, SeriesKind, synthetic};
+use crate::{Fault, FileReport, ReadError, Series, SeriesKind, issues, names, pairing, synthetic, totals};
 
 /// What some of the inputs held, before their series are joined.
 #[derive(Default)]
@@ -21,6 +21,9 @@ pub(crate) struct Part {
     pub(crate) files: Vec<FileReport>,
     pub(crate) zones: Vec<TimeZone>,
     pub(crate) matched_headings: Vec<String>,
+    pub(crate) unused_zones: Vec<(PathBuf, String)>,
+    pub(crate) accepted: Vec<Doubt>,
+    pub(crate) counts_totals: bool,
 }
 
 impl Part {
@@ -45,6 +48,7 @@ impl Part {
     }
 
     pub(crate) fn add_reading(&mut self, reading: Reading) {
+        self.unused_zones.extend(reading.unused_zone.map(|zone| (reading.report.path.clone(), zone)));
         self.add_series(reading.series, reading.report);
         self.zones.push(reading.zone);
         self.matched_headings.extend(reading.matched_headings);
@@ -56,6 +60,14 @@ impl Part {
         self.files.extend(other.files);
         self.zones.extend(other.zones);
         self.matched_headings.extend(other.matched_headings);
+        self.unused_zones.extend(other.unused_zones);
+        self.accepted.extend(other.accepted);
+        self.counts_totals |= other.counts_totals;
+    }
+
+    /// The first zone of the files' that is not UTC, else the one given.
+    pub(crate) fn zone(&self, given: Option<TimeZone>) -> TimeZone {
+        self.zones.iter().find(|zone| zone_name(zone) != "UTC").cloned().or(given).unwrap_or(TimeZone::UTC)
     }
 
     /// Joins the series. `given_zone` is for dates in flags where the files have no zone of their own.
@@ -65,14 +77,26 @@ impl Part {
             return Err(Fault::in_file(second, cause).into());
         }
         let mut notes = gathered_notes(&self.files);
-        let series = timeseries::join(self.pieces, &mut notes)?;
-        let local = self.zones.iter().find(|zone| zone_name(zone) != "UTC").cloned();
-        let zone = local.or(given_zone).unwrap_or(TimeZone::UTC);
+        let zone = self.zone(given_zone);
+        notes.extend(pairing::pair(self.pieces.iter_mut().map(|piece| &mut piece.series).collect()));
+        let mut series = timeseries::join(self.pieces, &mut notes)?;
+        if self.systems.is_empty() && !self.counts_totals {
+            notes.extend(totals::mark(&mut series));
+        }
         if self.zones.iter().any(|other| zone_name(other) != zone_name(&zone)) {
             notes.push(format!("Not every file is in {}, which is the zone of dates in flags.", zone_name(&zone)));
         }
         notes.extend(series_notes(&series));
-        Ok(Dataset { system: self.systems.pop().map(|(_, system)| system), series, zone, notes, files: self.files })
+        let system = self.systems.pop().map(|(_, system)| system);
+        Ok(Dataset {
+            system,
+            series,
+            zone,
+            notes,
+            files: self.files,
+            unused_zones: self.unused_zones,
+            accepted: self.accepted,
+        })
     }
 }
 
@@ -94,16 +118,7 @@ fn gathered_notes(files: &[FileReport]) -> Vec<String> {
 }
 
 fn series_notes(series: &[Series]) -> Vec<String> {
-    let lead = |one: &Series| if let SeriesKind::Forecast { lead } = one.kind { Some(lead) } else { None };
-    let leads: BTreeSet<_> = series.iter().filter_map(lead).collect();
-    let mut notes = Vec::new();
-    for ahead in leads {
-        let sites: Vec<_> = series.iter().filter(|one| lead(one) == Some(ahead)).map(|one| &one.site).collect();
-        notes.push(format!(
-            "With no issue time, forecasts of {} are taken as known {ahead:#} ahead; see --forecast-lead.",
-            listed(&sites)
-        ));
-    }
+    let mut notes = issues::notes(series);
     let gaps: Vec<_> = series.iter().filter_map(|one| Some((one, *one.gaps().first()?))).collect();
     if let Some((one, (from, to))) = gaps.first() {
         notes.push(format!(
@@ -129,18 +144,29 @@ pub struct Dataset {
     pub notes: Vec<String>,
     /// How each file was read.
     pub files: Vec<FileReport>,
+    /// Files that were read as UTC, each with another zone that it speaks of.
+    pub(crate) unused_zones: Vec<(PathBuf, String)>,
+    pub(crate) accepted: Vec<Doubt>,
 }
 
 impl Dataset {
     /// A dataset made in memory.
     pub fn new(system: Option<System>, series: Vec<Series>, zone: TimeZone) -> Self {
-        Self { system, series, zone, notes: Vec::new(), files: Vec::new() }
+        Self {
+            system,
+            series,
+            zone,
+            notes: Vec::new(),
+            files: Vec::new(),
+            unused_zones: Vec::new(),
+            accepted: Vec::new(),
+        }
     }
 
     /// The system to replay: the dataset's own, or else a labelled synthetic fleet sized to its load.
     ///
     /// Afterwards every site has one actual series of its name, every series belongs to a site, and the notes say
-    /// what was left out or must be forecast from history.
+    /// what was left out or must be forecast from history. Data that would make a replay mislead is refused.
     pub fn prepare_replay(&mut self) -> Result<System, ReadError> {
         let mut system = match self.system.clone() {
             Some(system) => system,
@@ -151,6 +177,7 @@ impl Dataset {
             }
         };
         self.require_actuals(&system)?;
+        self.refuse_doubts(&[])?;
         let sites: HashSet<_> = system.sites.iter().map(|site| &site.name).collect();
         let unused: BTreeSet<_> =
             self.series.extract_if(.., |one| !sites.contains(&one.site)).map(|one| one.site).collect();
@@ -162,6 +189,18 @@ impl Dataset {
         system.validate().map_err(|faults| ReadError::invalid(Path::new(&system.name), faults))?;
         self.system = Some(system.clone());
         Ok(system)
+    }
+
+    /// Readies the series for a service that already holds the sites `registered`, and refuses data that would mislead.
+    ///
+    /// Without a system, a site takes the name that the service has for it, and a redundant one that it lacks is dropped.
+    pub fn prepare_feed(&mut self, registered: &[(String, Quantity)]) -> Result<(), ReadError> {
+        if self.system.is_none() {
+            self.notes.extend(pairing::adopt(&mut self.series, registered));
+            let held: HashSet<_> = registered.iter().map(|(name, _)| names::key(name)).collect();
+            self.series.retain(|one| !one.is_redundant() || held.contains(&names::key(&one.site)));
+        }
+        self.refuse_doubts(registered)
     }
 
     fn require_actuals(&self, system: &System) -> Result<(), ReadError> {

@@ -33,6 +33,13 @@ impl Fault {
         Self { file: Some(file.into()), ..Self::new(cause) }
     }
 
+    pub(crate) fn in_sheet(file: &Path, sheet: Option<&str>, cause: impl Into<String>) -> Self {
+        match sheet {
+            Some(sheet) => Self::in_file(file, format!("in sheet {sheet:?}, {}", cause.into())),
+            None => Self::in_file(file, cause),
+        }
+    }
+
     pub(crate) fn at_line(self, line: usize) -> Self {
         Self { line: Some(line), ..self }
     }

@@ -12,6 +12,8 @@ pub struct FileReport {
     pub sheet: Option<String>,
     /// What it was recognised as.
     pub format: String,
+    /// The layout that it was read by, if it has one that is known.
+    pub layout: Option<String>,
     /// The zone that its clock times were read in, if it has any.
     pub zone: Option<String>,
     /// Rows with a time.
@@ -25,6 +27,6 @@ pub struct FileReport {
 impl FileReport {
     pub(crate) fn new(path: &Path, format: impl Into<String>) -> Self {
         let (path, format) = (path.into(), format.into());
-        Self { path, sheet: None, format, zone: None, rows: 0, skipped_rows: 0, notes: Vec::new() }
+        Self { path, sheet: None, format, layout: None, zone: None, rows: 0, skipped_rows: 0, notes: Vec::new() }
     }
 }

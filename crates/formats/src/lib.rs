@@ -6,14 +6,23 @@
 
 mod assets;
 mod dataset;
+mod doubts;
 mod error;
 mod file_report;
+mod foreign;
+mod issues;
+mod known_at;
+mod layouts;
 mod limits;
 mod matpower;
+mod names;
+mod network_case;
 mod nrel118;
 mod options;
+mod pairing;
 mod paths;
 mod pglib_uc;
+mod psse;
 mod read;
 mod rts;
 mod series;
@@ -23,6 +32,7 @@ mod synthetic;
 mod system_file;
 mod table;
 mod timeseries;
+mod totals;
 
 use std::borrow::Cow;
 
@@ -30,7 +40,7 @@ pub use dataset::Dataset;
 pub use error::{BadInput, Fault, ReadError};
 pub use file_report::FileReport;
 pub use options::{ReadOptions, zone_name};
-pub use read::{read_case, read_dataset};
+pub use read::{read_case, read_case_with_notes, read_dataset};
 pub use series::{Series, SeriesKind};
 pub use stream::TableStream;
 pub use system_file::{STARTER_SYSTEM_FILE, system_file_schema};

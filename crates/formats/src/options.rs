@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use clap::ValueEnum;
 use headroom_grid::Quantity;
@@ -11,6 +12,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::Fault;
+use crate::known_at::ForecastLead;
+use crate::layouts::{self, Layout};
 
 /// How to read files where their content does not tell.
 #[derive(Clone, Debug, Default, clap::Args, Deserialize, JsonSchema)]
@@ -34,9 +37,12 @@ pub struct ReadOptions {
     /// Length of each row's interval, such as 5m, where the rows are too few to tell
     #[arg(long, value_name = "DURATION", help_heading = HEADING)]
     pub(crate) series_step: Option<Duration>,
-    /// How long before its interval a forecast with no issue time is known. Otherwise 48h, or 30m for BPA's basepoint
-    #[arg(long, value_name = "DURATION", help_heading = HEADING)]
-    pub(crate) forecast_lead: Option<Duration>,
+    /// When forecasts with no issue time are known: a lead such as 24h, or a time such as "D-1 18:00". It moves each
+    /// site's day-ahead or only forecast, or one horizon, as in intraday=2h
+    #[arg(long, value_name = "[HORIZON=]LEAD", help_heading = HEADING)]
+    #[serde(deserialize_with = "each_parsed")]
+    #[schemars(with = "OneOrMany")]
+    pub(crate) forecast_lead: Vec<ForecastLead>,
     /// Decimal mark in numbers such as 1,234
     #[arg(long, help_heading = HEADING)]
     pub(crate) decimal: Option<Decimal>,
@@ -70,6 +76,27 @@ pub struct ReadOptions {
     /// Heading of a column to leave out
     #[arg(long = "ignore-column", value_name = "HEADING", help_heading = HEADING)]
     pub(crate) ignore_columns: Vec<String>,
+    /// A new name for a site, as in "North farm=north"; it joins any site of that name
+    #[arg(long = "rename-site", value_name = "OLD=NEW", help_heading = HEADING)]
+    #[serde(deserialize_with = "each_parsed")]
+    #[schemars(with = "OneOrMany")]
+    pub(crate) rename_sites: Vec<Renaming>,
+    /// A TOML file that describes layouts of your own
+    #[arg(long = "layout", value_name = "FILE", help_heading = HEADING)]
+    pub(crate) layouts: Vec<PathBuf>,
+    /// What those files describe, once they have been read.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(crate) loaded_layouts: Vec<Arc<Layout>>,
+    /// Count every site, even one that is the sum of others
+    #[arg(long, help_heading = HEADING)]
+    pub(crate) count_totals: bool,
+    /// Go on with a replay or a feed in spite of this doubt about the data
+    #[arg(long, value_name = "DOUBT", value_delimiter = ',', help_heading = HEADING)]
+    pub(crate) accept: Vec<Doubt>,
+    /// Leave out a MATPOWER case's limits on angle differences
+    #[arg(long, help_heading = HEADING)]
+    pub(crate) ignore_angle_limits: bool,
 }
 
 const HEADING: &str = "Reading files";
@@ -84,7 +111,7 @@ impl ReadOptions {
             date_order: self.date_order.or(other.date_order),
             time_labels: self.time_labels.or(other.time_labels),
             series_step: self.series_step.or(other.series_step),
-            forecast_lead: self.forecast_lead.or(other.forecast_lead),
+            forecast_lead: [self.forecast_lead, other.forecast_lead].concat(),
             decimal: self.decimal.or(other.decimal),
             encoding: self.encoding.or(other.encoding),
             sheet: self.sheet.or(other.sheet),
@@ -96,6 +123,12 @@ impl ReadOptions {
             site_column: self.site_column.or(other.site_column),
             columns: [self.columns, other.columns].concat(),
             ignore_columns: [self.ignore_columns, other.ignore_columns].concat(),
+            rename_sites: [self.rename_sites, other.rename_sites].concat(),
+            layouts: [self.layouts, other.layouts].concat(),
+            loaded_layouts: [self.loaded_layouts, other.loaded_layouts].concat(),
+            count_totals: self.count_totals || other.count_totals,
+            accept: [self.accept, other.accept].concat(),
+            ignore_angle_limits: self.ignore_angle_limits || other.ignore_angle_limits,
         }
     }
 
@@ -104,15 +137,69 @@ impl ReadOptions {
         Self {
             zone: self.zone.clone(),
             date_order: self.date_order,
-            forecast_lead: self.forecast_lead,
+            forecast_lead: self.forecast_lead.clone(),
+            ignore_angle_limits: self.ignore_angle_limits,
             decimal: self.decimal,
             encoding: self.encoding.clone(),
             ..Self::default()
         }
     }
 
+    /// These settings, with the files of layouts read.
+    pub(crate) fn with_layouts(&self) -> Result<Self, Fault> {
+        let read = self.layouts.iter().map(|path| layouts::read(path)).collect::<Result<Vec<_>, _>>()?;
+        Ok(Self { loaded_layouts: read.concat(), ..self.clone() })
+    }
+
     pub(crate) fn time_zone(&self) -> Result<Option<TimeZone>, Fault> {
         self.zone.as_deref().map(parse_zone).transpose()
+    }
+}
+
+/// A text, or a list of them.
+#[derive(Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a text, or a list of texts")]
+pub(crate) enum OneOrMany {
+    One(String),
+    Many(Vec<String>),
+}
+
+impl OneOrMany {
+    pub(crate) fn into_vec(self) -> Vec<String> {
+        match self {
+            Self::One(text) => vec![text],
+            Self::Many(texts) => texts,
+        }
+    }
+}
+
+/// Reads texts as their flag would.
+fn each_parsed<'de, D: serde::Deserializer<'de>, T: FromStr<Err = String>>(from: D) -> Result<Vec<T>, D::Error> {
+    OneOrMany::deserialize(from)?.into_vec().iter().map(|text| text.parse().map_err(serde::de::Error::custom)).collect()
+}
+
+/// What stops a replay or a feed, since its result could mislead.
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Doubt {
+    UnpairedForecast,
+    NoWind,
+    UnusedZone,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Renaming {
+    pub(crate) old: String,
+    pub(crate) new: String,
+}
+
+impl FromStr for Renaming {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let names = text.rsplit_once('=').map(|(old, new)| (old.trim(), new.trim()));
+        let (old, new) = names.filter(|(old, new)| !old.is_empty() && !new.is_empty()).ok_or("write OLD=NEW")?;
+        Ok(Self { old: old.into(), new: new.into() })
     }
 }
 
@@ -234,6 +321,10 @@ pub(crate) enum PowerUnit {
 }
 
 impl PowerUnit {
+    pub(crate) fn is_energy(self) -> bool {
+        matches!(self, Self::Wh | Self::KWh | Self::MWh | Self::GWh)
+    }
+
     /// Its symbol, and how many of it make one MW through an interval of `hours`.
     pub(crate) fn symbol_and_per_mw(self, hours: f64) -> (&'static str, f64) {
         match self {

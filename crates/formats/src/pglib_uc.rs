@@ -13,7 +13,7 @@ use serde_json::{Map, Value};
 
 use crate::assets::{at_bus, from_hours};
 use crate::timeseries::Meaning;
-use crate::{Fault, ReadError, source};
+use crate::{Fault, ReadError, foreign, source};
 
 /// The cases carry no dates.
 pub(crate) const UNDATED_START: Timestamp = Timestamp::constant(946_684_800, 0);
@@ -92,6 +92,9 @@ impl Object<'_> {
 pub(crate) fn read(path: &Path, text: &str) -> Result<Case, ReadError> {
     let value =
         serde_json::from_str(text).map_err(|error| Fault::in_file(path, format!("it is not valid JSON: {error}")))?;
+    if let Some(format) = foreign::json_format(&value) {
+        return Err(foreign::refusal(path, format).into());
+    }
     let case = Object { path, place: String::new(), value: &value };
     let periods = case.get::<f64>("time_periods")?.ceil() as usize;
     let mut faults = ReadError::default();

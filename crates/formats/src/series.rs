@@ -1,7 +1,12 @@
 //! One site's forecast or actual power through time.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use headroom_grid::{Horizon, Quantity};
 use jiff::{SignedDuration, Timestamp};
+
+use crate::known_at::DailyIssue;
 
 /// Whether a series was measured or forecast, and when a forecast became known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,6 +41,36 @@ pub struct Series {
     pub(crate) step: SignedDuration,
     /// NaN marks a gap, at half the memory of an `Option`.
     pub(crate) values_mw: Vec<f64>,
+    pub(crate) provenance: Provenance,
+}
+
+/// What the reading learnt about a series, beside its values.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Provenance {
+    /// The publisher whose layout it was read by.
+    pub(crate) publisher: Option<Arc<str>>,
+    /// The name of its horizon, for a forecast that came with no issue time.
+    pub(crate) horizon: Option<Arc<str>>,
+    /// When such a forecast is issued, if daily.
+    pub(crate) daily: Option<Arc<DailyIssue>>,
+    pub(crate) published: Option<Published>,
+    /// Its layout says that it is a sum of the publisher's other sites.
+    pub(crate) is_total: bool,
+    pub(crate) is_redundant: bool,
+    /// Nothing said what it measures.
+    pub(crate) is_unclassified: bool,
+    /// The name that it takes if another series has its own.
+    pub(crate) site_if_taken: Option<String>,
+    /// Its name in its file, if it was paired with a site of another spelling.
+    pub(crate) former_site: Option<String>,
+}
+
+/// When the report that held a forecast came out.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Published {
+    pub(crate) time: Timestamp,
+    /// Values from before then were known at the forecast's lead.
+    pub(crate) has_history: bool,
 }
 
 impl Series {
@@ -48,7 +83,46 @@ impl Series {
         step: SignedDuration,
         values_mw: Vec<f64>,
     ) -> Self {
-        Self { site: site.into(), quantity, kind, capacity_mw: None, file_unit: "MW", start, step, values_mw }
+        let provenance = Provenance::default();
+        Self {
+            site: site.into(),
+            quantity,
+            kind,
+            capacity_mw: None,
+            file_unit: "MW",
+            start,
+            step,
+            values_mw,
+            provenance,
+        }
+    }
+
+    /// Some of its intervals, as a series of `kind`.
+    pub(crate) fn part(&self, kind: SeriesKind, intervals: Range<usize>) -> Self {
+        let (site, provenance) = (self.site.clone(), self.provenance.clone());
+        Self {
+            site,
+            kind,
+            start: self.span().time(intervals.start),
+            values_mw: self.values_mw[intervals].into(),
+            provenance,
+            ..*self
+        }
+    }
+
+    /// The horizon by which `--forecast-lead` knows it, such as `day-ahead`. `None` for an actual, and for a forecast
+    /// whose file gives its issue time.
+    pub fn horizon(&self) -> Option<&str> {
+        self.provenance.horizon.as_deref()
+    }
+
+    /// Whether other sites in its dataset hold the same power, as a total's parts do. A sum must leave it out.
+    pub fn is_redundant(&self) -> bool {
+        self.provenance.is_redundant
+    }
+
+    pub(crate) fn is_unclassified(&self) -> bool {
+        self.provenance.is_unclassified && self.quantity == Quantity::Other
     }
 
     /// The unit that its file used, such as `kW`. Its values are in MW all the same.

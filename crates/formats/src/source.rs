@@ -6,8 +6,8 @@ use std::path::{Component, Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::Fault;
 use crate::limits::MAX_CASE_BYTES;
+use crate::{Fault, foreign};
 
 /// Whether the path stands for standard input.
 pub(crate) fn is_stdin(path: &Path) -> bool {
@@ -48,6 +48,7 @@ pub(crate) struct Text {
 /// A case's text. Any code page passes, since only its comments are likely to need one.
 pub(crate) fn read_case_text(path: &Path) -> Result<String, Fault> {
     let bytes = read_bytes(path, MAX_CASE_BYTES)?;
+    foreign::check(path, &bytes)?;
     let is_code_page = str::from_utf8(&bytes).is_err() && unmarked_utf16(&bytes).is_none();
     Ok(decode(path, bytes, is_code_page.then_some(WINDOWS_1252.name()))?.content)
 }
@@ -135,6 +136,11 @@ pub(crate) fn entries(folder: &Path) -> Result<Vec<PathBuf>, Fault> {
     let mut paths: Vec<_> = shown.map(fs::DirEntry::path).collect();
     paths.sort();
     Ok(paths)
+}
+
+/// A file's name without its folder.
+pub(crate) fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 /// A file's name without its folder and extension.

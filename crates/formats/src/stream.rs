@@ -3,8 +3,10 @@
 use std::collections::VecDeque;
 use std::path::Path;
 
+use crate::options::{Doubt, Renaming};
 use crate::table::Content;
-use crate::{Fault, ReadError, ReadOptions, Series, source, timeseries};
+use crate::timeseries::{self, Reading};
+use crate::{Fault, ReadError, ReadOptions, Series, issues, names, source};
 
 /// How many earlier lines are kept, to place new rows in a repeated hour and to settle their date order.
 const CONTEXT_LINES: usize = 10_000;
@@ -30,6 +32,9 @@ impl TableStream {
     /// Takes whole lines, and gives the values in them. A row may correct one from an earlier call.
     pub fn push(&mut self, lines: &[u8]) -> Result<Vec<Series>, ReadError> {
         let (path, first_new) = (Path::new("-"), self.lines + 1);
+        if self.lines == 0 {
+            self.options = self.options.with_layouts()?;
+        }
         for line in lines.split_inclusive(|&byte| byte == b'\n') {
             self.recent.push_back(line.into());
             self.lines += 1;
@@ -44,10 +49,25 @@ impl TableStream {
             return if self.lines > MAX_HEADER_LINES { Err(no_rows()) } else { Ok(Vec::new()) };
         };
         table.shift_lines(self.dropped);
-        let series = timeseries::read_from(&table, &self.options, first_new)?;
+        let series = self.settle(timeseries::read_from(&table, &self.options, first_new)?)?;
         self.header.get_or_insert_with(|| self.recent.drain(..(first_data - 1).min(self.lines)).flatten().collect());
         self.dropped += self.recent.drain(..self.recent.len().saturating_sub(CONTEXT_LINES)).count();
         Ok(series)
+    }
+
+    /// What a whole file's reading does, as far as a few rows allow: names, issues and the totals that a layout lists.
+    fn settle(&self, reading: Reading) -> Result<Vec<Series>, Fault> {
+        let Reading { mut series, zone, unused_zone, .. } = reading;
+        if let Some(spoken) = unused_zone.filter(|_| !self.options.accept.contains(&Doubt::UnusedZone)) {
+            return Err(Fault::new(format!("standard input speaks of the time zone {spoken:?}; pass --zone")));
+        }
+        let parts: Vec<_> = series.iter().filter(|one| !one.provenance.is_total).map(|one| one.quantity).collect();
+        series.retain(|one| self.options.count_totals || !(one.provenance.is_total && parts.contains(&one.quantity)));
+        for Renaming { old, new } in &self.options.rename_sites {
+            series.iter_mut().filter(|one| names::is_same(&one.site, old)).for_each(|one| one.site.clone_from(new));
+        }
+        issues::apply_leads(series.iter_mut().collect(), &self.options.forecast_lead, &zone);
+        Ok(series.into_iter().flat_map(issues::split).collect())
     }
 
     /// Ends the stream, which fails if no row of data ever came.

@@ -35,7 +35,7 @@ const CLASSES: [Class; 4] = [
 
 /// One bus with the data's load, wind and solar, and a note that says so.
 pub(crate) fn fleet(series: &[Series]) -> Result<(System, String), Fault> {
-    let actuals = || series.iter().filter(|one| one.kind == SeriesKind::Actual);
+    let actuals = || series.iter().filter(|one| one.kind == SeriesKind::Actual && !one.is_redundant());
     let peak_mw: f64 = actuals().filter(|one| one.quantity == Quantity::Load).map(Series::peak_mw).sum();
     if peak_mw <= 0.0 {
         return Err(Fault::new(
@@ -43,11 +43,7 @@ pub(crate) fn fleet(series: &[Series]) -> Result<(System, String), Fault> {
              column with --column, or pass --system (headroom init writes a starter)",
         ));
     }
-    // BPA's newer files give wind both alone and within the total of variable resources.
-    let is_counted_twice = |one: &Series| one.site == "ver" && actuals().any(|other| other.site == "wind");
-    let is_used = |one: &&Series| {
-        matches!(one.quantity, Quantity::Load | Quantity::Wind | Quantity::Solar) && !is_counted_twice(one)
-    };
+    let is_used = |one: &&Series| matches!(one.quantity, Quantity::Load | Quantity::Wind | Quantity::Solar);
     let site = |one: &Series| Site {
         name: one.site.clone(),
         quantity: one.quantity,

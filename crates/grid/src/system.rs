@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::{Horizon, Profile, Reliability, Unit};
+use crate::{CostCurve, Horizon, Profile, Reliability, Unit};
 
 /// Everything that the scheduler knows about a grid, apart from forecasts and measurements.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -71,7 +71,7 @@ impl Line {
     }
 }
 
-/// A lossless HVDC link, whose flow the scheduler chooses.
+/// An HVDC link, whose flow the scheduler chooses. The flow is measured at `from`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Link {
     /// Unique among links.
@@ -87,6 +87,24 @@ pub struct Link {
     /// How often it fails. Absent if that is not known, and then its loss is not counted.
     #[serde(default)]
     pub reliability: Option<Reliability>,
+    /// The share of the flow that does not reach `to`. It applies to the signed flow, as in MATPOWER.
+    #[serde(default)]
+    pub loss_share: f64,
+    /// The hourly cost of its signed flow. Absent for none.
+    #[serde(default)]
+    pub cost: Option<CostCurve>,
+}
+
+impl Link {
+    /// The share of the flow that reaches `to`.
+    pub fn delivered_share(&self) -> f64 {
+        1.0 - self.loss_share
+    }
+
+    /// The hourly cost of carrying `flow_mw`.
+    pub fn cost_per_h(&self, flow_mw: f64) -> f64 {
+        self.cost.as_ref().map_or(0.0, |cost| cost.cost_per_h(flow_mw))
+    }
 }
 
 /// A limit on a weighted sum of line flows.

@@ -201,6 +201,11 @@ fn network(audit: &mut Audit, system: &System) {
         ends(audit, link.from, link.to);
         audit.range(("min_mw", link.min_mw), ("max_mw", link.max_mw));
         audit.reliability(link.reliability);
+        let share = link.loss_share;
+        audit.require((0.0..1.0).contains(&share), || format!("loss_share is {share}; it must be from 0 and under 1"));
+        if let Some(cost) = &link.cost {
+            cost_curve(audit, cost, link.min_mw, link.max_mw);
+        }
     }
     for interface in &system.interfaces {
         audit.begin("interface", &interface.name);
@@ -253,11 +258,11 @@ fn unit(audit: &mut Audit, unit: &Unit, buses: usize) {
     }
     let ordered = unit.energy_budgets.is_sorted_by(|earlier, later| earlier.end <= later.start);
     audit.require(ordered, || "its energy budgets overlap or are out of order".into());
-    cost_curve(audit, unit);
+    cost_curve(audit, &unit.cost, unit.min_mw, unit.max_mw);
 }
 
-fn cost_curve(audit: &mut Audit, unit: &Unit) {
-    let points = match &unit.cost {
+fn cost_curve(audit: &mut Audit, cost: &CostCurve, min_mw: f64, max_mw: f64) {
+    let points = match cost {
         CostCurve::Piecewise(points) => points,
         &CostCurve::Quadratic { no_load_per_h, linear_per_mwh, quadratic_per_mw2h } => {
             audit.number("its no-load cost", no_load_per_h);
@@ -276,9 +281,9 @@ fn cost_curve(audit: &mut Audit, unit: &Unit) {
     if audit.faults.len() > faults_before {
         return;
     }
-    let hull = CostCurve::Piecewise(unit.cost.convex_corners(unit.min_mw, unit.max_mw));
+    let hull = CostCurve::Piecewise(cost.convex_corners(min_mw, max_mw));
     let allowed = ROUNDING_DENT * points.iter().map(|point| point.cost_per_h.abs()).fold(1.0, f64::max);
-    for point in points.iter().filter(|point| (unit.min_mw..=unit.max_mw).contains(&point.output_mw)) {
+    for point in points.iter().filter(|point| (min_mw..=max_mw).contains(&point.output_mw)) {
         let dent = point.cost_per_h - hull.cost_per_h(point.output_mw);
         audit.require(dent <= allowed, || {
             format!("its cost curve is not convex: the incremental cost falls after {} MW", point.output_mw)

@@ -111,6 +111,8 @@ impl Played<'_> {
             *running += done.running_cost;
             *switching += done.switching_cost;
         }
+        let carriage = system.links.iter().zip(&outcome.links).map(|(link, done)| link.cost_per_h(done.flow_mw));
+        costs.slow_running += carriage.sum::<f64>() * self.step_h();
         costs
     }
 

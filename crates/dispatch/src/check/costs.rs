@@ -22,6 +22,10 @@ pub(super) fn check(Subject { system, schedule, allows_slack, .. }: Subject<'_>,
         switching[0] += switching_cost(unit, part, step, SignedDuration::ZERO);
         switching[1] += switching_cost(unit, part, step, SignedDuration::MAX);
     }
+    for (link, flows_mw) in system.links.iter().zip(&schedule.links_mw) {
+        let carriage = flows_mw.iter().map(|&flow_mw| link.cost_per_h(flow_mw)).sum::<f64>() * hours(step);
+        running = running.map(|cost| cost + carriage);
+    }
     let mut costs =
         vec![("running", schedule.costs.running, running), ("switching", schedule.costs.switching, switching)];
     // Any other objective also holds penalties, or values of energy, that the schedule does not state.

@@ -70,7 +70,7 @@ fn balance(subject: Subject<'_>, snapshot: &Snapshot, found: &mut Findings) {
     }
     for (link, flow_mw) in system.links.iter().zip(&schedule.links_mw) {
         injected_mw[link.from] -= flow_mw[t];
-        injected_mw[link.to] += flow_mw[t];
+        injected_mw[link.to] += flow_mw[t] - link.loss_share * flow_mw[t];
     }
     for (index, (bus, part)) in system.buses.iter().zip(&schedule.buses).enumerate() {
         let injected_mw = injected_mw[index] + subject.slack(&part.imbalance_mw, t);

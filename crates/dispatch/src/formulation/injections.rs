@@ -1,4 +1,4 @@
-//! Sites, links and flexible load, and the balance of each island.
+//! Sites and flexible load, and the balance of each island.
 
 use crate::problem::Problem;
 use crate::solver::{Expr, Model, RowId};
@@ -34,12 +34,6 @@ pub(super) fn site(model: &mut Model, problem: &Problem, s: usize, t: usize, los
         model.require(output.clone().at_least(0.0));
     }
     SitePeriod { output, curtailed, absorbing, spillable }
-}
-
-pub(super) fn link(model: &mut Model, problem: &Problem, k: usize, t: usize) -> Expr {
-    let (least, most) = problem.link_range_mw(k, t);
-    model.scope(("link", k), problem.horizon.time(t));
-    model.continuous(least, most, 0.0)
 }
 
 /// What each flexible load gives up in period `t`. Together they give up no more than their bus has.

@@ -9,6 +9,7 @@ mod flows;
 mod idle;
 mod injections;
 mod line_margins;
+mod links;
 mod optimiser;
 mod output;
 mod plant;

@@ -3,6 +3,7 @@
 use super::awards::Awards;
 use super::caps::CapVars;
 use super::injections::{self, SitePeriod};
+use super::links;
 use super::output::UnitVars;
 use super::storage::{self, StorePeriod};
 use crate::problem::Problem;
@@ -30,7 +31,7 @@ impl Plant {
             stores: (0..system.storage.len()).map(|s| storage::store(model, problem, s)).collect(),
             sites: table(system.sites.len(), periods, |s, t| injections::site(model, problem, s, t, caps.lost(s, t))),
             caps,
-            links: table(system.links.len(), periods, |k, t| injections::link(model, problem, k, t)),
+            links: table(system.links.len(), periods, |k, t| links::flow(model, problem, k, t)),
             given_up: (0..periods).map(|t| injections::flexible_loads(model, problem, t)).collect(),
         }
     }
@@ -58,7 +59,7 @@ impl Plant {
         }
         for (link, flows) in system.links.iter().zip(&self.links) {
             at[link.from] -= &flows[t];
-            at[link.to] += &flows[t];
+            at[link.to].add_scaled(&flows[t], link.delivered_share());
         }
         for (load, given_up) in system.flexible_loads.iter().zip(&self.given_up[t]) {
             at[load.bus] += given_up;

@@ -86,7 +86,7 @@ fn dispatch_period(problem: &Problem, schedule: &mut Schedule, t: usize) -> Vec<
     }
     for (link, flows) in system.links.iter().zip(&schedule.links_mw) {
         injections[link.from] -= flows[t];
-        injections[link.to] += flows[t];
+        injections[link.to] += flows[t] * link.delivered_share();
     }
     let mut short_mw = vec![0.0; network.islands()];
     injections.iter().enumerate().for_each(|(bus, injection)| short_mw[network.island_of(bus)] -= injection);

@@ -49,7 +49,7 @@ fn islands_balance_and_price_apart_except_through_a_link() {
     let mut system = system(2, Vec::new(), vec![source(0, 500.0, 10.0), source(1, 500.0, 40.0)]);
     system.buses[0].fixed_load_mw = 25.0;
     assert_near(&first_outputs(&solve(system.clone(), &[100.0])), &[25.0, 100.0]);
-    system.links.push(Link { name: "dc".into(), from: 0, to: 1, min_mw: -30.0, max_mw: 30.0, reliability: None });
+    system.links.push(Link { name: "dc".into(), from: 0, to: 1, min_mw: -30.0, max_mw: 30.0, ..Link::default() });
     let schedule = solve(system, &[100.0]);
     assert_near(&first_outputs(&schedule), &[55.0, 70.0]);
     assert_near(&first_prices(&schedule), &[10.0, 40.0]);

@@ -5,11 +5,12 @@ mod parser;
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use headroom_grid::{Bus, CostCurve, CostPoint, Line, Link, StartCost, System, Unit};
+use headroom_grid::{Bus, CostCurve, CostPoint, Interface, InterfaceLine, Line, Link, StartCost, System, Unit};
 use jiff::SignedDuration;
 use parser::{Fields, Row};
 
 use crate::assets::susceptance_mw_per_rad;
+use crate::network_case::{self, Changes, NetworkCase};
 use crate::{Fault, ReadError, source};
 
 const ISOLATED_BUS: f64 = 4.0;
@@ -27,16 +28,10 @@ pub(crate) fn is_case(text: &str) -> bool {
         && !text.lines().any(|line| line.starts_with("[["))
 }
 
-/// A case's system, which is not validated yet.
-pub(crate) struct Matpower {
-    pub(crate) system: System,
-    pub(crate) has_costs: bool,
-    pub(crate) notes: Vec<String>,
-}
-
-pub(crate) fn read(path: &Path, text: &str) -> Result<Matpower, ReadError> {
+pub(crate) fn read(path: &Path, text: &str, ignores_angle_limits: bool) -> Result<NetworkCase, ReadError> {
     let fields = parser::parse(path, text)?;
-    let mut reader = Reader { path, fields: &fields, buses: HashMap::new(), faults: ReadError::default() };
+    let (changes, faults) = (Changes::default(), ReadError::default());
+    let mut reader = Reader { path, fields: &fields, buses: HashMap::new(), changes, faults };
     for name in ["baseMVA", "bus", "gen", "branch"].into_iter().filter(|name| !fields.matrices.contains_key(name)) {
         reader.faults.push(Fault::in_file(path, format!("it does not set mpc.{name}")));
     }
@@ -45,19 +40,22 @@ pub(crate) fn read(path: &Path, text: &str) -> Result<Matpower, ReadError> {
     if !(base_mva > 0.0 && base_mva.is_finite()) {
         reader.faults.push(Fault::in_file(path, "mpc.baseMVA must be a number above zero"));
     }
-    let buses = reader.buses();
+    let mut buses = reader.buses();
     reader.faults.check()?;
-    let (lines, links, units) = (reader.lines(base_mva), reader.links(), reader.units());
+    let ((lines, mut interfaces), links, units) = (reader.lines(base_mva), reader.links(&mut buses), reader.units());
     reader.faults.check()?;
-    let has_losses = |row: &Row| row.values.iter().skip(15).take(2).any(|&loss| loss != 0.0);
-    let is_lossy = fields.matrices.get("dcline").is_some_and(|rows| rows.iter().any(has_losses));
+    let what = if ignores_angle_limits {
+        "Angle limits that could bind are ignored, as asked"
+    } else {
+        "Angle limits that could bind are held as interfaces, unless --ignore-angle-limits is passed"
+    };
+    interfaces.iter().for_each(|limit| reader.changes.add(what, &lines[limit.lines[0].line].name));
+    interfaces.retain(|_| !ignores_angle_limits);
+    let mut notes = reader.changes.notes();
+    notes.extend(fields.unread.iter().map(|(field, what)| format!("Its {what} (mpc.{field}) are not read.")));
     let has_costs = fields.matrices.get("gencost").is_some_and(|rows| !rows.is_empty());
-    let notes = [(is_lossy, "The losses of DC lines are left out."), (!has_costs, "It gives no costs.")];
-    Ok(Matpower {
-        system: System { name: source::stem(path), buses, lines, links, units, ..System::default() },
-        has_costs,
-        notes: notes.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note.into()).collect(),
-    })
+    let system = System { name: source::stem(path), buses, lines, links, interfaces, units, ..System::default() };
+    Ok(NetworkCase { system, format: "MATPOWER case", has_costs, notes })
 }
 
 struct Reader<'a> {
@@ -65,6 +63,7 @@ struct Reader<'a> {
     fields: &'a Fields,
     /// Each bus number's position in the system; none for an isolated bus.
     buses: HashMap<u64, Option<usize>>,
+    changes: Changes,
     faults: ReadError,
 }
 
@@ -81,7 +80,7 @@ impl<'a> Reader<'a> {
             let (length, first) = (row.values.len(), rows[0].values.len());
             let cause = match row.values.iter().take(width).position(|value| value.is_nan()) {
                 _ if length < width => format!("the row has {length} numbers and needs at least {width}"),
-                _ if length != first && matrix != "gencost" => {
+                _ if length != first && !matrix.ends_with("cost") => {
                     format!("the row has {length} numbers, the first {first}")
                 }
                 Some(column) => format!("column {} is NaN", column + 1),
@@ -110,13 +109,15 @@ impl<'a> Reader<'a> {
                 self.refuse("bus", row, format!("bus {number} is listed twice"));
             }
             let bus = Bus { name: number.to_string(), zone: area.to_string(), fixed_load_mw: demand_mw + shunt_mw };
+            self.changes.add_if(position.is_none(), network_case::ISOLATED_BUSES, &bus.name);
             buses.extend(position.map(|_| bus));
         }
         buses
     }
 
-    fn lines(&mut self, base_mva: f64) -> Vec<Line> {
-        let (mut lines, mut circuits) = (Vec::new(), HashMap::new());
+    /// The lines, and those of their angle limits that could bind.
+    fn lines(&mut self, base_mva: f64) -> (Vec<Line>, Vec<Interface>) {
+        let (mut lines, mut angle_limits, mut circuits) = (Vec::new(), Vec::new(), HashMap::new());
         for row in self.rows("branch", 11) {
             let [_, _, _, reactance, _, rate_a, rate_b, rate_c, tap, shift_deg, status, ..] = row.values[..] else {
                 continue;
@@ -124,11 +125,13 @@ impl<'a> Reader<'a> {
             let name = circuit_name(row, &mut circuits);
             let (Some(from), Some(to)) = (self.bus("branch", row, 0), self.bus("branch", row, 1)) else { continue };
             if status == 0.0 || from == to || reactance.is_infinite() {
+                self.changes.add(network_case::IDLE_BRANCHES, &name);
                 continue;
             }
+            self.changes.add_if(reactance == 0.0, network_case::ZERO_REACTANCES, &name);
             let rating = |mw: f64| (mw != 0.0 && mw < 1e10).then_some(mw);
             let limit_mw = rating(rate_a);
-            lines.push(Line {
+            let line = Line {
                 name,
                 from,
                 to,
@@ -137,27 +140,43 @@ impl<'a> Reader<'a> {
                 emergency_limit_mw: rating(rate_c).or(rating(rate_b)).filter(|&mw| limit_mw.is_some_and(|a| mw > a)),
                 min_shift_rad: shift_deg.to_radians(),
                 max_shift_rad: shift_deg.to_radians(),
-            });
+            };
+            if let Some(&[least_deg, most_deg]) = row.values.get(11..13) {
+                if least_deg.is_nan() || most_deg.is_nan() || least_deg > most_deg {
+                    self.refuse("branch", row, format!("ANGMIN ({least_deg}) must not be above ANGMAX ({most_deg})"));
+                }
+                angle_limits.extend(angle_limit(&line, lines.len(), least_deg, most_deg));
+            }
+            lines.push(line);
         }
-        lines
+        (lines, angle_limits)
     }
 
-    fn links(&mut self) -> Vec<Link> {
+    /// A link delivers its flow less `LOSS0 + LOSS1 · flow`. The first term becomes load at the receiving bus.
+    fn links(&mut self, buses: &mut [Bus]) -> Vec<Link> {
+        let (rows, costs) = (self.rows("dcline", 11), self.rows("dclinecost", 4));
+        if !rows.is_empty() && ![0, rows.len()].contains(&costs.len()) {
+            self.refuse("dclinecost", &costs[0], format!("it has {} rows for {} DC lines", costs.len(), rows.len()));
+        }
         let (mut links, mut circuits) = (Vec::new(), HashMap::new());
-        for row in self.rows("dcline", 11) {
+        for (index, row) in rows.iter().enumerate() {
             let name = circuit_name(row, &mut circuits);
-            if let (Some(from), Some(to)) = (self.bus("dcline", row, 0), self.bus("dcline", row, 1))
-                && row.values[2] != 0.0
-            {
-                links.push(Link {
-                    name,
-                    from,
-                    to,
-                    min_mw: bounded(row.values[9]),
-                    max_mw: bounded(row.values[10]),
-                    reliability: None,
-                });
+            let (Some(from), Some(to)) = (self.bus("dcline", row, 0), self.bus("dcline", row, 1)) else { continue };
+            if row.values[2] == 0.0 {
+                self.changes.add(network_case::IDLE_LINKS, &name);
+                continue;
             }
+            let (min_mw, max_mw) = (bounded(row.values[9]), bounded(row.values[10]));
+            let [standing_loss_mw, loss_share] = [15, 16].map(|at| row.values.get(at).copied().unwrap_or(0.0));
+            buses[to].fixed_load_mw += standing_loss_mw;
+            let standing = "The standing loss of a DC line is fixed load at its receiving bus";
+            self.changes.add_if(standing_loss_mw != 0.0, standing, &name);
+            let signed = "As in MATPOWER, the loss of a DC line changes sign when its flow reverses";
+            self.changes.add_if(loss_share != 0.0 && min_mw < 0.0, signed, &name);
+            let cost = costs
+                .get(index)
+                .and_then(|row| cost_curve(&row.values).map_err(|cause| self.refuse("dclinecost", row, cause)).ok());
+            links.push(Link { name, from, to, min_mw, max_mw, loss_share, cost, ..Link::default() });
         }
         links
     }
@@ -172,8 +191,16 @@ impl<'a> Reader<'a> {
         let mut units = Vec::new();
         for (index, row) in rows.iter().enumerate() {
             let [.., status, max_mw, min_mw] = row.values[..10] else { continue };
-            let Some(bus) = self.bus("gen", row, 0).filter(|_| status > 0.0) else { continue };
             let name = if is_named { names[index].clone() } else { format!("gen{}", index + 1) };
+            let Some(bus) = self.bus("gen", row, 0).filter(|_| status > 0.0) else {
+                self.changes.add(network_case::IDLE_UNITS, &name);
+                continue;
+            };
+            self.changes.add_if(
+                max_mw.max(-min_mw) > UNBOUNDED_MW,
+                "Limits beyond 1,000,000 MW are cut to that",
+                &name,
+            );
             if min_mw > max_mw {
                 self.refuse("gen", row, format!("Pmin ({min_mw}) is above Pmax ({max_mw}) for unit {name}"));
             }
@@ -192,6 +219,22 @@ impl<'a> Reader<'a> {
         }
         units
     }
+}
+
+/// In a DC model, limits on a branch's angle difference are limits on its flow. `None` if its rating is as tight.
+fn angle_limit(line: &Line, position: usize, least_deg: f64, most_deg: f64) -> Option<Interface> {
+    // MATPOWER takes two zeros, or a full turn, for no limit.
+    if least_deg == 0.0 && most_deg == 0.0 {
+        return None;
+    }
+    let flow_mw =
+        |deg: f64| (deg.abs() < 360.0).then(|| line.susceptance_mw_per_rad * (deg.to_radians() - line.min_shift_rad));
+    let ends_deg = if line.susceptance_mw_per_rad > 0.0 { [least_deg, most_deg] } else { [most_deg, least_deg] };
+    let rating_mw = line.limit_mw.unwrap_or(UNBOUNDED_MW);
+    let min_mw = flow_mw(ends_deg[0]).filter(|&mw| mw > -rating_mw);
+    let max_mw = flow_mw(ends_deg[1]).filter(|&mw| mw < rating_mw);
+    let lines = vec![InterfaceLine { line: position, weight: 1.0 }];
+    min_mw.or(max_mw).map(|_| Interface { name: format!("angle {}", line.name), lines, min_mw, max_mw })
 }
 
 fn bounded(mw: f64) -> f64 {

@@ -1,13 +1,21 @@
 //! The part of MATLAB that case files use: assignments of numbers, matrices and lists of names.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
 use crate::error::quoted;
 use crate::{Fault, ReadError};
 
 /// The fields that make up the system. Statements about any other are passed over.
-const MATRICES: [&str; 6] = ["baseMVA", "bus", "gen", "branch", "gencost", "dcline"];
+const MATRICES: [&str; 7] = ["baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"];
+/// Fields that would change MATPOWER's answer, and what they hold.
+const UNREAD: [(&str, &str); 5] = [
+    ("if", "interface limits"),
+    ("reserves", "reserve requirements"),
+    ("softlims", "soft limits"),
+    ("A", "extra constraints"),
+    ("N", "extra costs"),
+];
 const CONTROL_WORDS: [&str; 7] = ["if", "for", "while", "switch", "try", "eval", "load"];
 
 /// One row of a matrix.
@@ -21,6 +29,8 @@ pub(super) struct Fields {
     pub(super) matrices: HashMap<&'static str, Vec<Row>>,
     /// The first column of `gen_name`.
     pub(super) unit_names: Vec<String>,
+    /// The fields of `UNREAD` that the case sets.
+    pub(super) unread: BTreeSet<(&'static str, &'static str)>,
 }
 
 /// A statement without its comments, cut into rows where a matrix would be. Each row has its line.
@@ -58,6 +68,8 @@ pub(super) fn parse(path: &Path, text: &str) -> Result<Fields, ReadError> {
         } else if field == "gen_name" {
             let names = statement.iter().filter_map(|(_, text)| text.split(['\'', '"']).nth(1));
             fields.unit_names = names.map(|name| name.trim().into()).collect();
+        } else if field != target {
+            fields.unread.extend(UNREAD.into_iter().find(|(unread, _)| name.split('.').next() == Some(unread)));
         }
     }
     faults.check()?;

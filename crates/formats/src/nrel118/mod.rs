@@ -24,6 +24,8 @@ const FUEL_PRICES: [(&str, f64); 5] = [("ng", 5.4), ("coal", 1.8), ("oil", 21.0)
 const FUEL_NOTE: &str = "The files give no fuel prices. Per MMBtu, gas costs $5.40, coal $1.80, oil $21 and biomass \
                          $2.40, as in NREL's loader; geothermal heat is free, and other fuels cost as much as gas.";
 
+const FORECAST: SeriesKind = SeriesKind::Forecast { lead: DAY_AHEAD_LEAD };
+
 pub(crate) fn is_folder(folder: &Path) -> bool {
     ["Buses.csv", "Lines.csv", "gen.csv"].iter().all(|name| source::locate(folder, name).is_some())
 }
@@ -61,7 +63,7 @@ pub(crate) fn read(folder: &Path, options: &ReadOptions) -> Result<Part, ReadErr
     let zone = options.time_zone()?.unwrap_or(TimeZone::UTC);
     let months = hydro::months(&series, &zone);
     monthly.limit_units(&mut reader.system, &months);
-    series.extend(monthly.levels(&reader.system, &months, reader.forecast()));
+    series.extend(monthly.levels(&reader.system, &months, FORECAST));
     reader.system.validate().map_err(|faults| ReadError::invalid(folder, faults))?;
     reader.notes.push("Hydro that is not dispatched has one profile for forecast and actual, so no error.".into());
     let report = FileReport { notes: reader.notes, ..FileReport::new(folder, "NREL-118 folder") };
@@ -86,10 +88,6 @@ impl Reader<'_> {
         let name = record.name(heading)?;
         let found = number_in(name).and_then(|number| self.buses.get(&number).copied());
         found.ok_or_else(|| record.fault(heading, format!("there is no bus {}", quoted(name))))
-    }
-
-    fn forecast(&self) -> SeriesKind {
-        SeriesKind::Forecast { lead: self.options.forecast_lead.map_or(DAY_AHEAD_LEAD, |lead| lead.0) }
     }
 
     fn add_network(&mut self) -> Result<(), ReadError> {
@@ -117,7 +115,7 @@ impl Reader<'_> {
 
     /// Adds a site whose files are `Folder/DA/{stem}DA.csv` and `Folder/RT/{stem}RT.csv`.
     fn add_forecast_site(&mut self, site: Site, folder: &str, stem: &str) -> Result<(), Fault> {
-        for (label, kind) in [("DA", self.forecast()), ("RT", SeriesKind::Actual)] {
+        for (label, kind) in [("DA", FORECAST), ("RT", SeriesKind::Actual)] {
             let path = self.locate(&format!("{folder}/{label}/{stem}{label}.csv"))?;
             self.sources.push(Source { site: self.system.sites.len(), path, kinds: vec![kind] });
         }
@@ -166,7 +164,7 @@ impl Reader<'_> {
                 "hydro" => {
                     if !monthly.has_level(name) {
                         let (path, kinds) =
-                            (self.locate(&format!("Hydro/{name}.csv"))?, vec![self.forecast(), SeriesKind::Actual]);
+                            (self.locate(&format!("Hydro/{name}.csv"))?, vec![FORECAST, SeriesKind::Actual]);
                         self.sources.push(Source { site: self.system.sites.len(), path, kinds });
                     }
                     self.system.sites.push(site(Quantity::Hydro, false));
@@ -192,11 +190,9 @@ impl Reader<'_> {
         let (options, sites) = (self.options, &self.system.sites);
         let read = |source: &Source| {
             let known = Conventions {
-                publisher: "NREL-118",
                 date_order: Some(DateOrder::Mdy),
                 labels: (sites[source.site].quantity == Quantity::Wind).then_some(TimeLabels::Start),
-                is_part_of_system: true,
-                ..Conventions::default()
+                ..Conventions::of_system("NREL-118")
             };
             timeseries::read(&Table::open(&source.path, options)?, options, Some(known))
         };

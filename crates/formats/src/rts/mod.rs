@@ -63,7 +63,10 @@ pub(crate) fn read(folder: &Path, tables: &Path, options: &ReadOptions) -> Resul
         open("timeseries_pointers.csv", &["Simulation", "Category", "Object", "Parameter", "Data File"], true);
     let lines = open("branch.csv", &["From Bus", "To Bus", "X"], false);
     let links = open("dc_branch.csv", &["UID", "From Bus", "To Bus", "MW Load"], false);
-    let reservoirs = open("storage.csv", &["GEN UID", "Max Volume GWh"], false);
+    // Egret's users keep a table of the same name with other columns.
+    let batteries = source::locate(tables, "storage.csv");
+    let batteries = batteries.and_then(|path| Records::open(&path, &plant::BATTERY_HEADINGS, options).ok());
+    let reservoirs = batteries.is_none().then(|| open("storage.csv", &["GEN UID", "Max Volume GWh"], false)).flatten();
     let products = open("reserves.csv", &["Reserve Product"], false);
     let (Some(buses), Some(plant), Some(pointers), true) = (buses, plant, pointers, faults.is_empty()) else {
         return Err(faults);
@@ -84,6 +87,9 @@ pub(crate) fn read(folder: &Path, tables: &Path, options: &ReadOptions) -> Resul
     reader.add_loads(&buses);
     let mut categories = reader.add_plant(&plant, reservoirs.as_ref(), &positions);
     reservoirs.iter().for_each(|reservoirs| reader.add_lone_stores(reservoirs, &plant, &positions));
+    if let Some(batteries) = batteries {
+        reader.system.storage.extend(batteries.read_each(&mut reader.faults, |one| plant::battery(one, &positions)));
+    }
     categories.storage.resize(reader.system.storage.len(), "Storage");
     reader.add_reserves(products.as_ref(), &categories);
     if let Some(path) = source::locate(tables, "initial_status.csv") {
@@ -196,7 +202,7 @@ impl Reader<'_> {
 
     /// Adds a generator that follows a series, and says whether this one does.
     fn add_site(&mut self, record: Record<'_>, bus: usize, reservoir: Option<Record<'_>>) -> Result<bool, Fault> {
-        let (name, capacity_mw) = (record.name("GEN UID")?, record.number("PMax MW")?);
+        let (name, capacity_mw) = (record.name("GEN UID")?, record.optional("PMax MW")?);
         let kind = simplified(record.text("Unit Type"));
         let quantity = match &*kind {
             "wind" => Quantity::Wind,
@@ -213,11 +219,7 @@ impl Reader<'_> {
             Some(object) if quantity != Quantity::Other => {
                 self.notes
                     .push(format!("{name} is a curtailable profile: its inflow, up to its rating, with no store."));
-                Feed {
-                    pointers: self.pointers.find(Parameter::Inflow, object),
-                    ceiling_mw: Some(capacity_mw),
-                    floor: None,
-                }
+                Feed { pointers: self.pointers.find(Parameter::Inflow, object), ceiling_mw: capacity_mw, floor: None }
             }
             _ if matches!(quantity, Quantity::Wind | Quantity::Solar) => {
                 self.notes.push(format!("{name} has no series in timeseries_pointers.csv and is left out."));
@@ -232,8 +234,7 @@ impl Reader<'_> {
         }
         let floor = self.pointers.find(Parameter::Minimum, name).into_iter().flatten().next();
         let curtailable = floor.is_none();
-        let site =
-            Site { name: name.into(), quantity, buses: at_bus(bus), capacity_mw: Some(capacity_mw), curtailable };
+        let site = Site { name: name.into(), quantity, buses: at_bus(bus), capacity_mw, curtailable };
         self.system.sites.push(site);
         // One file for both limits fixes the output, and need not be read twice.
         let file = |at: usize| self.pointers.all[at].record.text("Data File");
@@ -268,8 +269,7 @@ impl Reader<'_> {
         let wanted = self.feeds.iter().flat_map(|feed| feed.pointers.into_iter().chain([feed.floor]));
         let wanted = wanted.chain(profiles.iter().copied()).flatten();
         let mut files = Files::read(tables, &self.pointers, wanted, options)?;
-        let lead = options.forecast_lead.map_or(DAY_AHEAD_LEAD, |lead| lead.0);
-        let (mut series, mut unmeasured) = (Vec::new(), Vec::new());
+        let (mut series, mut unmeasured, mut unrated) = (Vec::new(), Vec::new(), Vec::new());
         for (site, feed) in self.system.sites.iter_mut().zip(&self.feeds) {
             let mut take = |pointer: Option<usize>| self.faults.keep(files.take(&self.pointers, pointer?, &site.name));
             let [forecast, mut actual] = feed.pointers.map(&mut take);
@@ -278,13 +278,22 @@ impl Reader<'_> {
                 unmeasured.push(site.name.clone());
                 actual.clone_from(&forecast);
             }
-            for (one, kind) in [(forecast, SeriesKind::Forecast { lead }), (actual, SeriesKind::Actual)] {
+            if site.capacity_mw.is_none() && site.quantity != Quantity::Load {
+                let peak_mw = forecast.iter().chain(&actual).map(Series::peak_mw).fold(0.0, f64::max);
+                site.capacity_mw = (peak_mw > 0.0).then_some(peak_mw);
+                unrated.push(site.name.clone());
+            }
+            for (one, kind) in [(forecast, SeriesKind::Forecast { lead: DAY_AHEAD_LEAD }), (actual, SeriesKind::Actual)]
+            {
                 let Some(mut one) = one else { continue };
                 if let Some(ceiling_mw) = feed.ceiling_mw {
                     one.values_mw.iter_mut().filter(|value| **value > ceiling_mw).for_each(|value| *value = ceiling_mw);
                 }
                 series.push(Series { kind, quantity: site.quantity, ..one });
             }
+        }
+        if !unrated.is_empty() {
+            self.notes.push(format!("With no \"PMax MW\", the peak of its series rates {}.", listed(&unrated)));
         }
         if !unmeasured.is_empty() {
             let names = listed(&unmeasured);

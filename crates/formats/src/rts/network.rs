@@ -46,5 +46,6 @@ pub(super) fn link(record: Record<'_>, buses: &HashMap<String, usize>) -> Result
         min_mw: -rating_mw,
         max_mw: rating_mw,
         reliability: outages_a_year.map(|rate| mean_times(HOURS_A_YEAR / rate, mttr_h)),
+        ..Link::default()
     })
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use headroom_grid::{CostCurve, CostPoint, Reliability, StartCost, Storage, Technology, Unit, UnitState};
 
-use crate::assets::{from_hours, mean_times};
+use crate::assets::{bus_of, from_hours, mean_times};
 use crate::table::{Record, Records, simplified};
 use crate::{Fault, ReadError, ReadOptions};
 
@@ -144,6 +144,28 @@ fn reservoir_store(
         discharge_efficiency: reservoir.amount("Discharge Efficiency")?.unwrap_or(efficiency),
         end_value_per_mwh: None,
         reliability: None,
+    })
+}
+
+/// What marks a `storage.csv` as written in Egret's terms.
+pub(super) const BATTERY_HEADINGS: [&str; 4] = ["name", "bus", "energy_capacity", "max_discharge_rate"];
+
+/// A store in Egret's terms. A state of charge is a share of the capacity, or MWh if it is above 1.
+pub(super) fn battery(record: Record<'_>, buses: &HashMap<String, usize>) -> Result<Storage, Fault> {
+    let (max_mwh, discharge_mw) = (record.number("energy_capacity")?, record.number("max_discharge_rate")?);
+    let level_mwh = |state: f64| if state > 1.0 { state } else { state * max_mwh };
+    let min_mwh = record.amount("minimum_state_of_charge")?.map_or(0.0, level_mwh);
+    Ok(Storage {
+        name: record.name("name")?.into(),
+        bus: bus_of(record, "bus", buses)?,
+        charge_mw: record.amount("max_charge_rate")?.unwrap_or(discharge_mw),
+        discharge_mw,
+        min_mwh,
+        max_mwh,
+        initial_mwh: record.amount("initial_state_of_charge")?.map_or(min_mwh.midpoint(max_mwh), level_mwh),
+        charge_efficiency: record.amount("charge_efficiency")?.unwrap_or(1.0),
+        discharge_efficiency: record.amount("discharge_efficiency")?.unwrap_or(1.0),
+        ..Storage::default()
     })
 }
 

@@ -115,7 +115,7 @@ impl Files {
         faults.check()?;
         let read = |(path, simulation): &(PathBuf, Simulation)| {
             let step = steps[usize::from(*simulation == Simulation::RealTime)];
-            let known = Conventions { publisher: "RTS-GMLC", step, is_part_of_system: true, ..Conventions::default() };
+            let known = Conventions { step, ..Conventions::of_system("RTS-GMLC") };
             timeseries::read(&Table::open(path, options)?, options, Some(known))
         };
         let results: Vec<_> = files.par_iter().with_max_len(1).map(read).collect();

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde::Deserialize;
 use toml::Spanned;
@@ -19,6 +20,23 @@ pub(super) struct Document {
     pub(super) file: SystemFile,
     /// The line of each key as `section.position.key`, and of each entry as `section.position.`.
     lines: HashMap<String, usize>,
+    /// For each section, where its first entries came from, if from tables. Those written in the file follow them.
+    pub(super) tabled: HashMap<&'static str, Vec<TableRow>>,
+}
+
+/// Where an entry that a table gave stands.
+pub(super) struct TableRow {
+    pub(super) source: Arc<TableSource>,
+    pub(super) line: usize,
+    /// For each of the source's columns, whether this row fills it.
+    pub(super) filled: Vec<bool>,
+}
+
+pub(super) struct TableSource {
+    pub(super) path: PathBuf,
+    pub(super) sheet: Option<String>,
+    /// Each column's heading, and its key.
+    pub(super) columns: Vec<(String, String)>,
 }
 
 type Key<'i> = Spanned<DeString<'i>>;
@@ -56,16 +74,39 @@ impl Document {
             });
         }
         let file = deserialize(root).map_err(|error| describe(&error))?;
-        Ok(Self { path: path.into(), file, lines })
+        Ok(Self { path: path.into(), file, lines, tabled: HashMap::new() })
+    }
+
+    /// The table's row that gave an entry, or else its position among those written in the file.
+    fn origin(&self, (section, position): Place) -> Result<&TableRow, usize> {
+        let rows = self.tabled.get(section).map_or(&[][..], Vec::as_slice);
+        rows.get(position).ok_or_else(|| position - rows.len())
+    }
+
+    pub(super) fn is_tabled(&self, place: Place) -> bool {
+        self.origin(place).is_ok()
     }
 
     /// Whether the entry has the key, sound or not.
-    pub(super) fn has(&self, (section, position): Place, key: &str) -> bool {
-        self.lines.contains_key(&format!("{section}.{position}.{key}"))
+    pub(super) fn has(&self, place: Place, key: &str) -> bool {
+        match self.origin(place) {
+            Ok(row) => row.source.columns.iter().zip(&row.filled).any(|((_, own), &filled)| filled && own == key),
+            Err(position) => self.lines.contains_key(&format!("{}.{position}.{key}", place.0)),
+        }
     }
 
     /// A fault at a key, or at its entry if the key is absent or empty.
-    pub(super) fn fault(&self, (section, position): Place, key: &str, cause: impl Into<String>) -> Fault {
+    pub(super) fn fault(&self, place: Place, key: &str, cause: impl Into<String>) -> Fault {
+        let (section, position) = match self.origin(place) {
+            Err(position) => (place.0, position),
+            Ok(TableRow { source, line, .. }) => {
+                let column = source.columns.iter().find(|(_, own)| own == key).map(|(heading, _)| heading.clone());
+                return Fault {
+                    column,
+                    ..Fault::in_sheet(&source.path, source.sheet.as_deref(), cause).at_line(*line)
+                };
+            }
+        };
         let line = [key, ""].iter().find_map(|key| self.lines.get(&format!("{section}.{position}.{key}")));
         let column = (!key.is_empty()).then(|| key.into());
         Fault { line: line.copied(), column, ..Fault::in_file(&self.path, cause) }
@@ -118,7 +159,7 @@ fn without_faults<'i>(root: DeTable<'i>, report: &mut dyn FnMut(&Key<'i>, toml::
 }
 
 /// The deserialiser's message in the file's terms rather than Rust's.
-fn plainly(message: &str) -> String {
+pub(super) fn plainly(message: &str) -> String {
     let terms = [
         ("unknown field", "unknown key"),
         ("missing field", "missing key"),

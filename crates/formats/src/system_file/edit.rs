@@ -25,6 +25,8 @@ pub(super) struct Editor<'a> {
     pub(super) positions: HashMap<(&'static str, String), usize>,
     /// The entry that set each asset, by the name that validation gives it.
     pub(super) origins: HashMap<String, Place>,
+    /// How many units `count` made under each name, in the files that this one extends.
+    pub(super) groups: &'a HashMap<String, u16>,
 }
 
 /// Sets a field if the file gives a value.
@@ -73,7 +75,13 @@ impl Editor<'_> {
             self.refuse("name", format!("every {kind} needs a name"));
             return None;
         }
-        if *self.origins.entry(format!("{kind} {name:?}")).or_insert(place) != place {
+        // An entry that is written in the file may amend a row of one of its tables.
+        let amends = |earlier| self.document.is_tabled(earlier) && !self.document.is_tabled(place);
+        let origin = self.origins.entry(format!("{kind} {name:?}")).or_insert(place);
+        if amends(*origin) {
+            *origin = place;
+        }
+        if *origin != place {
             self.refuse("name", format!("another {kind} in this file is also named {}", quoted(name)));
             return None;
         }
@@ -105,6 +113,22 @@ impl Editor<'_> {
             self.refuse(key, format!("there is no {section} {}", quoted(name)));
         }
         found
+    }
+
+    /// The positions of the units in the group of this name; none if a unit has the name.
+    pub(super) fn group(&self, name: &str) -> Vec<usize> {
+        let position = |name: &str| self.positions.get(&("unit", name.into())).copied();
+        let count = self.groups.get(name).filter(|_| position(name).is_none()).copied().unwrap_or(0);
+        (1..=count).filter_map(|number| position(&format!("{name}_{number}"))).collect()
+    }
+
+    /// The positions of the units, and of those in the groups, that `key` names.
+    pub(super) fn find_units(&mut self, key: &str, names: &[Name]) -> Vec<usize> {
+        let find = |name: &Name| match self.group(&name.0) {
+            members if members.is_empty() => Vec::from_iter(self.find("unit", key, &name.0)),
+            members => members,
+        };
+        names.iter().flat_map(find).collect()
     }
 
     pub(super) fn bus(&mut self, key: &str, name: Option<&Name>) -> Option<usize> {

@@ -6,6 +6,7 @@ mod network;
 mod plant;
 mod schema;
 mod sites;
+mod tables;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -15,7 +16,7 @@ use edit::Editor;
 use headroom_grid::System;
 use jiff::tz::TimeZone;
 
-use crate::assets::describe_series;
+use crate::assets::{describe_series, raised_limits};
 use crate::dataset::Part;
 use crate::limits::MAX_NESTING;
 use crate::options::parse_zone;
@@ -38,7 +39,14 @@ pub(crate) fn is_toml(path: &Path) -> bool {
 /// Reads a system file, whatever it extends, the data that it names, and the data at `paths`.
 pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Result<Dataset, ReadError> {
     let mut faults = ReadError::default();
-    let (documents, base) = open_chain(path, &mut faults)?;
+    let (mut documents, base) = open_chain(path, &mut faults)?;
+    let mut tables = Vec::new();
+    for document in &mut documents {
+        let Some(reports) = faults.keep(tables::read_into(document)) else { return Err(faults) };
+        tables.extend(reports);
+        let folder = document.path.parent().unwrap_or(Path::new(""));
+        document.file.data.iter_mut().flat_map(|data| &mut data.layouts).for_each(|path| *path = folder.join(&*path));
+    }
     let mut zone_setting = None;
     for document in &documents {
         let Some(name) = &document.file.time_zone else { continue };
@@ -52,8 +60,10 @@ pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Resul
     let top_level = ReadOptions { zone: zone_setting, ..ReadOptions::default() };
     let (flags, path_options) = (&flags.clone().or(&top_level), &path_options.or(&top_level));
 
+    let base_options =
+        ReadOptions { ignore_angle_limits: path_options.ignore_angle_limits, ..flags.for_fixed_layout() };
     let mut whole = match &base {
-        Some(base) => match faults.keep(read_paths(std::slice::from_ref(base), &flags.for_fixed_layout())) {
+        Some(base) => match faults.keep(read_paths(std::slice::from_ref(base), &base_options)) {
             Some(part) => part,
             None => return Err(faults),
         },
@@ -72,17 +82,27 @@ pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Resul
     let data_systems = std::mem::take(&mut whole.systems);
     whole.systems = own_system.map_or(if amends { data_systems } else { Vec::new() }, |system| vec![system]);
     whole.files.extend(documents.iter().map(|document| FileReport::new(&document.path, "system file")));
+    whole.files.extend(tables);
 
     let Some(mut dataset) = faults.keep(whole.into_dataset(flags.time_zone()?)) else { return Err(faults) };
     let mut system = dataset.system.take().unwrap_or_else(|| System { name: source::stem(path), ..System::default() });
+    let mut groups = HashMap::<String, u16>::new();
     for document in &documents {
         let own_zone = document.file.time_zone.as_deref().and_then(|name| parse_zone(name).ok());
         let zone = own_zone.unwrap_or_else(|| dataset.zone.clone());
-        apply(document, &zone, &mut system, &mut dataset, &mut faults);
+        apply(document, &zone, &groups, &mut system, &mut dataset, &mut faults);
+        for entry in document.file.unit.iter().filter(|entry| entry.count.is_some()) {
+            let count = groups.entry(entry.name.0.clone()).or_default();
+            *count = entry.count.unwrap_or(0).max(*count);
+        }
     }
     faults.sort_by_line();
     faults.check()?;
     describe_series(&mut system.sites, &mut dataset.series, &mut dataset.notes);
+    if let Some(note) = raised_limits(&system.units).filter(|note| !dataset.notes.iter().any(|own| own.ends_with(note)))
+    {
+        dataset.notes.push(note);
+    }
     dataset.system = Some(system);
     Ok(dataset)
 }
@@ -126,9 +146,16 @@ fn read_data(
     Ok(whole)
 }
 
-fn apply(document: &Document, zone: &TimeZone, system: &mut System, dataset: &mut Dataset, faults: &mut ReadError) {
+fn apply(
+    document: &Document,
+    zone: &TimeZone,
+    groups: &HashMap<String, u16>,
+    system: &mut System,
+    dataset: &mut Dataset,
+    faults: &mut ReadError,
+) {
     let mut editor =
-        Editor { document, zone, faults, place: ("", 0), positions: HashMap::new(), origins: HashMap::new() };
+        Editor { document, zone, faults, place: ("", 0), positions: HashMap::new(), origins: HashMap::new(), groups };
     edit::set(&mut system.name, document.file.name.as_ref());
     editor.index(system);
     editor.remove(system);

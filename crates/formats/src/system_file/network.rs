@@ -20,18 +20,20 @@ impl Editor<'_> {
     pub(super) fn remove(&mut self, system: &mut System) {
         let remove = &self.document.file.remove;
         self.place = ("remove", 0);
+        let units = take_out(&mut system.units, &self.find_units("units", &remove.units));
         let mut find = |section, key, names: &[Name]| -> Vec<_> {
             names.iter().filter_map(|name| self.find(section, key, &name.0)).collect()
         };
         let lines = take_out(&mut system.lines, &find("line", "lines", &remove.lines));
         let links = take_out(&mut system.links, &find("link", "links", &remove.links));
-        let units = take_out(&mut system.units, &find("unit", "units", &remove.units));
+        take_out(&mut system.interfaces, &find("interface", "interfaces", &remove.interfaces));
         let stores = take_out(&mut system.storage, &find("storage", "storage", &remove.storage));
         take_out(&mut system.sites, &find("site", "sites", &remove.sites));
         take_out(&mut system.reserves, &find("reserve", "reserves", &remove.reserves));
         for interface in &mut system.interfaces {
             interface.lines.retain_mut(|member| lines[member.line].map(|line| member.line = line).is_some());
         }
+        system.interfaces.retain(|interface| !interface.lines.is_empty());
         for product in &mut system.reserves {
             product.excluded_units = product.excluded_units.iter().filter_map(|&unit| units[unit]).collect();
             product.excluded_storage = product.excluded_storage.iter().filter_map(|&store| stores[store]).collect();

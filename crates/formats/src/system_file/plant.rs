@@ -8,6 +8,17 @@ use super::schema;
 
 const POLYNOMIAL_KEYS: [&str; 3] = ["cost_per_mwh", "no_load_per_h", "quadratic_per_mw2h"];
 
+impl schema::Unit {
+    /// The units that the entry stands for.
+    pub(super) fn names(&self) -> Vec<String> {
+        let name = &self.name.0;
+        match self.count.filter(|_| !name.is_empty()) {
+            Some(count) => (1..=count).map(|number| format!("{name}_{number}")).collect(),
+            None => vec![name.clone()],
+        }
+    }
+}
+
 impl Editor<'_> {
     pub(super) fn units(&mut self, system: &mut System) {
         let (every, shared) = (&self.document.file.every_unit, ("every_unit", 0));
@@ -16,19 +27,32 @@ impl Editor<'_> {
             self.refuse(key, "[every_unit] cannot have this key");
         }
         system.units.iter_mut().for_each(|unit| self.unit(unit, every));
-        for (position, entry) in self.document.file.unit.iter().enumerate() {
-            let (place, name) = (("unit", position), &entry.name.0);
-            let names: Vec<_> = match entry.count.filter(|_| !name.is_empty()) {
-                Some(count) => (1..=count).map(|number| format!("{name}_{number}")).collect(),
-                None => vec![name.clone()],
-            };
+        // Whole groups come first, so that an entry for one member has the last word wherever it stands.
+        let changes_group = |entry: &schema::Unit| entry.count.is_none() && !self.group(&entry.name.0).is_empty();
+        let (of_groups, of_units): (Vec<_>, Vec<_>) =
+            self.document.file.unit.iter().enumerate().partition(|(_, entry)| changes_group(entry));
+        let mut changed = Vec::new();
+        for (position, entry) in of_groups {
+            self.place = ("unit", position);
+            for member in self.group(&entry.name.0) {
+                self.unit(&mut system.units[member], entry);
+                changed.push((format!("unit {:?}", system.units[member].name), self.place));
+            }
+        }
+        for (position, entry) in of_units {
+            let (place, names) = (("unit", position), entry.names());
+            // A group that grows gets more units like its first.
+            let first = self.group(&entry.name.0).first().filter(|_| entry.count.is_some()).copied();
+            let pattern = first.map(|first| system.units[first].clone());
             if system.units.len() + names.len() > MAX_UNITS {
                 self.place = place;
                 return self.refuse("count", format!("it takes the system past the limit of {MAX_UNITS} units"));
             }
             for name in names {
                 let Some((unit, is_new)) = self.begin(place, &name, &mut system.units) else { continue };
-                if is_new {
+                if is_new && let Some(pattern) = &pattern {
+                    *unit = Unit { name, ..pattern.clone() };
+                } else if is_new {
                     let bus: &[&str] = if system.buses.len() > 1 { &["bus"] } else { &["name"] };
                     for keys in [bus, &["max_mw"], &["cost_per_mwh", "cost_points"]] {
                         if !keys.iter().any(|key| self.document.has(shared, key)) {
@@ -42,6 +66,9 @@ impl Editor<'_> {
                 }
                 self.unit(unit, entry);
             }
+        }
+        for (unit, place) in changed {
+            self.origins.entry(unit).or_insert(place);
         }
     }
 

@@ -11,7 +11,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::ReadOptions;
-use crate::options::{Duration, QuantityName};
+use crate::options::{Decimal, Duration, QuantityName};
 
 /// A power system for Headroom. An entry with the name of one in the system that it extends changes only the keys
 /// that it gives.
@@ -21,7 +21,7 @@ use crate::options::{Duration, QuantityName};
 pub(super) struct SystemFile {
     /// A name for reports.
     pub(super) name: Option<String>,
-    /// A MATPOWER case, a PGLib-UC case, a system's folder or another system file, relative to this file.
+    /// A MATPOWER, PSS/E RAW or PGLib-UC case, a system's folder or another system file, relative to this file.
     pub(super) extends: Option<PathBuf>,
     /// The zone of times in this file, and of data that has none of its own, such as "Europe/Dublin".
     pub(super) time_zone: Option<String>,
@@ -29,6 +29,8 @@ pub(super) struct SystemFile {
     pub(super) base_mva: Option<f64>,
     /// Files of series, and how to read them.
     pub(super) data: Vec<ReadOptions>,
+    /// CSV files and worksheets whose rows are entries.
+    pub(super) table: Vec<Table>,
     pub(super) remove: Remove,
     /// Keys for every unit, applied before each unit's own.
     pub(super) every_unit: Unit,
@@ -102,12 +104,46 @@ impl Time {
     }
 }
 
+/// A table with a row for each entry of a section, and a column for each key. An empty cell leaves its key out.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schemars(extend("required" = ["of", "file"]))]
+pub(super) struct Table {
+    /// The section that its rows are entries of.
+    pub(super) of: Option<Section>,
+    /// A CSV file or a workbook, relative to this file.
+    pub(super) file: Option<PathBuf>,
+    /// The worksheet, where the workbook has several.
+    pub(super) sheet: Option<String>,
+    /// The key under each heading that is not itself a key, as in { Pmax = "max_mw" }.
+    pub(super) columns: BTreeMap<String, String>,
+    /// Headings of columns to leave out.
+    pub(super) ignore_columns: Vec<String>,
+    /// Decimal mark in numbers such as 1,234.
+    pub(super) decimal: Option<Decimal>,
+    /// Text encoding, such as windows-1250.
+    pub(super) encoding: Option<String>,
+}
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Section {
+    Bus,
+    Line,
+    Link,
+    Unit,
+    Storage,
+    Site,
+}
+
 /// What to take out of the system that this file extends, by name.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Remove {
     pub(super) lines: Vec<Name>,
     pub(super) links: Vec<Name>,
+    pub(super) interfaces: Vec<Name>,
+    /// Units, or whole groups that `count` made.
     pub(super) units: Vec<Name>,
     pub(super) storage: Vec<Name>,
     pub(super) sites: Vec<Name>,
@@ -148,7 +184,7 @@ pub(super) struct Line {
     pub(super) shift_range_deg: Option<[f64; 2]>,
 }
 
-/// A lossless HVDC link. A new one needs `from`, `to` and `max_mw`.
+/// An HVDC link. A new one is lossless, and needs `from`, `to` and `max_mw`.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schemars(extend("required" = ["name"]))]
@@ -187,7 +223,8 @@ pub(super) struct Interface {
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Unit {
     pub(super) name: Name,
-    /// Makes this many like units, with _1, _2 and so on after the name.
+    /// Makes this many like units, with _1, _2 and so on after the name. A file that extends this one can change
+    /// them all under the bare name.
     pub(super) count: Option<u16>,
     pub(super) bus: Option<Name>,
     /// Sets the default notice. A nuclear unit is also must-run.

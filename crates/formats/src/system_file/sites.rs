@@ -10,22 +10,28 @@ use crate::assets::{USUAL_RESPONSE, at_bus, listed, requirement_profile, shares}
 use crate::error::quoted;
 use crate::limits::{MAX_POWER_MW, too_much_power};
 use crate::timeseries::Meaning;
-use crate::{Series, SeriesKind};
+use crate::{Series, SeriesKind, names};
 
-/// The data's series, by their sites' names in lower case.
+/// The data's series, by their sites' names in any case and spacing.
 struct Catalogue<'s>(HashMap<String, Vec<&'s Series>>);
 
 impl<'s> Catalogue<'s> {
     fn new(series: &'s [Series]) -> Self {
         let mut by_name = HashMap::<_, Vec<_>>::new();
-        series.iter().for_each(|one| by_name.entry(one.site.to_lowercase()).or_default().push(one));
+        series.iter().for_each(|one| by_name.entry(names::key(&one.site)).or_default().push(one));
         Self(by_name)
     }
 
     /// The series of a name, or of the name that a column so headed gets.
     fn get(&self, name: &str) -> &[&'s Series] {
-        let found = self.0.get(&name.to_lowercase()).or_else(|| self.0.get(&Meaning::of(name).site.to_lowercase()));
-        found.map_or(&[], Vec::as_slice)
+        let found = self.0.get(&names::key(name)).or_else(|| self.0.get(&names::key(&Meaning::of(name).site)));
+        // A forecast that was paired with its actual bears the actual's name.
+        let paired = || {
+            let was_named =
+                |one: &&Series| one.provenance.former_site.as_deref().is_some_and(|old| names::is_same(old, name));
+            self.0.values().find(|series| series.iter().any(was_named))
+        };
+        found.or_else(paired).map_or(&[], Vec::as_slice)
     }
 }
 
@@ -140,8 +146,7 @@ impl Editor<'_> {
                 product.zones = zones.iter().map(|zone| zone.0.clone()).collect();
             }
             if let Some(units) = &entry.excluded_units {
-                let find = |unit: &schema::Name| self.find("unit", "excluded_units", &unit.0);
-                product.excluded_units = units.iter().filter_map(find).collect();
+                product.excluded_units = self.find_units("excluded_units", units);
             }
             if let Some(stores) = &entry.excluded_storage {
                 let find = |store: &schema::Name| self.find("storage", "excluded_storage", &store.0);

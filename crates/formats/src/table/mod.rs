@@ -1,5 +1,6 @@
 //! Cells of text from a delimited file or a worksheet: the one layer under every tabular reader.
 
+pub(crate) mod archive;
 mod delimited;
 pub(crate) mod number;
 mod records;
@@ -10,7 +11,13 @@ use std::path::{Path, PathBuf};
 pub(crate) use records::{Record, Records, simplified};
 
 use crate::limits::{MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS};
-use crate::{Fault, ReadOptions, source};
+use crate::{Fault, ReadOptions, names, source};
+
+/// Whether a file that is only found in a folder or an archive is worth opening.
+pub(crate) fn has_table_extension(path: &Path) -> bool {
+    let known = ["csv", "tsv", "txt", "dat", "xls", "xlsx", "xlsm", "xlsb", "ods", "zip"];
+    path.extension().is_some_and(|extension| known.iter().any(|known| extension.eq_ignore_ascii_case(known)))
+}
 
 /// Rows of trimmed cells. Empty rows are dropped, and every row remembers its line.
 #[derive(Default)]
@@ -53,7 +60,10 @@ pub(crate) enum Content {
 
 impl Content {
     pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Self, Fault> {
-        let bytes = source::read_bytes(path, MAX_FILE_BYTES)?;
+        Self::of(path, source::read_bytes(path, MAX_FILE_BYTES)?, options)
+    }
+
+    pub(crate) fn of(path: &Path, bytes: Vec<u8>, options: &ReadOptions) -> Result<Self, Fault> {
         if workbook::is_workbook(&bytes) {
             return workbook::read(path, &bytes, options.sheet.as_deref()).map(Self::Sheets);
         }
@@ -139,10 +149,7 @@ impl Table {
     }
 
     pub(crate) fn fault(&self, cause: impl Into<String>) -> Fault {
-        match &self.sheet {
-            Some(sheet) => Fault::in_file(&self.path, format!("in sheet {sheet:?}, {}", cause.into())),
-            None => Fault::in_file(&self.path, cause),
-        }
+        Fault::in_sheet(&self.path, self.sheet.as_deref(), cause)
     }
 
     /// Refuses a row with text to the right of the header, whose cells have most likely shifted.
@@ -172,6 +179,11 @@ impl<'a> Row<'a> {
         (0..self.len()).map(move |column| self.cell(column))
     }
 
+    /// Its cells as one line of prose.
+    pub(crate) fn text(self) -> String {
+        self.cells().filter(|cell| !cell.is_empty()).collect::<Vec<_>>().join(" ")
+    }
+
     /// How many cells are not empty.
     pub(crate) fn filled(self) -> usize {
         self.cells().filter(|cell| !cell.is_empty()).count()
@@ -191,7 +203,7 @@ fn trimmed(cell: &str) -> &str {
     {
         return cell;
     }
-    let cell = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+    let cell = cell.trim_matches(names::is_space);
     let inner = cell.strip_prefix('=').unwrap_or(cell).strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     inner.map_or(cell, str::trim)
 }

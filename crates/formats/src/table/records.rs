@@ -38,7 +38,11 @@ fn is_record(row: Row<'_>) -> bool {
 impl Records {
     /// Opens a table whose header is the row that has the most of the `required` headings.
     pub(crate) fn open(path: &Path, required: &[&str], options: &ReadOptions) -> Result<Self, ReadError> {
-        let table = Table::open(path, options)?;
+        Self::of(Table::open(path, options)?, required, options)
+    }
+
+    /// The same for a table that is open already.
+    pub(crate) fn of(table: Table, required: &[&str], options: &ReadOptions) -> Result<Self, ReadError> {
         let absent = |row: Row<'_>| {
             let headings: Vec<_> = row.cells().map(simplified).collect();
             required.iter().filter(|heading| !headings.contains(&simplified(heading))).collect::<Vec<_>>()
@@ -75,6 +79,11 @@ impl Records {
         self.table.row(self.header).cells().filter(|heading| !heading.is_empty())
     }
 
+    /// A fault in one of the headings.
+    pub(crate) fn heading_fault(&self, heading: &str, cause: impl Into<String>) -> Fault {
+        self.table.fault(cause).at_line(self.table.row(self.header).line).at_column(heading)
+    }
+
     pub(crate) fn iter(&self) -> impl Iterator<Item = Record<'_>> {
         self.table.rows(self.header + 1).filter(|&row| is_record(row)).map(|row| Record { records: self, row })
     }
@@ -94,6 +103,10 @@ impl<'a> Record<'a> {
     pub(crate) fn text(&self, heading: &str) -> &'a str {
         let columns = &self.records.columns;
         columns.get(heading).or_else(|| columns.get(&simplified(heading))).map_or("", |&column| self.row.cell(column))
+    }
+
+    pub(crate) fn line(&self) -> usize {
+        self.row.line
     }
 
     /// A name, which is not empty. A spreadsheet may have turned `101` into `101.0`.

@@ -31,9 +31,8 @@ pub(super) fn read(path: &Path, bytes: &[u8], only: Option<&str>) -> Result<Vec<
 }
 
 fn sheets(path: &Path, bytes: &[u8], only: Option<&str>) -> Result<Vec<Table>, Fault> {
-    let mut workbook = calamine::open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(|_| {
-        Fault::in_file(path, "it is a damaged or locked workbook, or an archive that must be unpacked first")
-    })?;
+    let mut workbook = calamine::open_workbook_auto_from_rs(Cursor::new(bytes))
+        .map_err(|_| Fault::in_file(path, "it is a damaged or locked workbook, or a damaged archive"))?;
     let names = workbook.sheet_names();
     let mut tables = Vec::new();
     for name in names.iter().filter(|name| only.is_none_or(|only| name.trim().eq_ignore_ascii_case(only))) {

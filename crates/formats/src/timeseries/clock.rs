@@ -13,6 +13,7 @@ use crate::options::TimeLabels;
 
 /// Spreadsheet times drift, and telemetry is stamped a little late.
 const JITTER_SECONDS: i32 = 2;
+const SUSTAINED_ROWS: usize = 7;
 
 /// The instants of some rows, in seconds from 1970. A time that the clocks skipped has none.
 pub(super) struct Instants {
@@ -78,7 +79,13 @@ fn resolve(rows: &[TimedRow], zone: &TimeZone, shift: i64) -> Instants {
 }
 
 /// Where each row's interval begins.
-pub(super) fn interval_starts(rows: &[TimedRow], zone: &TimeZone, labels: TimeLabels, step: i64) -> Instants {
+pub(super) fn interval_starts(
+    rows: &[TimedRow],
+    zone: &TimeZone,
+    labels: TimeLabels,
+    step: i64,
+    pads_spring: bool,
+) -> Instants {
     let mut read = resolve(rows, zone, 0);
     if labels == TimeLabels::Start {
         return read;
@@ -87,7 +94,8 @@ pub(super) fn interval_starts(rows: &[TimedRow], zone: &TimeZone, labels: TimeLa
     // only where the clocks change.
     if read.misfits() > 0 {
         let counted = resolve(rows, zone, step);
-        if counted.misfits() < read.misfits() {
+        // A row that pads the short day is the one that would begin in the skipped hour.
+        if counted.misfits() < read.misfits() + usize::from(pads_spring) {
             return counted;
         }
     }
@@ -125,7 +133,11 @@ pub(super) fn mend_midnights(rows: &mut [TimedRow]) -> bool {
 
 /// How often each spacing, in seconds, occurs between neighbouring times.
 #[derive(Default)]
-pub(super) struct Spacings(BTreeMap<i64, usize>);
+pub(super) struct Spacings {
+    counts: BTreeMap<i64, usize>,
+    /// The spacings that come many times running, as stray rows' do not.
+    sustained: HashSet<i64>,
+}
 
 impl Spacings {
     pub(super) fn add(&mut self, rows: &[TimedRow]) {
@@ -134,16 +146,20 @@ impl Spacings {
         times.sort_unstable();
         times.dedup();
         let stated = rows.iter().filter_map(|row| row.time.clock.lasts).min().filter(|_| times.len() == 1);
-        for spacing in times.windows(2).map(|pair| pair[1] - pair[0]).chain(stated.map(i64::from)) {
-            *self.0.entry(spacing).or_default() += 1;
+        let spacings: Vec<_> = times.windows(2).map(|pair| pair[1] - pair[0]).chain(stated.map(i64::from)).collect();
+        for run in spacings.chunk_by(|a, b| a == b) {
+            *self.counts.entry(run[0]).or_default() += run.len();
+            self.sustained.extend((run.len() >= SUSTAINED_ROWS).then_some(run[0]));
         }
     }
 
     /// The shortest spacing if it is common, as where a publisher changed resolution; else the commonest.
     pub(super) fn step(&self) -> Option<i64> {
-        let (&shortest, &count) = self.0.first_key_value()?;
-        let (&commonest, &most) = self.0.iter().rev().max_by_key(|(_, count)| **count)?;
-        Some(if commonest % shortest == 0 && (count >= 12 || 2 * count >= most) { shortest } else { commonest })
+        let (&commonest, &most) = self.counts.iter().rev().max_by_key(|(_, count)| **count)?;
+        let is_step = |(spacing, count): &(&i64, &usize)| {
+            commonest % **spacing == 0 && (self.sustained.contains(spacing) || 2 * **count >= most)
+        };
+        self.counts.iter().find(is_step).map(|(&spacing, _)| spacing)
     }
 }
 
@@ -152,6 +168,11 @@ impl Job<'_> {
     pub(super) fn given_step(&self) -> Option<i64> {
         let step = self.options.series_step.map(|step| step.0).or(self.conventions.step)?;
         Some(step.as_secs()).filter(|&seconds| seconds > 0)
+    }
+
+    /// The step that the layout gives for a table with too few rows to show it.
+    pub(super) fn usual_step(&self) -> Option<i64> {
+        Some(self.conventions.layout.series_step?.0.as_secs()).filter(|&seconds| seconds > 0)
     }
 
     /// For a day when the clocks change, its offset at midnight and its length in seconds.
@@ -167,13 +188,13 @@ impl Job<'_> {
     pub(super) fn labels<'r>(&self, rows: impl Iterator<Item = &'r TimedRow> + Clone) -> TimeLabels {
         let has = |second: i64| rows.clone().any(|row| i64::from(row.time.clock.second) == second);
         let is_interval = rows.clone().any(|row| row.time.clock.lasts.is_some());
-        let is_end = !is_interval && (self.layout.heading_says_end() || (has(DAY) && !has(0)));
+        let is_end = !is_interval && (self.header.heading_says_end() || (has(DAY) && !has(0)));
         let shown = if is_end { TimeLabels::End } else { TimeLabels::Start };
         self.options.time_labels.or(self.conventions.labels).unwrap_or(shown)
     }
 
     pub(super) fn check_step(&self, step: Option<i64>, line: usize) -> Result<i64, Fault> {
-        let fault = |cause| self.fault(line, self.layout.clock_column(), cause);
+        let fault = |cause| self.fault(line, self.header.clock_column(), cause);
         match step {
             None => Err(fault("one time alone does not show how long its interval is; pass --series-step, such as 5m")),
             Some(step) if step > DAY => Err(fault(

@@ -6,6 +6,7 @@ use clap::ValueEnum;
 use headroom_grid::Quantity;
 use jiff::SignedDuration;
 
+use crate::known_at::DAY_AHEAD;
 use crate::options::{Kind, PowerUnit};
 use crate::source;
 
@@ -19,25 +20,26 @@ const QUANTITIES: [(Quantity, &[&str]); 5] = [
         "curtailment", "curtailed", "import", "imports", "export", "exports",
     ]),
     (Quantity::Wind, &["wind", "windfarm", "windpower", "onshore", "offshore", "eolien", "éolien", "eolica", "eólica"]),
-    (Quantity::Solar, &["solar", "pv", "rtpv", "csp", "photovoltaic", "photovoltaik", "solaire"]),
+    (Quantity::Solar, &["solar", "pv", "rtpv", "csp", "photovoltaic", "photovoltaics", "photovoltaik", "solaire"]),
     (Quantity::Hydro, &["hydro", "hydropower", "wasserkraft", "hydraulique"]),
     (Quantity::Load, &["load", "loads", "demand", "totaldemand", "consumption", "netzlast", "consommation", "demanda"]),
 ];
 #[rustfmt::skip]
 const FORECAST: &[&str] = &[
     "forecast", "forecasts", "forecasted", "fcst", "fcast", "fc", "predicted", "prediction", "basepoint", "schedule",
-    "scheduled", "expected", "prognose", "prévision", "prevision",
+    "scheduled", "expected", "prognose", "prévision", "prevision", "prognostizierte", "prognostizierter", "mtlf",
 ];
 #[rustfmt::skip]
 const ACTUAL: &[&str] = &[
     "actual", "actuals", "measured", "measurement", "observed", "observation", "obs", "metered", "realised", "realized",
-    "outturn", "rt", "realtime", "real time",
+    "outturn", "rt", "realtime", "real time", "realisierte", "realisierter",
 ];
-/// Forecasts named for their horizon, and the hours ahead that each is taken to be known.
+/// Forecasts named for their horizon, with its usual name and the hours ahead that each is taken to be known.
 #[rustfmt::skip]
-const HORIZONS: [(&str, i64); 11] = [
-    ("day ahead", 48), ("dayahead", 48), ("da", 48), ("week ahead", 168), ("hour ahead", 1), ("intraday", 1),
-    ("most recent", 1), ("latest", 1), ("current", 1), ("stwpf", 1), ("stppf", 1),
+const HORIZONS: [(&str, &str, i64); 11] = [
+    ("day ahead", DAY_AHEAD, 48), ("dayahead", DAY_AHEAD, 48), ("da", DAY_AHEAD, 48), ("week ahead", "week-ahead", 168),
+    ("hour ahead", "hour-ahead", 1), ("intraday", "intraday", 1), ("most recent", "most-recent", 1),
+    ("latest", "latest", 1), ("current", "current", 1), ("stwpf", "short-term", 1), ("stppf", "short-term", 1),
 ];
 #[rustfmt::skip]
 const FILLERS: &[&str] = &[
@@ -49,8 +51,17 @@ const NOT_POWER: &[&str] = &[
     "price", "lmp", "cost", "eur", "usd", "gbp", "speed", "direction", "temperature", "temp", "humidity", "pressure",
     "irradiance", "factor", "percent", "pct", "pu", "frequency", "hz", "voltage", "kv", "mvar", "error", "flag", "status",
     "quality", "latitude", "longitude", "lead", "horizon", "rrp", "ptid", "density", "percentage", "intensity",
-    "emissions", "offset", "snsp", "wgrpp", "pvgrpp", "cop hsl",
+    "emissions", "offset", "snsp", "wgrpp", "pvgrpp", "cop hsl", "co 2", "co 2 e", "gco 2", "tco 2",
 ];
+/// Units of other things than power, which count where they stand alone in brackets.
+#[rustfmt::skip]
+const OTHER_UNITS: &[&str] = &[
+    "ka", "va", "kva", "mva", "var", "kvar", "mvarh", "kg", "t", "kt", "lb", "lbs", "tons", "tonnes", "m", "mm",
+    "km", "ft", "m3", "m³", "h", "min", "deg", "degc", "degf", "k", "hpa", "kpa", "pa", "mbar", "bar", "rpm", "mph", "kph",
+    "knots", "cfs", "kcfs", "mmbtu", "gj", "dkk", "sek", "nok", "chf", "cad", "aud",
+];
+/// What SMARD puts after a heading, to say whether it aggregated the values.
+const ASIDES: [&str; 6] = ["original", "calculated", "resolutions", "originalauflösungen", "berechnete", "auflösungen"];
 
 /// One word of a text, in lower case, and where it stands.
 struct Word {
@@ -106,13 +117,19 @@ pub(crate) struct Meaning {
     pub(crate) site: String,
     pub(crate) quantity: Option<Quantity>,
     pub(super) kind: Option<Kind>,
+    pub(super) horizon: Option<String>,
     pub(super) lead: Option<SignedDuration>,
     pub(super) unit: Option<PowerUnit>,
 }
 
 impl Meaning {
     pub(crate) fn of(text: &str) -> Self {
-        let mut meaning = Self { quantity: quantities(text).next(), ..Self::default() };
+        let named: Vec<_> = quantities(text).collect();
+        // Wind and solar together are neither.
+        let is_mixed =
+            named.starts_with(&[Quantity::Wind, Quantity::Solar]) && mentions(text, &["and", "und", "et", "plus"]);
+        let mut meaning =
+            Self { quantity: is_mixed.then_some(Quantity::Other).or(named.first().copied()), ..Self::default() };
         let (mut words, mut at) = (split(text), 0);
         let count = words.len();
         while at < words.len() {
@@ -154,6 +171,7 @@ impl Meaning {
                 meaning.quantity = meaning.quantity.or(said.quantity);
                 meaning.kind = meaning.kind.or(said.kind);
                 meaning.lead = meaning.lead.or(said.lead);
+                meaning.horizon = meaning.horizon.or(said.horizon);
             }
         }
         meaning
@@ -163,14 +181,17 @@ impl Meaning {
     fn absorb(&mut self, text: &str, words: &[Word]) -> Option<usize> {
         if let Some(lead) = stated_lead(words) {
             (self.kind, self.lead) = (Some(Kind::Forecast), Some(lead));
+            self.horizon = Some(format!("{lead:#}"));
             return Some(3);
         }
         let starts = |phrases: &[&str]| phrases.iter().find_map(|phrase| phrase_length(words, phrase));
-        let horizon = HORIZONS.iter().find_map(|&(phrase, hours)| Some((phrase_length(words, phrase)?, hours)));
+        let horizon =
+            HORIZONS.iter().find_map(|&(phrase, name, hours)| Some((phrase_length(words, phrase)?, name, hours)));
         // "Current" and "latest" are horizons only beside a word that says forecast.
         let is_vague = starts(&["current", "latest", "most recent"]).is_some() && !mentions(text, FORECAST);
-        if let Some((length, hours)) = horizon.filter(|_| !is_vague) {
+        if let Some((length, name, hours)) = horizon.filter(|_| !is_vague) {
             (self.kind, self.lead) = (Some(Kind::Forecast), Some(SignedDuration::from_hours(hours)));
+            self.horizon = Some(name.into());
             return Some(length + usize::from(words.get(length).is_some_and(|word| is_hour(&word.text))));
         }
         // CAISO labels its actuals with the name of the report that holds them.
@@ -225,7 +246,39 @@ fn quantities(text: &str) -> impl Iterator<Item = Quantity> {
 /// Whether a heading names something other than power, such as a price or a percentile.
 pub(super) fn is_not_power(heading: &str) -> bool {
     let is_band = split(heading).len() > 1 && split(heading).iter().any(|word| is_percentile(&word.text));
-    is_band || mentions(heading, NOT_POWER) || heading.contains(['%', '$', '€', '£', '°']) || heading.contains("m/s")
+    is_band
+        || mentions(heading, NOT_POWER)
+        || heading.contains(['%', '$', '€', '£', '°'])
+        || heading.contains("m/s")
+        || has_other_unit(heading)
+}
+
+/// Whether a heading gives a unit such as `(kg)`, `g/kWh` or `W/m2`.
+fn has_other_unit(heading: &str) -> bool {
+    let is_other = |unit: &str| OTHER_UNITS.contains(&unit);
+    let is_power = |unit: &str| PowerUnit::from_str(unit, true).is_ok();
+    let lower = heading.to_lowercase();
+    // A lone letter in brackets more often tells plant apart, as in "Farm (A)".
+    let mut bracketed = lower.split(['(', '[']).skip(1).filter_map(|rest| rest.split([')', ']']).next());
+    let mut ratios = lower.split(|c: char| !c.is_alphanumeric() && c != '/').filter_map(|run| run.split_once('/'));
+    bracketed.any(|unit| unit.trim().len() > 1 && is_other(unit.trim()))
+        || ratios.any(|(above, below)| {
+            let is_rate = ["s", "min", "m", "m2", "m²", "hz"].contains(&below) || (below == "h" && !is_power(above));
+            let is_measure = above == "g" || is_other(above);
+            (is_rate && (is_measure || is_power(above))) || (is_measure && is_power(below))
+        })
+}
+
+/// A name's words in alphabetical order, so that "Solar EE" and "EE solar" have the same.
+pub(crate) fn sorted_words(name: &str) -> Vec<String> {
+    let mut words: Vec<_> = split(name).into_iter().map(|word| word.text).collect();
+    words.retain(|word| !ASIDES.contains(&word.as_str()));
+    words.sort_unstable();
+    words
+}
+
+pub(super) fn last_word(heading: &str) -> String {
+    split(heading).pop().map(|word| word.text).unwrap_or_default()
 }
 
 /// The words, joined as the text joins them where it does so plainly.

@@ -8,7 +8,7 @@ use headroom_grid::{MAX_SITES, Quantity};
 use jiff::SignedDuration;
 
 use crate::limits::{MAX_INTERVALS, max_span};
-use crate::{Fault, ReadError, Series};
+use crate::{Fault, ReadError, Series, SeriesKind, names};
 
 /// A stretch of a series, and the file that it came from.
 pub(crate) struct Piece {
@@ -16,14 +16,13 @@ pub(crate) struct Piece {
     pub(crate) file: Arc<PathBuf>,
 }
 
-/// One series for each site and kind, in the order first met. Sites match in any letter case.
+/// One series for each site and kind, in the order first met. Sites match in any letter case and spacing.
 pub(crate) fn join(pieces: Vec<Piece>, notes: &mut Vec<String>) -> Result<Vec<Series>, ReadError> {
     let (mut sites, mut positions, mut groups) = (HashMap::new(), HashMap::new(), Vec::<Vec<Piece>>::new());
     let mut faults = ReadError::default();
     for mut piece in pieces {
         let series = &mut piece.series;
-        let (name, quantity) =
-            sites.entry(series.site.to_lowercase()).or_insert((series.site.clone(), series.quantity));
+        let (name, quantity) = sites.entry(names::key(&series.site)).or_insert((series.site.clone(), series.quantity));
         series.site.clone_from(name);
         if *quantity == Quantity::Other {
             *quantity = series.quantity;
@@ -34,7 +33,9 @@ pub(crate) fn join(pieces: Vec<Piece>, notes: &mut Vec<String>) -> Result<Vec<Se
             );
             faults.push(Fault::in_file(&piece.file, cause));
         }
-        let position = *positions.entry((name.clone(), series.kind)).or_insert(groups.len());
+        // Two horizons may be issued at one time.
+        let horizon = series.provenance.horizon.clone().filter(|_| matches!(series.kind, SeriesKind::Vintage { .. }));
+        let position = *positions.entry((name.clone(), series.kind, horizon)).or_insert(groups.len());
         groups.resize_with(groups.len().max(position + 1), Vec::new);
         groups[position].push(piece);
     }
@@ -46,7 +47,7 @@ pub(crate) fn join(pieces: Vec<Piece>, notes: &mut Vec<String>) -> Result<Vec<Se
     let mut joined: Vec<_> =
         groups.into_iter().filter_map(|group| faults.keep(merge(group, &mut room, notes))).collect();
     faults.check()?;
-    joined.iter_mut().for_each(|series| series.quantity = sites[&series.site.to_lowercase()].1);
+    joined.iter_mut().for_each(|series| series.quantity = sites[&names::key(&series.site)].1);
     Ok(joined)
 }
 
@@ -92,5 +93,8 @@ fn merge(mut pieces: Vec<Piece>, room: &mut usize, notes: &mut Vec<String>) -> R
         notes.push(format!("{site:?} comes at several resolutions; coarser values are held through each {step:#}."));
     }
     let capacity_mw = pieces.iter().filter_map(|piece| piece.series.capacity_mw).reduce(f64::max);
-    Ok(Series { capacity_mw, step, values_mw: values, ..pieces.swap_remove(0).series })
+    let mut provenance = pieces[0].series.provenance.clone();
+    provenance.is_total = pieces.iter().any(|piece| piece.series.provenance.is_total);
+    provenance.former_site = pieces.iter().find_map(|piece| piece.series.provenance.former_site.clone());
+    Ok(Series { capacity_mw, step, values_mw: values, provenance, ..pieces.swap_remove(0).series })
 }

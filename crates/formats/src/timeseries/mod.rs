@@ -1,35 +1,45 @@
 //! Reads the series in any table, wide or long.
 //!
-//! The steps: find the header (`layout`), recognise the publisher, read each row's time as written (`rows`), sort
-//! the columns (`columns`), place each group of rows in time (`clock`), and read the numbers (`values`).
+//! The steps: make a plain table of a report (`reshape`), find the header and recognise the layout (`conventions`),
+//! read each row's time as written (`rows`), sort the columns (`columns`) and name their series (`identity`), place
+//! each group of rows in time (`zone`, `clock`), and read the numbers (`values`).
 
 mod clock;
+mod codes;
 mod columns;
+mod conventions;
 mod date_order;
+mod header;
 mod heading;
+mod identity;
 mod join;
-mod layout;
-mod publisher;
+mod published;
+mod reshape;
+mod resolution;
 mod rows;
 mod stamp;
 mod values;
+mod zone;
 
 use std::collections::HashMap;
 
 use headroom_grid::MAX_SITES;
 use jiff::tz::TimeZone;
 
-pub use columns::quantity_word;
-pub(crate) use heading::{DAY_AHEAD_LEAD, Meaning};
+pub(crate) use conventions::Conventions;
+pub(crate) use heading::{DAY_AHEAD_LEAD, Meaning, sorted_words};
+pub use identity::quantity_word;
 pub(crate) use join::{Piece, join};
-pub(crate) use publisher::Conventions;
+pub(crate) use reshape::plain_tables;
 
-use crate::options::{Decimal, TimeLabels, parse_zone, zone_name};
+use crate::names::{evenly_spaced, is_same};
+use crate::options::{Decimal, TimeLabels, zone_name};
 use crate::table::{Table, number};
 use crate::{Fault, FileReport, ReadError, ReadOptions, Series};
 use clock::Spacings;
 use columns::Columns;
-use layout::Layout;
+use conventions::recognise;
+use header::Header;
 use rows::{TimedRow, TimedRows};
 use values::{Group, Tally};
 
@@ -37,8 +47,10 @@ use values::{Group, Tally};
 pub(crate) struct Reading {
     pub(crate) series: Vec<Series>,
     pub(crate) report: FileReport,
-    /// The zone that its clock times were read in.
+    /// Its publisher's zone, or else the one that its clock times were read in.
     pub(crate) zone: TimeZone,
+    /// A zone that it speaks of, although its times were read as UTC for want of one.
+    pub(crate) unused_zone: Option<String>,
     /// The headings that `--column` or `--ignore-column` named and the table has.
     pub(crate) matched_headings: Vec<String>,
 }
@@ -46,12 +58,18 @@ pub(crate) struct Reading {
 /// One table being read.
 struct Job<'a> {
     table: &'a Table,
-    layout: &'a Layout,
+    header: &'a Header,
     options: &'a ReadOptions,
     conventions: Conventions,
     /// Values on earlier lines have been read already.
     first_line: usize,
+    /// The zone of its clock times.
     zone: TimeZone,
+    /// The publisher's own zone, which its days keep even where it writes times in UTC.
+    home_zone: Option<TimeZone>,
+    /// A column gives the rows different zones.
+    has_row_zones: bool,
+    unused_zone: Option<String>,
     report: FileReport,
     tally: Tally,
     /// Over all rows, for a site that has only one.
@@ -66,12 +84,26 @@ struct Labelled<'a> {
 
 /// The line on which a table's data begins; `None` if it has no row with a time.
 pub(crate) fn first_data_line(table: &Table, options: &ReadOptions) -> Option<usize> {
-    table.rows(Layout::find(table, options).ok()?.first_row).next().map(|row| row.line)
+    table.rows(recognise(table, options).ok()?.0.first_row).next().map(|row| row.line)
 }
 
 /// The blocks of a table that has several side by side, each with its own times; else none.
 pub(crate) fn blocks(table: &Table, options: &ReadOptions) -> Result<Vec<Table>, Fault> {
-    Layout::find(table, options)?.split_blocks(table)
+    recognise(table, options)?.0.split_blocks(table)
+}
+
+/// Why a table holds no series to read, if so.
+pub(crate) fn lack_of_series(table: &Table, options: &ReadOptions) -> Option<&'static str> {
+    let no_times = "has no column of times";
+    let Ok((header, Conventions { layout, .. })) = recognise(table, options) else {
+        // A table that has times, but does not fit the layout that it shows, is read and refused for that.
+        return Header::find(table, options).is_err().then_some(no_times);
+    };
+    let is_mapped = |heading: &String| options.columns.iter().any(|map| is_same(&map.heading, heading));
+    let is_unlisted = layout.only_listed && layout.columns.is_empty() && !header.headings.iter().any(is_mapped);
+    (header.first_row >= table.len())
+        .then_some(no_times)
+        .or(is_unlisted.then_some("has no column that is known to hold power"))
 }
 
 /// Reads a table under the conventions of the folder that it is part of, or else of the publisher that it shows.
@@ -84,8 +116,8 @@ pub(crate) fn read(table: &Table, options: &ReadOptions, known: Option<Conventio
 }
 
 /// The values on `first_line` and after. Earlier rows only help to tell the time.
-pub(crate) fn read_from(table: &Table, options: &ReadOptions, first_line: usize) -> Result<Vec<Series>, ReadError> {
-    Ok(read_any_layout(table, options, None, first_line)?.series)
+pub(crate) fn read_from(table: &Table, options: &ReadOptions, first_line: usize) -> Result<Reading, ReadError> {
+    read_any_layout(table, options, None, first_line)
 }
 
 fn read_any_layout(
@@ -94,37 +126,44 @@ fn read_any_layout(
     known: Option<Conventions>,
     first_line: usize,
 ) -> Result<Reading, ReadError> {
-    let layout = Layout::find(table, options)?;
-    let conventions = known.unwrap_or_else(|| Conventions::recognise(table, &layout));
-    if let Some((unfolded, step)) = layout.unfold_days(table)? {
+    let (header, conventions) = match known {
+        Some(known) => (Header::find(table, options)?, known),
+        None => recognise(table, options)?,
+    };
+    if let Some((unfolded, step)) = header.unfold_days(table)? {
         let conventions = Conventions { step, ..conventions };
-        return read_laid_out(&unfolded, &Layout::find(&unfolded, options)?, options, conventions, first_line);
+        return read_laid_out(&unfolded, &Header::find(&unfolded, options)?, options, conventions, first_line);
     }
-    read_laid_out(table, &layout, options, conventions, first_line)
+    read_laid_out(table, &header, options, conventions, first_line)
 }
 
 fn read_laid_out(
     table: &Table,
-    layout: &Layout,
+    header: &Header,
     options: &ReadOptions,
     conventions: Conventions,
     first_line: usize,
 ) -> Result<Reading, ReadError> {
-    let format = if conventions.publisher.is_empty() { "table" } else { conventions.publisher };
-    let title_rows = layout.first_row - usize::from(layout.has_header);
+    let layout = Some(&conventions.layout).filter(|layout| !layout.name.is_empty());
+    let format = layout.map_or("table", |layout| layout.publisher());
+    let title_rows = header.first_row - usize::from(header.has_header);
     let report = FileReport {
         sheet: table.sheet.clone(),
+        layout: layout.map(|layout| layout.name.clone()),
         skipped_rows: title_rows + table.empty_rows,
         notes: table.notes.clone(),
         ..FileReport::new(&table.path, format!("{format} ({})", table.storage))
     };
     let mut job = Job {
         table,
-        layout,
+        header,
         options,
         conventions,
         first_line,
         zone: TimeZone::UTC,
+        home_zone: None,
+        has_row_zones: false,
+        unused_zone: None,
         report,
         tally: Tally::default(),
         table_spacings: Spacings::default(),
@@ -132,8 +171,9 @@ fn read_laid_out(
     job.choose_zone()?;
     let series = job.read_series()?;
     let asked = options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns);
-    let matched = asked.filter(|name| layout.headings.iter().any(|heading| layout::is_named(heading, name)));
-    Ok(Reading { series, report: job.report, zone: job.zone, matched_headings: matched.cloned().collect() })
+    let matched = asked.filter(|name| header.headings.iter().any(|heading| is_same(heading, name)));
+    let (zone, unused_zone) = (job.home_zone.unwrap_or(job.zone), job.unused_zone);
+    Ok(Reading { series, report: job.report, zone, unused_zone, matched_headings: matched.cloned().collect() })
 }
 
 impl<'a> Job<'a> {
@@ -144,31 +184,7 @@ impl<'a> Job<'a> {
     }
 
     fn fault(&self, line: usize, column: usize, cause: impl Into<String>) -> Fault {
-        self.table.fault(cause).at_line(line).at_column(&self.layout.headings[column])
-    }
-
-    /// The zone that the heading names, else the publisher's, else the one given, else UTC.
-    fn choose_zone(&mut self) -> Result<(), Fault> {
-        let given = self.options.time_zone()?;
-        let headings = [self.layout.clock_column(), self.layout.date_column()].map(|at| &self.layout.headings[at]);
-        // ENTSO-E ends each interval with its zone, as in "… 01:00 (CET)", whatever the season.
-        let first =
-            self.table.rows(self.layout.first_row).next().map_or("", |row| row.cell(self.layout.clock_column()));
-        let is_unplaced = stamp::parse(first).and_then(|stamp| stamp.clock).is_some_and(|clock| clock.offset.is_none());
-        let suffix = first.rsplit_once('(').map(|(_, suffix)| suffix).filter(|_| is_unplaced);
-        let texts = || headings.into_iter().map(String::as_str).chain(suffix);
-        let likely = || texts().find_map(publisher::likely_zone).filter(|_| given.is_none()).map(str::to_owned);
-        let stated = texts().find_map(publisher::stated_zone).or_else(likely);
-        let publishers = self.conventions.zone.filter(|_| given.is_none() || !self.conventions.zone_yields);
-        let own = stated.as_deref().or(publishers).and_then(|name| parse_zone(name).ok());
-        if let (Some(own), Some(given)) = (&own, &given)
-            && zone_name(own) != zone_name(given)
-        {
-            self.note(format!("Its clock times are in {}, so --zone does not apply to them.", zone_name(own)));
-        }
-        self.report.zone = own.as_ref().or(given.as_ref()).map(zone_name);
-        self.zone = own.or(given).unwrap_or(TimeZone::UTC);
-        Ok(())
+        self.table.fault(cause).at_line(line).at_column(&self.header.headings[column])
     }
 
     fn read_series(&mut self) -> Result<Vec<Series>, ReadError> {
@@ -176,6 +192,7 @@ impl<'a> Job<'a> {
         self.report.rows = timed.rows.len();
         if self.report.zone.is_none() && timed.rows.iter().any(|row| row.time.clock.offset.is_none()) {
             self.note("No time zone is given, so times are read as UTC; see --zone.".into());
+            self.unused_zone = self.spoken_zone();
         }
         self.report.zone = Some(zone_name(&self.zone));
         if timed.rows.iter().all(|row| row.time.clock.second % 60 == 59) {
@@ -188,7 +205,10 @@ impl<'a> Job<'a> {
         let columns = self.columns(&timed)?;
         let table = self.table;
         let data = timed.rows.iter().map(|row| table.row(row.index as usize));
-        let decimal = number::decimal_mark(table, data, &columns.values, self.options)?;
+        let decimal = match self.options.decimal.or(self.conventions.layout.decimal) {
+            Some(given) => given,
+            None => number::decimal_mark(table, data, &columns.values, self.options)?,
+        };
         if decimal == Decimal::Comma {
             self.note("Numbers have a decimal comma.".into());
         }
@@ -213,8 +233,9 @@ impl<'a> Job<'a> {
         let (mut groups, mut by_labels, mut by_issue) = (Vec::new(), HashMap::new(), HashMap::new());
         for (position, row) in timed.rows.iter().enumerate() {
             let labels = columns::labels_of(self.table.row(row.index as usize), &columns.labels);
-            let at = *by_labels.entry(labels).or_insert_with_key(|labels| {
-                groups.push(Labelled { labels: labels.clone(), issues: Vec::new() });
+            let key: Vec<_> = labels.iter().map(|label| evenly_spaced(label)).collect();
+            let at = *by_labels.entry(key).or_insert_with(|| {
+                groups.push(Labelled { labels, issues: Vec::new() });
                 groups.len() - 1
             });
             if groups.len() > 4 * MAX_SITES {
@@ -239,6 +260,10 @@ impl<'a> Job<'a> {
         decimal: Decimal,
     ) -> Result<Vec<Series>, ReadError> {
         let identities = self.identities(columns, &labelled.labels)?;
+        if identities.iter().all(Option::is_none) {
+            self.tally.unlisted_rows += labelled.issues.iter().map(|(_, rows)| rows.len()).sum::<usize>();
+            return Ok(Vec::new());
+        }
         let mut spacings = Spacings::default();
         for (_, rows) in labelled.issues.iter_mut().filter(|_| numbering.is_none()) {
             if clock::mend_midnights(rows) {
@@ -249,16 +274,16 @@ impl<'a> Job<'a> {
         let first_line = self.table.row(labelled.issues[0].1[0].index as usize).line;
         let step =
             numbering.map(|(step, _)| step).or(self.given_step()).or(spacings.step()).or(self.table_spacings.step());
-        let step = self.check_step(step, first_line)?;
+        let step = self.check_step(step.or(self.usual_step()), first_line)?;
         let labels = numbering.map_or_else(|| self.labels(labelled.issues.iter().flat_map(|issue| &issue.1)), |n| n.1);
         if labels == TimeLabels::End && numbering.is_none() {
             self.note("Each row's time is the end of its interval.".into());
         }
         let mut series = Vec::new();
         for (issued, rows) in &labelled.issues {
-            let instants = clock::interval_starts(rows, &self.zone, labels, step);
+            let instants = clock::interval_starts(rows, &self.zone, labels, step, self.conventions.layout.pads_spring);
             (0..2).for_each(|pass| self.tally.repeated_hour[pass] += instants.repeated[pass]);
-            let group = Group { rows, instants, step, issued: *issued };
+            let group = Group { rows, instants, step, is_labelled_by_ends: labels == TimeLabels::End, issued: *issued };
             series.extend(self.read_group(&group, columns, &identities, decimal)?);
         }
         Ok(series)

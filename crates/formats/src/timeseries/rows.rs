@@ -1,11 +1,11 @@
 //! Reads each row's date and time as written, before any time zone is applied.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Job;
 use super::date_order::{self, DateRun};
+use super::header::{ClockColumns, DateColumns, time_cell};
 use super::heading::mentions;
-use super::layout::{ClockColumns, DateColumns, time_cell};
 use super::stamp::{self, Clock, DAY, RawDate};
 use crate::error::quoted;
 use crate::options::{Decimal, TimeLabels};
@@ -62,11 +62,11 @@ impl Dates {
 
 impl Job<'_> {
     pub(super) fn timed_rows(&mut self) -> Result<TimedRows, ReadError> {
-        let (table, layout) = (self.table, self.layout);
+        let (table, header) = (self.table, self.header);
         let (mut dates, mut issue_dates, mut faults) = (Dates::default(), Dates::default(), ReadError::default());
         let mut timed = TimedRows { rows: Vec::with_capacity(table.len()), issues: Vec::new(), numbering: None };
         let (mut skipped, mut last_parts) = (Vec::new(), None);
-        for index in layout.first_row..table.len() {
+        for index in header.first_row..table.len() {
             let row = table.row(index);
             let (date, clock) = match self.date_and_clock(row, &mut last_parts) {
                 Ok(found) => found,
@@ -79,9 +79,9 @@ impl Job<'_> {
                     continue;
                 }
             };
-            faults.keep(table.check_width(row, layout.headings.len()));
+            faults.keep(table.check_width(row, header.headings.len()));
             timed.rows.push(TimedRow { index: index as u32, time: dates.defer(date, clock, row.line) });
-            if let Some(column) = layout.issue {
+            if let Some(column) = header.issue {
                 let issue = (!number::is_missing(row.cell(column))).then(|| faults.keep(self.stamp(row, column)));
                 timed.issues.push(issue.flatten().map(|(date, clock)| issue_dates.defer(date, clock, row.line)));
             }
@@ -97,11 +97,12 @@ impl Job<'_> {
                 skipped.len()
             ));
         }
-        self.settle_dates(&dates, layout.date_column(), timed.rows.iter_mut().map(|row| &mut row.time))?;
-        if let Some(column) = layout.issue {
+        self.settle_dates(&dates, header.date_column(), timed.rows.iter_mut().map(|row| &mut row.time))?;
+        if let Some(column) = header.issue {
             self.settle_dates(&issue_dates, column, timed.issues.iter_mut().flatten())?;
         }
         timed.numbering = self.number_intervals(&mut timed.rows)?;
+        self.apply_row_zones(&mut timed.rows);
         Ok(timed)
     }
 
@@ -113,13 +114,14 @@ impl Job<'_> {
     /// The clock of a numbered interval holds its number for now.
     fn date_and_clock(&self, row: Row<'_>, last: &mut Option<([i64; 3], i32)>) -> Result<(RawDate, Clock), Fault> {
         let whole = |column: usize, most: f64| {
-            let value = number::parse(row.cell(column), Decimal::Point);
+            // Some publishers mark the second pass of the repeated hour, as in 02X or 2*.
+            let value = number::parse(row.cell(column).trim_end_matches(['X', '*']), Decimal::Point);
             let value = value.filter(|value| value.fract() == 0.0 && (0.0..=most).contains(value));
             value
                 .map(|value| value as i64)
                 .ok_or_else(|| self.refuse_cell(row, column, &format!("a count up to {most}")))
         };
-        let (date, own_clock) = match self.layout.date {
+        let (date, own_clock) = match self.header.date {
             DateColumns::Stamp(column) => self.stamp(row, column)?,
             DateColumns::Parts([year, month, day]) => {
                 let parts = [stamp::full_year(whole(year, 2200.0)?), whole(month, 12.0)?, whole(day, 31.0)?];
@@ -131,7 +133,7 @@ impl Job<'_> {
             }
         };
         let counted = |second: i64| Clock { second: second as i32, ..Clock::default() };
-        let clock = match self.layout.clock {
+        let clock = match self.header.clock {
             None => own_clock,
             Some(ClockColumns::Clock(column)) => {
                 let clock = stamp::parse(row.cell(column)).and_then(|stamp| stamp.clock);
@@ -152,9 +154,9 @@ impl Job<'_> {
 
     /// Whether a row with no time is a comment, a footer, a total or the header again, rather than damaged data.
     fn is_remark(&self, row: Row<'_>) -> bool {
-        let column = self.layout.date_column();
+        let column = self.header.date_column();
         let date = row.cell(column);
-        let is_header = !date.is_empty() && self.layout.headings[column].eq_ignore_ascii_case(date);
+        let is_header = !date.is_empty() && self.header.headings[column].eq_ignore_ascii_case(date);
         let is_wordy = !date.starts_with(|c: char| c.is_ascii_digit());
         let is_total = || row.cells().any(|cell| mentions(cell, TOTAL_WORDS));
         row.is_comment() || is_header || (is_wordy && (!row.cells().any(number::is_number) || is_total()))
@@ -181,12 +183,12 @@ impl Job<'_> {
 
     /// Turns the numbers of hours or periods into times of day.
     fn number_intervals(&mut self, rows: &mut [TimedRow]) -> Result<Option<(i64, TimeLabels)>, Fault> {
-        let is_hourly = match self.layout.clock {
+        let is_hourly = match self.header.clock {
             Some(ClockColumns::Hour { minute: None, .. }) => true,
             Some(ClockColumns::Period(_)) => false,
             _ => return Ok(None),
         };
-        let (table, column) = (self.table, self.layout.clock_column());
+        let (table, column) = (self.table, self.header.clock_column());
         let line = |row: &TimedRow| table.row(row.index as usize).line;
         let mut highest = BTreeMap::new();
         for day in rows.chunk_by(|a, b| a.time.day == b.time.day) {
@@ -194,8 +196,8 @@ impl Job<'_> {
             *most = day.iter().map(|row| i64::from(row.time.clock.second)).fold(*most, i64::max);
         }
         let starts_at_zero = rows.iter().any(|row| row.time.clock.second == 0);
-        let counts_from_one = !is_hourly || self.layout.heading_says_end() || highest.values().any(|&most| most >= 24);
-        let labels = match self.options.time_labels.filter(|_| is_hourly) {
+        let counts_from_one = !is_hourly || self.header.heading_says_end() || highest.values().any(|&most| most >= 24);
+        let labels = match self.options.time_labels.or(self.conventions.layout.time_labels).filter(|_| is_hourly) {
             Some(given) => given,
             None if starts_at_zero => TimeLabels::Start,
             None if counts_from_one => TimeLabels::End,
@@ -207,12 +209,17 @@ impl Job<'_> {
         let first = i64::from(labels == TimeLabels::End);
         let per_day = [1440, 288, 144, 96, 48, 24].into_iter().find(|n| highest.values().any(|m| m + 1 - first == *n));
         let step = is_hourly.then_some(3600).or(self.given_step()).or(per_day.map(|periods| DAY / periods));
+        let step = step.or(self.usual_step());
         let unknown = "no whole day shows how long a period is; pass --series-step, such as 5m";
         let step = step.ok_or_else(|| self.fault(line(&rows[0]), column, unknown))?;
+        // Hours that leap from 2 to 4 follow the clock, even in a report that stops at hour 23.
+        let leaps = |pair: &&[TimedRow]| is_hourly && [pair[0], pair[1]].map(|row| row.time.clock.second) == [2, 4];
+        let by_clock: BTreeSet<_> = rows.windows(2).filter(leaps).map(|pair| pair[0].time.day).collect();
         for row in rows {
             let (day, number) = (row.time.day, i64::from(row.time.clock.second));
             // On a day when the clocks change, intervals may be counted straight through, as 1 to 23 or 1 to 25.
             let counted = self.changing_day(day).filter(|&(_, length)| (highest[&day] + 1 - first) * step == length);
+            let counted = counted.filter(|&(_, length)| length > DAY || !by_clock.contains(&day));
             row.time.clock.offset = counted.map(|(offset, _)| offset);
             if counted.is_none() && (number + 1 - first) * step > DAY {
                 let cause = format!("{number} is past the day's last interval; if the clocks went back, pass --zone");

@@ -137,6 +137,11 @@ const ZONES: [(&str, i32); 20] = [
     ("aest", 10), ("aedt", 11),
 ];
 
+/// The seconds ahead of UTC that an abbreviation such as EDT stands for.
+pub(super) fn named_offset(abbreviation: &str) -> Option<i32> {
+    ZONES.iter().find(|(name, _)| name.eq_ignore_ascii_case(abbreviation)).map(|(_, hours)| 3600 * hours)
+}
+
 struct Tokens {
     items: [Token; MAX_TOKENS],
     next: usize,
@@ -149,6 +154,10 @@ impl Tokens {
         while let Some(first) = rest.chars().next() {
             let run = |keep: fn(char) -> bool| rest.find(|c| !keep(c)).unwrap_or(rest.len());
             let (length, token) = match first {
+                'a' | 'A' | 'p' | 'P' if rest[1..].starts_with(".m") || rest[1..].starts_with(".M") => {
+                    let added = if first.eq_ignore_ascii_case(&'p') { 12 } else { 0 };
+                    (3 + usize::from(rest[3..].starts_with('.')), Some(HalfDay(added)))
+                }
                 '0'..='9' => {
                     let digits = run(|c| c.is_ascii_digit());
                     (digits, Some(Number(rest[..digits].parse().ok().filter(|_| digits < 13)?, digits)))

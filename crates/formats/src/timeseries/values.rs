@@ -6,23 +6,31 @@ use jiff::SignedDuration;
 
 use super::Job;
 use super::clock::{Instants, timestamp};
-use super::columns::{Columns, Identity};
-use super::heading::rates;
+use super::columns::Columns;
+use super::heading::{DAY_AHEAD_LEAD, rates};
+use super::identity::Identity;
+use super::resolution::{self, Grid};
 use super::rows::TimedRow;
 use super::stamp::civil;
 use crate::limits::{MAX_INTERVALS, MAX_POWER_MW, max_span, too_much_power};
 use crate::options::{Decimal, Kind, zone_name};
+use crate::series::{Provenance, Published};
 use crate::table::{Row, number};
-use crate::{Fault, ReadError, Series, SeriesKind};
+use crate::{Fault, ReadError, Series, SeriesKind, issues};
 
 /// Numbers that loggers write for no value.
 const SENTINELS: [f64; 5] = [-999.0, -999.9, -9999.0, -99_999.0, -999_999.0];
+/// Up to one row in so many may be off the step, and is left out.
+const ROWS_FOR_EACH_STRAY: usize = 5;
+/// A longer run of such rows is data on another grid.
+const MAX_STRAYS_RUNNING: usize = 12;
 
 /// Rows that share their labels and their issue time.
 pub(super) struct Group<'a> {
     pub(super) rows: &'a [TimedRow],
     pub(super) instants: Instants,
     pub(super) step: i64,
+    pub(super) is_labelled_by_ends: bool,
     pub(super) issued: Option<i64>,
 }
 
@@ -35,6 +43,8 @@ pub(super) struct Tally {
     padded_rows: usize,
     unfilled_rows: usize,
     held_rows: usize,
+    off_step_rows: usize,
+    pub(super) unlisted_rows: usize,
     sentinels: usize,
     intervals: usize,
 }
@@ -44,10 +54,10 @@ impl Job<'_> {
         &mut self,
         group: &Group<'_>,
         columns: &Columns,
-        identities: &[Identity],
+        identities: &[Option<Identity>],
         decimal: Decimal,
     ) -> Result<Vec<Series>, ReadError> {
-        let (first, periods) = self.extent(group, columns.values.len())?;
+        let (mut first, periods) = self.extent(group, columns.values.len())?;
         let mut grid = vec![vec![f64::NAN; periods]; columns.values.len()];
         let (mut lines, mut longer) = (vec![0_u32; periods], Vec::new());
         let mut faults = ReadError::default();
@@ -61,6 +71,10 @@ impl Job<'_> {
                 faults.keep(self.skip_missing_hour(timed, row, is_unfilled));
                 continue;
             };
+            if (start - first) % group.step != 0 {
+                self.tally.off_step_rows += 1;
+                continue;
+            }
             let slot = ((start - first) / group.step) as usize;
             let earlier_line = std::mem::replace(&mut lines[slot], row.line as u32);
             let replaces = earlier_line != 0 && self.follows_padded_day(timed);
@@ -77,12 +91,23 @@ impl Job<'_> {
             longer.extend(timed.time.clock.lasts.map(|lasts| (slot, (i64::from(lasts) / group.step) as usize)));
         }
         faults.check()?;
-        self.hold_longer_intervals(&mut grid, &lines, &longer);
+        grid.iter_mut().for_each(|values| self.tally.sentinels += clear_sentinels(values));
+        // A stream's rows, or an issue's, are too few to show a resolution of their own.
+        let may_vary = self.given_step().is_none() && group.issued.is_none() && !self.conventions.is_part_of_system;
+        let is_energy: Vec<_> = identities.iter().map(|it| it.as_ref().is_some_and(|it| it.unit.is_energy())).collect();
+        let mut rows = Grid { values: &mut grid, lines: &mut lines, is_energy: &is_energy };
+        if !longer.is_empty() {
+            self.tally.held_rows += rows.hold(&longer);
+        } else if may_vary {
+            self.tally.held_rows += rows.hold_coarser_rows(group.step, group.is_labelled_by_ends);
+            first -= i64::from(group.is_labelled_by_ends) * (lines.len() - periods) as i64 * group.step;
+        }
 
         let step = SignedDuration::from_secs(group.step);
-        let (mut series, headings, mut greatest_ratings) = (Vec::new(), &self.layout.headings, HashMap::new());
+        let header = self.header;
+        let (mut series, headings, mut greatest_ratings) = (Vec::new(), &header.headings, HashMap::new());
         for ((identity, mut values), &column) in identities.iter().zip(grid).zip(&columns.values) {
-            self.tally.sentinels += clear_sentinels(&mut values);
+            let Some(identity) = identity else { continue };
             let (symbol, per_mw) = identity.unit.symbol_and_per_mw(headroom_grid::hours(step));
             if per_mw != 1.0 {
                 values.iter_mut().for_each(|value| *value /= per_mw);
@@ -90,14 +115,11 @@ impl Job<'_> {
             if let Some(slot) = values.iter().position(|value| value.abs() > MAX_POWER_MW) {
                 faults.push(self.fault(lines[slot] as usize, column, too_much_power(values[slot])));
             }
-            let kind = match (identity.kind, group.issued) {
-                (Kind::Actual, _) => SeriesKind::Actual,
-                (Kind::Forecast, Some(issued)) => SeriesKind::Vintage { issued: timestamp(issued) },
-                (Kind::Forecast, None) => SeriesKind::Forecast { lead: identity.lead },
-            };
-            let mut one = Series::new(&identity.site, identity.quantity, kind, timestamp(first), step, values);
+            let mut one = self.series(identity, group.issued, first, step, values);
             one.file_unit = symbol;
-            let rating = columns.capacities.iter().find(|&&at| rates(&headings[at], &headings[column]));
+            let is_listed = |at: usize| self.conventions.layout.rule(&headings[at]).is_some();
+            let rating =
+                columns.capacities.iter().find(|&&at| is_listed(at) || rates(&headings[at], &headings[column]));
             if let Some(&at) = rating {
                 let greatest = *greatest_ratings.entry(at).or_insert_with(|| self.greatest(group, at, decimal));
                 let per_mw = identity.unit.symbol_and_per_mw(1.0).1;
@@ -106,10 +128,48 @@ impl Job<'_> {
                     return Err(self.fault(line, at, too_much_power(rating / per_mw)).into());
                 }
             }
-            series.extend(one.trimmed());
+            let Some(one) = one.trimmed() else { continue };
+            let is_sparse = may_vary && !identity.unit.is_energy() && one.value_mw(1).is_none();
+            let coarser = is_sparse.then(|| resolution::at_own_step(&one, group.is_labelled_by_ends)).flatten();
+            if let Some(coarser) = &coarser {
+                self.note(format!("Columns with a value only every {:#} are read at that step.", coarser.step));
+            }
+            series.push(coarser.unwrap_or(one));
         }
         faults.check()?;
         Ok(series)
+    }
+
+    /// The series of one column, with all that is known of where it came from.
+    fn series(
+        &self,
+        identity: &Identity,
+        issued: Option<i64>,
+        first: i64,
+        step: SignedDuration,
+        values: Vec<f64>,
+    ) -> Series {
+        let layout = &self.conventions.layout;
+        let kind = match (identity.kind, issued) {
+            (Kind::Actual, _) => SeriesKind::Actual,
+            (Kind::Forecast, Some(issued)) => SeriesKind::Vintage { issued: timestamp(issued) },
+            (Kind::Forecast, None) => SeriesKind::Forecast { lead: DAY_AHEAD_LEAD },
+        };
+        let mut one =
+            Series::new(&identity.site, identity.quantity.unwrap_or_default(), kind, timestamp(first), step, values);
+        one.provenance = Provenance {
+            publisher: (!layout.name.is_empty()).then(|| layout.publisher().into()),
+            is_total: layout.totals.matches(&identity.site),
+            site_if_taken: identity.site_if_taken.clone(),
+            is_unclassified: identity.quantity.is_none(),
+            ..Provenance::default()
+        };
+        if let SeriesKind::Forecast { .. } = kind {
+            one.provenance.horizon = Some(identity.horizon.as_str().into());
+            one.provenance.published = self.published().map(|time| Published { time, has_history: layout.has_history });
+            issues::set_known(&mut one, &identity.known, self.home_zone.as_ref().unwrap_or(&self.zone));
+        }
+        one
     }
 
     /// The greatest number in a column, with its line.
@@ -120,27 +180,41 @@ impl Job<'_> {
         numbers.max_by(|a, b| a.0.total_cmp(&b.0))
     }
 
-    /// The first interval's start and the number of intervals, once every row is known to lie on the grid.
+    /// The first interval's start and the number of intervals. A few rows may lie off the grid, but no more.
     fn extent(&mut self, group: &Group<'_>, series: usize) -> Result<(i64, usize), ReadError> {
-        let placed = || group.rows.iter().zip(&group.instants.starts).filter_map(|(row, start)| Some((row, (*start)?)));
+        let all = || group.rows.iter().zip(&group.instants.starts).filter_map(|(row, start)| Some((row, (*start)?)));
+        // The majority's phase, by Boyer and Moore's vote.
+        let vote = |(phase, lead): (i64, usize), (_, start): (_, i64)| match start.rem_euclid(group.step) {
+            own if lead == 0 || own == phase => (own, lead + 1),
+            _ => (phase, lead - 1),
+        };
+        let phase = all().fold((0, 0), vote).0;
+        let is_on_grid = |&(_, start): &(&TimedRow, i64)| start.rem_euclid(group.step) == phase;
+        let placed = || all().filter(is_on_grid);
         let (Some(first), Some(last)) = (placed().min_by_key(|row| row.1), placed().max_by_key(|row| row.1)) else {
             return Ok((0, 0));
         };
         let line = |row: &TimedRow| self.table.row(row.index as usize).line;
-        let column = self.layout.clock_column();
-        let (step, anchor) =
-            (SignedDuration::from_secs(group.step), placed().nth(placed().count() / 2).unwrap_or(first));
-        let mut faults = ReadError::default();
-        for (row, _) in placed().filter(|(_, start)| (start - anchor.1) % group.step != 0) {
-            let cause = format!("{} is off the other rows' step of {step:#}; resample the file", clock_text(row));
-            faults.push(self.fault(line(row), column, cause));
+        let (column, step) = (self.header.clock_column(), SignedDuration::from_secs(group.step));
+        let anchor = placed().nth(placed().count() / 2).unwrap_or(first);
+        let strays = || all().filter(|row| !is_on_grid(row));
+        let runs = all().scan(0, |run, row| {
+            *run = if is_on_grid(&row) { 0 } else { *run + 1 };
+            Some(*run)
+        });
+        if ROWS_FOR_EACH_STRAY * strays().count() > group.rows.len() || runs.max() > Some(MAX_STRAYS_RUNNING) {
+            let mut faults = ReadError::default();
+            for (row, _) in strays() {
+                let cause = format!("{} is off the other rows' step of {step:#}; resample the file", clock_text(row));
+                faults.push(self.fault(line(row), column, cause));
+            }
+            return Err(faults);
         }
-        faults.check()?;
         let periods = ((last.1 - first.1) / group.step) as usize + 1;
         if periods > max_span(group.rows.len()) {
             let stray = if anchor.1 - first.1 > last.1 - anchor.1 { first.0 } else { last.0 };
             let cause = format!("{} is years away from the other rows; check the date", clock_text(stray));
-            return Err(self.fault(line(stray), self.layout.date_column(), cause).into());
+            return Err(self.fault(line(stray), self.header.date_column(), cause).into());
         }
         self.tally.intervals += periods * series;
         if self.tally.intervals > MAX_INTERVALS {
@@ -162,7 +236,7 @@ impl Job<'_> {
     }
 
     fn skip_missing_hour(&mut self, timed: &TimedRow, row: Row<'_>, is_unfilled: bool) -> Result<(), Fault> {
-        if is_unfilled || self.conventions.pads_spring {
+        if is_unfilled || self.conventions.layout.pads_spring {
             self.tally.skipped_hour_rows += 1;
             return Ok(());
         }
@@ -172,12 +246,12 @@ impl Job<'_> {
             clock_text(timed),
             zone_name(&self.zone)
         );
-        Err(self.fault(row.line, self.layout.clock_column(), cause))
+        Err(self.fault(row.line, self.header.clock_column(), cause))
     }
 
     /// A publisher that gives the 23-hour day 24 rows labels the last with the next midnight, which then comes again.
     fn follows_padded_day(&self, timed: &TimedRow) -> bool {
-        self.conventions.pads_spring
+        self.conventions.layout.pads_spring
             && timed.time.clock.second == 0
             && self.changing_day(timed.time.day - 1).is_some_and(|(_, length)| length < super::stamp::DAY)
     }
@@ -188,24 +262,13 @@ impl Job<'_> {
              are of different sites or issues, pass --site-column or --issue-column",
             clock_text(timed)
         );
-        self.fault(line, self.layout.clock_column(), cause)
-    }
-
-    /// A row that states a longer interval than the step holds its values through it, up to the next row.
-    fn hold_longer_intervals(&mut self, grid: &mut [Vec<f64>], lines: &[u32], longer: &[(usize, usize)]) {
-        for &(slot, length) in longer {
-            let free = lines[slot + 1..].iter().take(length.saturating_sub(1)).take_while(|&&line| line == 0).count();
-            self.tally.held_rows += usize::from(free > 0);
-            for values in grid.iter_mut() {
-                let value = values[slot];
-                values[slot..=slot + free].fill(value);
-            }
-        }
+        self.fault(line, self.header.clock_column(), cause)
     }
 
     pub(super) fn report_tally(&mut self) {
         let tally = std::mem::take(&mut self.tally);
         self.report.skipped_rows += tally.skipped_hour_rows + tally.repeated_rows + tally.padded_rows;
+        self.report.skipped_rows += tally.off_step_rows + tally.unlisted_rows;
         let [first_pass, second_pass] = tally.repeated_hour;
         for (count, what) in [
             (second_pass, "Rows read as the second pass of the hour that repeats when the clocks go back"),
@@ -215,6 +278,8 @@ impl Job<'_> {
             (tally.repeated_rows, "Rows that repeat an earlier one"),
             (tally.unfilled_rows, "Rows with a time but no value"),
             (tally.held_rows, "Rows of a coarser resolution, held through their interval"),
+            (tally.off_step_rows, "Rows left out because they fall between the other rows' times"),
+            (tally.unlisted_rows, "Rows left out because their layout does not list their labels"),
             (tally.sentinels, "Values such as -9999 read as missing"),
         ] {
             if count > 0 {

@@ -79,9 +79,8 @@ fn the_wind_toolkits_air_density_is_not_power() {
 
 #[test]
 fn a_second_forecast_of_one_horizon_is_left_out_and_named() {
-    let elia = "Datetime;Resolution code;Total Load;Day Ahead 11AM forecast;Day-ahead 6PM forecast\n\
-                2024-01-01T00:00:00+01:00;PT15M;1;2;3\n";
-    let dataset = read(elia, "--series-step 15m");
+    let table = "Datetime;Total Load;Day Ahead 11AM forecast;Day-ahead 6PM forecast\n2024-01-01T00:00:00+01:00;1;2;3\n";
+    let dataset = read(table, "--series-step 15m");
     assert_eq!(dataset.series.iter().map(|one| &*one.site).collect::<Vec<_>>(), ["load", "load"]);
     assert_noted(&dataset, "\"Day-ahead 6PM forecast\" (its horizon comes twice)");
 }

@@ -54,7 +54,10 @@ fn data_with_no_system_replays_on_a_labelled_synthetic_fleet_that_covers_its_pea
 fn headings_give_site_quantity_kind_and_unit() {
     for (heading, expected) in [
         ("FORECAST WIND(MW)", "wind | Wind lead 48h | 2024-01-01 00:00 30m | 3 4"),
-        ("Day-ahead Total Load Forecast [MW] - BZN|XX", "Load BZN|XX | Load lead 48h | 2024-01-01 00:00 30m | 3 4"),
+        (
+            "Day-ahead Total Load Forecast [MW] - BZN|XX",
+            "Load BZN|XX | Load issued 31 09:00 | 2024-01-01 00:00 30m | 3 4",
+        ),
         ("north_pv_actual_kW", "north_pv | Solar actual | 2024-01-01 00:00 30m | 0.003 0.004"),
         ("Demand (GW)", "demand | Load actual | 2024-01-01 00:00 30m | 3000 4000"),
         ("hydro [MWh]", "hydro | Hydro actual | 2024-01-01 00:00 30m | 6 8"),
@@ -159,7 +162,7 @@ fn elias_layout_gives_one_site_with_a_forecast_for_each_horizon() {
         [
             "load | Load actual | 2023-12-31 23:00 15m | 9001.5 9002.5",
             "load | Load lead 1h | 2023-12-31 23:00 15m | 9011 9012",
-            "load | Load lead 48h | 2023-12-31 23:00 15m | 9021 9022",
+            "load | Load issued 31 17:00 | 2023-12-31 23:00 15m | 9021 9022",
         ]
     );
 }

@@ -177,7 +177,7 @@ fn balance(
     let mut injections_mw: Vec<f64> = loads_mw.iter().map(|load_mw| -load_mw).collect();
     for (link, flow) in system.links.iter().zip(&outcome.links) {
         injections_mw[link.from] -= flow.flow_mw;
-        injections_mw[link.to] += flow.flow_mw;
+        injections_mw[link.to] += flow.flow_mw * link.delivered_share();
     }
     let mut islands: Vec<(Vec<usize>, Vec<&mut Resource>)> =
         (0..network.islands()).map(|_| Default::default()).collect();

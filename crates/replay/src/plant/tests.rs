@@ -192,7 +192,7 @@ fn each_island_balances_alone_and_a_link_crosses_between_them() {
     let mut rig = Rig::new();
     rig.restrict(Asset::Line(0), RestrictionKind::Outage);
     rig.system.links =
-        vec![Link { name: "cable".into(), from: 0, to: 1, min_mw: 0.0, max_mw: 150.0, reliability: None }];
+        vec![Link { name: "cable".into(), from: 0, to: 1, min_mw: 0.0, max_mw: 150.0, ..Link::default() }];
     rig.schedule.links_mw = vec![vec![100.0]];
     let split = rig.gives(30.0, 200.0, [70.0, 20.0, 28.0, 6.0, 10.0, 66.0]);
     assert_near(&[split.lines[0].flow_mw, split.ramp_shortage_mw], &[0.0, 0.0]);

@@ -118,7 +118,7 @@ fn triangle() -> System {
         name: "triangle".into(),
         buses: vec![bus("a", "west"), bus("b", "west"), bus("c", "east")],
         lines: vec![line("ab", 0, 1), line("bc", 1, 2), line("ac", 0, 2)],
-        links: vec![Link { name: "cable".into(), from: 0, to: 2, min_mw: -10.0, max_mw: 10.0, reliability: None }],
+        links: vec![Link { name: "cable".into(), from: 0, to: 2, min_mw: -10.0, max_mw: 10.0, ..Link::default() }],
         interfaces: vec![Interface { name: "into c".into(), lines: into_c, min_mw: None, max_mw: Some(190.0) }],
         units: vec![coal, gas],
         storage: vec![battery],

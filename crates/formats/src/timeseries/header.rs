@@ -1,14 +1,18 @@
 //! Finds a table's header, and the columns that tell the time.
 
+use std::collections::HashSet;
+
 use jiff::SignedDuration;
 
 use super::heading::{Meaning, is_not_power, mentions};
 use super::stamp::{self, DAY, Stamp};
+use super::zone;
 use crate::error::quoted;
+use crate::names::{self, is_same};
 use crate::table::{Row, Table, number, simplified};
 use crate::{Fault, ReadOptions};
 
-const MAX_TITLE_ROWS: usize = 200;
+pub(super) const MAX_TITLE_ROWS: usize = 200;
 #[rustfmt::skip]
 const TIME_WORDS: &[&str] = &[
     "time", "times", "date", "dates", "datetime", "datetimes", "timestamp", "ts", "day", "utc", "epoch", "mtu", "datum",
@@ -49,7 +53,7 @@ pub(super) enum ClockColumns {
     Period(usize),
 }
 
-pub(super) struct Layout {
+pub(super) struct Header {
     pub(super) headings: Vec<String>,
     pub(super) has_header: bool,
     /// The first row of data.
@@ -57,6 +61,8 @@ pub(super) struct Layout {
     pub(super) date: DateColumns,
     pub(super) clock: Option<ClockColumns>,
     pub(super) issue: Option<usize>,
+    /// The column that names each row's time zone.
+    pub(super) zone: Option<usize>,
     /// Every column of dates and times, used or not.
     pub(super) time_columns: Vec<usize>,
 }
@@ -66,17 +72,22 @@ pub(super) fn time_cell(cell: &str) -> Option<Stamp> {
     stamp::parse(cell).or_else(|| stamp::parse_numeric(cell))
 }
 
-pub(super) fn is_named(heading: &str, name: &str) -> bool {
-    heading.trim().to_lowercase() == name.trim().to_lowercase()
+pub(super) fn is_hour_heading(heading: &str) -> bool {
+    heading.len() < 40 && HOUR_HEADINGS.contains(&&*simplified(heading))
 }
 
-impl Layout {
+impl Header {
     pub(super) fn find(table: &Table, options: &ReadOptions) -> Result<Self, Fault> {
         let not_found = || {
-            table.fault(
-                "found no row with a date and values; it needs times such as 2024-01-31 10:00, or columns \
-                 Year, Month, Day and Period; for times written as numbers, pass --time-column",
-            )
+            let cause = "found no row with a date and values; it needs times such as 2024-01-31 10:00, or columns \
+                         Year, Month, Day and Period; for times written as numbers, pass --time-column";
+            match first_unread_time(table) {
+                Some((line, heading, cell)) => table
+                    .fault(format!("{} is not a time, so Headroom {cause}", quoted(cell)))
+                    .at_line(line)
+                    .at_column(heading),
+                None => table.fault(cause),
+            }
         };
         let (header, first_row) = find_header(table, options).ok_or_else(not_found)?;
         let headings = match header {
@@ -85,7 +96,7 @@ impl Layout {
         };
         let named = |name: &Option<String>| {
             let absent = |name| table.fault(format!("it has no column {}; its columns are {headings:?}", quoted(name)));
-            let find = |name| headings.iter().position(|heading| is_named(heading, name)).ok_or_else(|| absent(name));
+            let find = |name| headings.iter().position(|heading| is_same(heading, name)).ok_or_else(|| absent(name));
             name.as_deref().map(find).transpose()
         };
         let (given_time, given_issue) = (named(&options.time_column)?, named(&options.issue_column)?);
@@ -117,21 +128,26 @@ impl Layout {
         let parts = date_parts(headings.iter().map(String::as_str));
         let date = given_time.or(dated.first().copied()).map(DateColumns::Stamp).or(parts.map(DateColumns::Parts));
         let date = date.ok_or_else(not_found)?;
-        let (hour, minute) = (by_heading(HOUR_HEADINGS), by_heading(&["minute", "min"]));
+        let hour = by_heading(HOUR_HEADINGS);
+        // With no column of hours, "Min" is a least value.
+        let minute = by_heading(if hour.is_some() { &["minute", "min"] } else { &["minute"] });
+        let names_zones = |&at: &usize| zone::is_column(&headings[at], sample().map(|row| row.cell(at)));
+        let is_site = |&at: &usize| options.site_column.as_ref().is_some_and(|name| is_same(&headings[at], name));
+        let zone = (0..headings.len()).filter(|at| !is_site(at)).find(names_zones);
         let period = by_heading(PERIOD_HEADINGS);
         let clock = (clocks.first().copied().map(ClockColumns::Clock))
             .or(hour.map(|hour| ClockColumns::Hour { hour, minute }))
             .or(period.map(ClockColumns::Period))
             .filter(|_| !matches!(date, DateColumns::Stamp(column) if has_time(column)));
-        time_columns.extend([given_time, issue, hour, minute, period].into_iter().flatten());
+        time_columns.extend([given_time, issue, zone, hour, minute, period].into_iter().flatten());
         time_columns.extend(parts.into_iter().flatten());
-        let layout = Self { headings, has_header: header.is_some(), first_row, date, clock, issue, time_columns };
-        if matches!(clock, Some(ClockColumns::Hour { minute: Some(_), .. })) && layout.heading_says_end() {
+        let header = Self { headings, has_header: header.is_some(), first_row, date, clock, issue, zone, time_columns };
+        if matches!(clock, Some(ClockColumns::Hour { minute: Some(_), .. })) && header.heading_says_end() {
             let cause = "minutes beside an hour-ending column could count from either end of the hour; \
                          give the time of day in one column";
             return Err(table.fault(cause));
         }
-        Ok(layout)
+        Ok(header)
     }
 
     /// The column that a fault in a row's date is reported in.
@@ -214,6 +230,14 @@ fn is_time_heading(heading: &str) -> bool {
     mentions(heading, TIME_WORDS) && meaning.unit.is_none() && meaning.quantity.is_none() && meaning.kind.is_none()
 }
 
+/// The first cell under a heading of times, with its line and that heading.
+fn first_unread_time(table: &Table) -> Option<(usize, &str, &str)> {
+    table.rows(0).zip(table.rows(1)).take(MAX_TITLE_ROWS).find_map(|(header, next)| {
+        let column = header.cells().take(64).position(is_time_heading).filter(|_| header.filled() > 1)?;
+        Some((next.line, header.cell(column), next.cell(column)))
+    })
+}
+
 fn find_issue(headings: &[String], dated: &[usize], time: Option<usize>) -> Option<usize> {
     let saying = |words| dated.iter().copied().find(|&at| Some(at) != time && mentions(&headings[at], words));
     // Beside a valid or target time, a "forecast time" is when the forecast was made.
@@ -248,7 +272,7 @@ fn find_header(table: &Table, options: &ReadOptions) -> Option<(Option<usize>, u
             let is_units = |next: Row<'_>| !next.cells().any(number::is_number);
             return Some((Some(index), index + 1 + table.rows(index + 1).take(1).filter(|&r| is_units(r)).count()));
         }
-        let is_given = |cell: &str| options.time_column.as_ref().is_some_and(|name| is_named(cell, name));
+        let is_given = |cell: &str| options.time_column.as_ref().is_some_and(|name| is_same(cell, name));
         let is_timely = |column: &usize| is_given(row.cell(*column)) || is_time_heading(row.cell(*column));
         timely.extend((0..row.len().min(64)).filter(is_timely));
     }
@@ -282,7 +306,14 @@ fn header_above(table: &Table, mut first_row: usize, date_column: usize) -> (Opt
             at == date_column || Meaning::of(cell).site.is_empty() || (cell.len() <= 7 && is_not_power(cell))
         };
         let continues = !is_time_heading(row.cell(date_column)) || above.cell(date_column).is_empty();
-        if !(continues && row.cells().enumerate().all(adds_detail)) {
+        // So does a row that repeats its headings under others, or that leaves the heading of times to the row above.
+        let mut seen = HashSet::new();
+        let repeats =
+            row.cells().enumerate().any(|(at, cell)| at != date_column && !cell.is_empty() && !seen.insert(cell));
+        let has_blocks = row.cells().filter(|cell| is_time_heading(cell)).count() > 1;
+        let is_lower = row.cell(date_column).is_empty() && is_time_heading(above.cell(date_column));
+        let is_grouped = above.filled() > 1 && ((repeats && !has_blocks) || is_lower);
+        if !(is_grouped || (continues && row.cells().enumerate().all(adds_detail))) {
             break;
         }
         header -= 1;
@@ -303,7 +334,7 @@ fn merged_headings(table: &Table, header: usize, first_row: usize) -> Vec<String
             spread = top.cell(column);
         }
         let heading = if column == 0 { spread.trim_start_matches('#') } else { spread };
-        heading.split_whitespace().chain(details).collect::<Vec<_>>().join(" ")
+        names::evenly_spaced([heading].into_iter().chain(details).collect::<Vec<_>>().join(" ").trim()).into_owned()
     });
     headings.collect()
 }
