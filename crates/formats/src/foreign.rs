@@ -70,6 +70,10 @@ pub(crate) fn check(path: &Path, bytes: &[u8]) -> Result<(), Fault> {
         .or(BY_EXTENSION.iter().find(|(known, _)| extension.eq_ignore_ascii_case(known)).map(|known| known.1))
         .or(BY_MARKUP.iter().find(|(mark, _)| is_markup && head.contains(mark)).map(|known| known.1))
         .or(head.contains("BUS DATA FOLLOWS").then_some(Format("a case in the IEEE common data format", AS_CASE)));
+    // PyPSA's weights of its times would pass for series.
+    if let Some(folder) = path.parent().filter(|_| path.ends_with("snapshots.csv")) {
+        check_folder(folder)?;
+    }
     found.map_or(Ok(()), |format| Err(refusal(path, format)))
 }
 

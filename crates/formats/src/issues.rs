@@ -65,13 +65,15 @@ fn is_alone(one: &Series, series: &[Series]) -> bool {
 
 /// The series itself, or its issues if it is of a report or is issued daily.
 pub(crate) fn split(series: Series) -> Vec<Series> {
-    let SeriesKind::Forecast { lead } = series.kind else { return vec![series] };
+    if !matches!(series.kind, SeriesKind::Forecast { .. }) {
+        return vec![series];
+    }
     let span = series.span();
     let index = |time: Timestamp| span.periods_covering(time.duration_since(span.start)).min(span.periods);
     let part = |kind, from: usize, to: usize| series.part(kind, from..to).trimmed();
     if let Some(published) = series.provenance.published {
         let (issued, has_history) = (published.time, published.has_history && series.provenance.daily.is_none());
-        let new = if has_history { index(issued.checked_add(lead).unwrap_or(Timestamp::MAX)) } else { 0 };
+        let new = if has_history { index(issued) } else { 0 };
         let parts = [part(series.kind, 0, new), part(SeriesKind::Vintage { issued }, new, span.periods)];
         return parts.into_iter().flatten().collect();
     }

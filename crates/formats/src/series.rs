@@ -61,7 +61,7 @@ pub(crate) struct Provenance {
     pub(crate) is_unclassified: bool,
     /// The name that it takes if another series has its own.
     pub(crate) site_if_taken: Option<String>,
-    /// Its name in its file, if it was paired with a site of another spelling.
+    /// The name that its file gives it, where its layout or its pairing gave it another.
     pub(crate) former_site: Option<String>,
 }
 

@@ -149,9 +149,10 @@ impl<'a> Reader<'a> {
         let (name, is_isolated) = (number.to_string(), record.number_or(3, "IDE", 1.0)? == ISOLATED_BUS);
         let (base_kv, zone) = (record.number_or(2, "BASKV", 0.0)?, record.number_or(4, "AREA", 1.0)?.to_string());
         let position = (!is_isolated).then_some(self.system.buses.len());
-        if self.buses.insert(number, Node { number, position, base_kv }).is_some() {
+        if self.buses.contains_key(&number) {
             return Err(record.fault("I", format!("bus {number} is listed twice")));
         }
+        self.buses.insert(number, Node { number, position, base_kv });
         self.changes.add_if(is_isolated, network_case::ISOLATED_BUSES, &name);
         self.system.buses.extend(position.map(|_| Bus { name, zone, ..Bus::default() }));
         Ok(())

@@ -25,11 +25,12 @@ impl<'s> Catalogue<'s> {
     /// The series of a name, or of the name that a column so headed gets.
     fn get(&self, name: &str) -> &[&'s Series] {
         let found = self.0.get(&names::key(name)).or_else(|| self.0.get(&names::key(&Meaning::of(name).site)));
-        // A forecast that was paired with its actual bears the actual's name.
+        // A layout, or a forecast's pairing with its actual, may have given it another name than its file's.
         let paired = || {
             let was_named =
                 |one: &&Series| one.provenance.former_site.as_deref().is_some_and(|old| names::is_same(old, name));
-            self.0.values().find(|series| series.iter().any(was_named))
+            let mut renamed = self.0.values().filter(|series| series.iter().any(was_named));
+            renamed.next().filter(|_| renamed.next().is_none())
         };
         found.or_else(paired).map_or(&[], Vec::as_slice)
     }

@@ -159,7 +159,8 @@ impl Meaning {
     pub(super) fn of_file(path: &Path) -> Self {
         let stem = without_dates(&source::stem(path));
         let mut meaning = Self::of_name(&stem);
-        if quantities(&stem).count() > 1 {
+        // In a file's name, "export" more often says where it came from than what it holds.
+        if quantities(&stem).count() > 1 || mentions(&stem, &["export", "import"]) {
             meaning.quantity = None;
         }
         if mentions(&stem, ACTUAL) && meaning.kind == Some(Kind::Forecast) {

@@ -17,6 +17,8 @@ use crate::{Fault, names, source};
 /// The series that one column holds under one set of labels.
 pub(super) struct Identity {
     pub(super) site: String,
+    /// What its labels alone would name it, where its layout gives it another name.
+    pub(super) labelled_site: Option<String>,
     pub(super) site_if_taken: Option<String>,
     /// `None` if nothing says.
     pub(super) quantity: Option<Quantity>,
@@ -143,6 +145,7 @@ impl Job<'_> {
         let horizon = said().find_map(|it| it.horizon.as_ref()).or(layout.horizon.as_ref()).or(file.horizon.as_ref());
         let horizon = horizon.map_or(DAY_AHEAD, String::as_str);
         let lead = said().chain([file]).find_map(|meaning| meaning.lead).unwrap_or(DAY_AHEAD_LEAD);
+        let labelled_site = (described.site.is_some() && !context.prefix.is_empty()).then(|| context.prefix.clone());
         let site = match (map.site, described.site) {
             (Some(name), _) => format!("{} {name}", context.prefix).trim().into(),
             (_, Some(name)) if !name.is_empty() => name,
@@ -150,6 +153,7 @@ impl Job<'_> {
         };
         Identity {
             site,
+            labelled_site,
             site_if_taken: described.rule.and_then(|rule| rule.site_if_taken.clone()),
             quantity,
             kind: kind.unwrap_or(Kind::Actual),

@@ -205,10 +205,8 @@ impl<'a> Job<'a> {
         let columns = self.columns(&timed)?;
         let table = self.table;
         let data = timed.rows.iter().map(|row| table.row(row.index as usize));
-        let decimal = match self.options.decimal.or(self.conventions.layout.decimal) {
-            Some(given) => given,
-            None => number::decimal_mark(table, data, &columns.values, self.options)?,
-        };
+        let decimal = number::decimal_mark(table, data, &columns.values, self.options);
+        let decimal = decimal.or_else(|doubt| self.conventions.layout.decimal.ok_or(doubt))?;
         if decimal == Decimal::Comma {
             self.note("Numbers have a decimal comma.".into());
         }

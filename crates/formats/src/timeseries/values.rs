@@ -160,6 +160,7 @@ impl Job<'_> {
         one.provenance = Provenance {
             publisher: (!layout.name.is_empty()).then(|| layout.publisher().into()),
             is_total: layout.totals.matches(&identity.site),
+            former_site: identity.labelled_site.clone(),
             site_if_taken: identity.site_if_taken.clone(),
             is_unclassified: identity.quantity.is_none(),
             ..Provenance::default()

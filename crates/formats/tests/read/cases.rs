@@ -114,3 +114,55 @@ fn faults_in_a_pglib_uc_case_name_their_keys() {
     assert_refused(case(&PGLIB_UC.replace("120", "NaN")), &["not valid JSON", "line 1"]);
     assert_refused(case(&"{\"a\":".repeat(100_000)), &["recursion limit"]);
 }
+
+#[test]
+fn an_angle_limit_bounds_its_lines_flow_where_it_is_tighter_than_the_rating() {
+    let limits = |branch: &str| {
+        let (from, to) = (MATPOWER.find("mpc.branch").unwrap(), MATPOWER.find("mpc.gencost").unwrap());
+        let text = format!("{}mpc.branch = [10 20 0 {branch}];\n{}", &MATPOWER[..from], &MATPOWER[to..]);
+        let interfaces = case(&text).unwrap().system.interfaces;
+        interfaces.first().map(|limit| [limit.min_mw, limit.max_mw].map(|mw| mw.map(|mw| (mw * 100.0).round() / 100.0)))
+    };
+    // On a base of 50 MVA, a reactance of 0.1 carries 8.727 MW for each degree.
+    assert_eq!(limits("0.1 0 0 0 0 0 0 1 -5 10"), Some([Some(-43.63), Some(87.27)]));
+    assert_eq!(limits("0.1 0 60 0 0 0 0 1 -5 10"), Some([Some(-43.63), None]));
+    assert_eq!(limits("0.1 0 0 0 0 0 2 1 -5 10"), Some([Some(-61.09), Some(69.81)]));
+    assert_eq!(limits("-0.1 0 0 0 0 0 0 1 -5 10"), Some([Some(-87.27), Some(43.63)]));
+    assert_eq!(limits("0.1 0 0 0 0 0 0 1 0 360"), Some([Some(0.0), None]));
+    for unbound in ["0.1 0 0 0 0 0 0 1 0 0", "0.1 0 0 0 0 0 0 1 -360 360", "0.1 0 40 0 0 0 0 1 -5 5"] {
+        assert_eq!(limits(unbound), None, "{unbound}");
+    }
+}
+
+#[test]
+fn whatever_a_reading_changes_or_leaves_out_is_named() {
+    let folder = Folder::with(&[("case.m", MATPOWER)]);
+    let notes = headroom_formats::read_case_with_notes(&folder.path("case.m"), false).unwrap().1.join("\n");
+    for part in
+        ["connect: 40.", "left out: 10-30.", "per unit: 20-30.", "gen2, gen4.", "mpc.reserves", "start and stop costs"]
+    {
+        assert!(notes.contains(part), "{part:?} is not in:\n{notes}");
+    }
+    let unit = "unit = [{ name = 'slow', min_mw = 30, max_mw = 90, cost_per_mwh = 9, shutdown_mw = 15 }]";
+    assert_noted(&Folder::with(&[("s.toml", unit)]).read(&["s.toml"], "").unwrap(), "slow (15 to 30 MW)");
+}
+
+#[test]
+fn a_known_format_that_is_not_read_is_refused_by_name() {
+    for (file, content, name) in [
+        ("net.json", r#"{"_module": "pandapower.auxiliary", "_object": {}}"#, "pandapower"),
+        ("eq.xml", "<?xml version='1.0'?><rdf:RDF xmlns:cim='http://iec.ch/TC57/CIM100#'/>", "CGMES"),
+        ("case.epc", "title\n!\n", "PSLF"),
+        ("wind", "PAR1\x15\x04", "Parquet"),
+        ("old.raw", "0, 100.0, 30\n\n\n1,'A',138,3\n0 / END\n", "PSS/E RAW case of version 30"),
+    ] {
+        let folder = Folder::with(&[(file, content)]);
+        assert_refused(folder.read(&[file], ""), &[name]);
+        assert_refused(read_case(&folder.path(file)), &[name]);
+    }
+    let snapshots = ",snapshot,objective\n0,2011-01-01 00:00,1\n1,2011-01-01 01:00,1\n";
+    let pypsa = Folder::with(&[("buses.csv", "name\na\n"), ("snapshots.csv", snapshots)]);
+    for name in ["", "snapshots.csv"] {
+        assert_refused(pypsa.read(&[name], ""), &["PyPSA"]);
+    }
+}

@@ -142,3 +142,62 @@ fn date_and_time_may_stand_in_separate_columns() {
 fn an_unknown_zone_is_refused() {
     assert_refused(try_read("x", "--zone Mars/Olympus"), &["\"Mars/Olympus\" is not a time zone"]);
 }
+
+#[test]
+fn a_column_of_zones_places_each_row() {
+    let autumn = ["01:00;CEST", "02:00;CEST", "02:00;CET", "03:00;CET"].map(|row| format!("2024-10-27 {row}"));
+    assert_eq!(timing(table("time;tz", &autumn), ""), "2024-10-26 23:00 1h | 1 2 3 4");
+    for (zone, start) in [("America/Denver", "18:00"), ("PDT", "19:00"), ("+02:00", "10:00")] {
+        let rows = ["12:00", "13:00"].map(|clock| format!("2024-07-01 {clock};{zone}"));
+        assert_eq!(timing(table("time;Time zone", &rows), ""), format!("2024-07-01 {start} 1h | 1 2"), "{zone}");
+    }
+    let estonia = ["12:00", "13:00"].map(|clock| format!("2024-07-01 {clock};EST"));
+    assert_eq!(timing(table("time;country", &estonia), ""), "2024-07-01 12:00 1h | 1 2");
+}
+
+#[test]
+fn noon_and_midnight_may_be_written_with_dots() {
+    assert_eq!(timing(table("time", &on("5/25/2024", "12a.m. 12P.M.")), ""), "2024-05-25 00:00 12h | 1 2");
+}
+
+#[test]
+fn a_resolution_that_changes_is_held_but_lost_rows_stay_gaps() {
+    let rows = |clocks: &str| on("2024-01-01", clocks);
+    let finer = rows("00:00 01:00 02:00 03:00 04:00 04:30 05:00 05:30");
+    assert_eq!(timing(table("time", &finer), ""), "2024-01-01 00:00 30m | 1 1 2 2 3 3 4 4 5 6 7 8");
+    assert_eq!(timing(table("time", &finer), "--time-labels end"), "2023-12-31 23:00 30m | 1 1 2 2 3 3 4 4 5 5 6 7 8");
+    // An hour's energy is the same power through both its halves.
+    assert_eq!(timing(table("time", &finer), "--unit MWh"), "2024-01-01 00:00 30m | 1 1 2 2 3 3 4 4 10 12 14 16");
+    let coarser = rows("00:00 00:30 01:00 01:30 02:00 03:00 04:00 05:00 06:00");
+    assert_eq!(timing(table("time", &coarser), ""), "2024-01-01 00:00 30m | 1 2 3 4 5 5 6 6 7 7 8 8 9 9");
+    let lossy = rows("00:00 00:30 01:00 02:00 03:00 03:30 04:00");
+    assert_eq!(timing(table("time", &lossy), ""), "2024-01-01 00:00 30m | 1 2 3 _ 4 _ 5 6 7");
+}
+
+#[test]
+fn a_column_that_fills_every_other_row_has_its_own_step() {
+    let row =
+        |at: u32| format!("2024-01-01 {:02}:{:02},{},9\n", at / 4, 15 * (at % 4), if at % 2 == 0 { "7" } else { "" });
+    let dataset = read(format!("time,wind,load\n{}", (0..40).map(row).collect::<String>()), "");
+    let shapes: Vec<_> = dataset.series.iter().map(|one| (one.span().step.as_mins(), one.span().periods)).collect();
+    assert_eq!(shapes, [(30, 20), (15, 40)]);
+}
+
+#[test]
+fn stray_rows_are_left_out_and_never_set_the_step() {
+    let mut times: Vec<_> = (0..288).map(|at| format!("2024-01-01 {:02}:{:02}:00", at / 12, 5 * (at % 12))).collect();
+    times.extend((0..20).map(|hour| format!("2024-01-01 {hour:02}:02:30")));
+    times.sort();
+    let dataset = read(table("time", &times), "");
+    assert_eq!((dataset.series[0].span().periods, dataset.series[0].gaps()), (288, vec![]));
+    assert_noted(&dataset, "between the other rows' times: 20");
+    times.extend((0..13).map(|at| format!("2024-01-02 {:02}:{:02}:10", at / 12, 5 * (at % 12))));
+    assert_refused(try_read(table("time", &times), ""), &["off the other rows' step"]);
+}
+
+#[test]
+fn hours_that_skip_the_third_follow_the_clock_in_a_report_that_stops_at_23() {
+    let hours: Vec<_> = (1..=23).filter(|&hour| hour != 3).map(|hour| format!("2024-03-10;{hour}")).collect();
+    let series = &read(table("Date;Hour Ending", &hours), "--zone America/Chicago").series[0];
+    assert_eq!((series.span().start, series.span().periods), (utc("2024-03-10T06:00"), 22));
+}

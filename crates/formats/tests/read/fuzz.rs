@@ -21,7 +21,7 @@ const TOKENS: &[&str] = &[
 #[rustfmt::skip]
 const FLAGS: &[&str] = &[
     "", "", "--zone Europe/Berlin", "--zone Pacific/Apia --time-labels end", "--date-order ymd", "--series-step 1s",
-    "--decimal comma --unit GWh", "--series-step 1d --forecast-lead 9000h",
+    "--forecast-lead day-ahead=3h --count-totals", "--decimal comma --unit GWh", "--series-step 1d --forecast-lead 9000h",
 ];
 
 fn mutate(bytes: &mut Vec<u8>, random: &mut StdRng) {
@@ -102,6 +102,35 @@ fn mutated_tables_never_panic() {
         ),
     ];
     fuzz(&tables, |folder, name, flags| check(folder.read(&[name], flags)?));
+}
+
+#[test]
+fn mutated_reports_never_panic() {
+    fuzz(&publishers::REPORTS.map(|report| (report.0, report.1)), |folder, name, flags| {
+        check(folder.read(&[name], flags)?)
+    });
+}
+
+#[test]
+fn mutated_archives_never_panic() {
+    let inner = archives::zip(&[("bpa.csv", tables::BPA.as_bytes())]);
+    let outer = archives::zip(&[("day.zip", &inner), ("vintages.csv", tables::VINTAGES.as_bytes())]);
+    fuzz(&[("month.zip", outer)], |folder, name, flags| check(folder.read(&[name], flags)?));
+}
+
+#[test]
+fn mutated_layouts_never_panic() {
+    let system = "data = [{ files = ['log.csv'], layouts = ['own.toml'] }]\nsite = [{ name = 'Fox wind' }]\n";
+    let files = [("own.toml", layouts::OWN_LAYOUT), ("log.csv", layouts::OWN_TABLE), ("system.toml", system)];
+    fuzz(&files, |folder, _, flags| check(folder.read(&["system.toml"], flags)?));
+}
+
+#[test]
+fn mutated_raw_cases_and_tables_of_assets_never_panic() {
+    let cases = [33, 34, 35].map(psse::raw_case);
+    let files = [("33.raw", &cases[0]), ("34.raw", &cases[1]), ("35.raw", &cases[2])];
+    fuzz(&files, |folder, name, flags| check(folder.read(&[name], flags)?));
+    fuzz(&model_tables::MODEL, |folder, _, flags| check(folder.read(&["system.toml"], flags)?));
 }
 
 #[test]

@@ -1,10 +1,15 @@
 //! Reads small synthetic files whose right answers are worked by hand, and the public data where it is present.
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail as tests do")]
 
+mod archives;
 mod cases;
 mod clocks;
+mod doubts;
 mod folders;
 mod fuzz;
+mod layouts;
+mod model_tables;
+mod psse;
 mod public_data;
 mod publishers;
 mod resaving;

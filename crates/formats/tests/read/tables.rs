@@ -315,3 +315,24 @@ fn names_cannot_become_spreadsheet_formulas() {
     }
     assert_eq!(csv_safe("101_CT-1"), "101_CT-1");
 }
+
+#[test]
+fn spaces_of_any_kind_or_number_neither_split_a_site_nor_defeat_a_flag() {
+    let long = "time,site,wind,Tower  height\u{a0}(x)\n2024-01-01 00:00,Fox Hill,1,80\n2024-01-01 01:00,Fox  Hill,2,80\n\
+                2024-01-01 02:00,Fox\u{a0}Hill,3,80\n";
+    let later = "time,Fox\u{2009}hill\n2024-01-01 03:00,4\n2024-01-01 04:00,5\n";
+    let folder = Folder::with(&[("a.csv", long), ("b.csv", later)]);
+    let flags = Flags::parse_from(["test", "--ignore-column", "tower\u{a0} height(x)"]).read;
+    let dataset = read_dataset(&[folder.path("")], None, &flags).unwrap();
+    assert_eq!(outline(&dataset), ["Fox Hill | Wind actual | 2024-01-01 00:00 1h | 1 2 3 4 5"]);
+}
+
+#[test]
+fn an_upper_header_row_is_kept_where_the_lower_repeats_or_leaves_it_the_times() {
+    let sites = |header: &str| {
+        let dataset = read(format!("{header}\n2024-01-01 00:00,1,2,4\n"), "--series-step 1h");
+        dataset.series.into_iter().map(|one| one.site).collect::<Vec<_>>()
+    };
+    assert_eq!(sites(",east,east,west\ntime,wind,load,wind"), ["east wind", "east load", "west wind"]);
+    assert_eq!(sites("time,wind,wind,load\n,east,west,town"), ["wind east", "wind west", "load town"]);
+}

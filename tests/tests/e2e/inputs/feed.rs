@@ -94,3 +94,39 @@ async fn a_followed_pipe_is_sent_while_it_is_still_open() {
     drop(pipe);
     assert!(child.wait().unwrap().success());
 }
+
+impl Service {
+    async fn site_names(&mut self) -> Vec<String> {
+        let sites = self.client.list_sites(ListSitesRequest {}).await.unwrap().into_inner().sites;
+        sites.into_iter().map(|site| site.name).collect()
+    }
+}
+
+#[tokio::test]
+async fn a_publishers_forecasts_join_the_actuals_that_were_fed_before() {
+    let mut service = Service::start();
+    for file in ["generation.csv", "forecasts.csv"] {
+        run(service.feed().arg(super::cases::folder("entsoe-forecast-and-actual-unpaired").join(file))).success();
+    }
+    let mut names = service.site_names().await;
+    names.sort();
+    assert_eq!(names, ["BZN|XX Wind Onshore", "BZN|XX solar"]);
+}
+
+#[tokio::test]
+async fn a_feed_that_would_mislead_sends_nothing_until_it_is_settled() {
+    let service = Service::start();
+    let path = write(&service.folder, "export.csv", "time,north\n2024-07-01 00:00,1\n2024-07-01 00:05,3\n");
+    assert!(run(service.feed().arg(&path)).bad_input().contains("--quantity"));
+    assert_eq!(service.stored_points().await, 0);
+    run(service.feed().arg(&path).args(["--quantity", "solar"])).success();
+    // The service now knows what the site measures.
+    assert_eq!(run(service.feed().arg(&path)).json()["points"], 2);
+}
+
+#[tokio::test]
+async fn a_total_is_not_fed_beside_its_zones() {
+    let mut service = Service::start();
+    run(service.feed().arg(super::cases::folder("total-beside-its-zones"))).success();
+    assert_eq!(service.site_names().await, ["EAST", "WEST"]);
+}

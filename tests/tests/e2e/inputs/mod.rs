@@ -1,7 +1,9 @@
 //! The commands that read files.
 
+mod cases;
 mod feed;
 mod inspect;
+mod publishers;
 
 use std::path::PathBuf;
 

@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::results::assert_near;
 
 /// Costs in $/h and prices in $/MWh, from CVXPY with Clarabel; for `RTS_GMLC`, from the MATPOWER output that NREL
-/// publishes.
+/// publishes. None has angle limits.
 const OPTIMAL_FLOWS: &str = include_str!("fixtures/dcopf.json");
 
 /// Two buses joined by a 60 MW line. Power costs $10 at the first and $30 at the second, where the load is.
@@ -45,6 +45,45 @@ fn a_congested_line_parts_the_prices_here_and_on_a_scheduler() {
 }
 
 #[test]
+fn a_dc_lines_losses_and_costs_count_here_and_on_a_scheduler() {
+    let (folder, case) = two_buses(100.0);
+    let (address, nowhere) = (free_address(), free_address());
+    let _scheduler = Process::listening(
+        binary("scheduler-svc").args(["--listen", &address, "--uncertainty", &nowhere, "--state"]).arg(folder.path()),
+        &[&address],
+    );
+    let without = std::fs::read_to_string(&case).unwrap();
+    // A MW sent at $10 saves 0.9 MW at $30, so the link runs until its own price reaches $17. It also loses 2 MW.
+    let total = |sent_mw: f64, carriage: f64| 10.0 * (60.0 + sent_mw) + carriage + 30.0 * (42.0 - 0.9 * sent_mw);
+    for (costs, expected) in [
+        ("2 0 0 2 5 7", total(30.0, 7.0 + 5.0 * 30.0)),
+        ("2 0 0 3 0.5 0 0", total(17.0, 0.5 * 17.0 * 17.0)),
+        ("1 0 0 3 0 0 12 24 30 384", total(12.0, 24.0)),
+    ] {
+        let link = format!("mpc.dcline = [1 2 1 0 0 0 0 1 1 0 30 0 0 0 0 2 0.1];\nmpc.dclinecost = [{costs}];\n");
+        std::fs::write(&case, without.clone() + &link).unwrap();
+        for flags in [vec![], vec!["--scheduler", &address]] {
+            let solved = run(headroom().arg("solve").arg(&case).arg("--json").args(flags)).json();
+            assert_eq!((&solved["status"], &solved["violations"]), (&"optimal".into(), &0.into()), "{costs}");
+            assert_near(solved["cost"].as_f64().unwrap(), expected, 1e-3);
+        }
+    }
+}
+
+#[test]
+fn small_angle_limits_raise_the_cost_of_the_24_bus_case() {
+    let Some(data) = data_dir() else { return };
+    let case = data.join("matpower/pglib_opf_case24_ieee_rts__sad.m");
+    for (flags, cost, note) in
+        [(vec![], 79_450.0, "are held"), (vec!["--ignore-angle-limits"], 61_001.0, "are ignored")]
+    {
+        let solved = run(headroom().arg("solve").arg(&case).arg("--json").args(flags)).json();
+        assert_near(solved["cost"].as_f64().unwrap(), cost, 0.5);
+        assert!(solved["notes"][0].as_str().unwrap().contains(note), "{}", solved["notes"]);
+    }
+}
+
+#[test]
 fn a_case_that_cannot_be_served_is_infeasible_and_shows_by_how_much() {
     let (_folder, case) = two_buses(125.0);
     let solved = run(headroom().arg("solve").arg(&case).arg("--json")).json();
@@ -63,7 +102,8 @@ fn a_bad_gap_or_a_missing_case_is_refused() {
 fn optimal_power_flows_match_the_reference_costs_and_prices() {
     let Some(data) = data_dir() else { return };
     for (name, expected) in serde_json::from_str::<Map<String, Value>>(OPTIMAL_FLOWS).unwrap() {
-        let solved = run(headroom().arg("solve").arg(data.join(format!("matpower/{name}.m"))).arg("--json")).json();
+        let case = data.join(format!("matpower/{name}.m"));
+        let solved = run(headroom().arg("solve").arg(case).args(["--ignore-angle-limits", "--json"])).json();
         assert_eq!((&solved["status"], &solved["violations"]), (&"optimal".into(), &0.into()), "{name}");
         let cost = expected["cost"].as_f64().unwrap();
         assert_near(solved["cost"].as_f64().unwrap(), cost, 1e-5 * cost);
