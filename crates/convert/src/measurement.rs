@@ -18,10 +18,12 @@ pub fn measurement_to_proto(measurement: &Measurement, system: &System) -> v1::M
         unit: system.units[reading.unit].name.clone(),
         on: Some(reading.on),
         output_mw: reading.output_mw,
+        suspect: false,
     };
     let store = |reading: &StorageReading| v1::StorageReading {
         storage: system.storage[reading.storage].name.clone(),
         energy_mwh: reading.energy_mwh,
+        suspect: false,
     };
     v1::Measurement {
         time: Some(to_timestamp(measurement.time)),

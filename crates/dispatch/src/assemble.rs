@@ -96,7 +96,7 @@ pub(crate) fn finish(problem: &Problem, schedule: &mut Schedule, decided: impl F
 pub(crate) fn required_mw(problem: &Problem, schedule: &Schedule, product: &ReserveProduct) -> Vec<f64> {
     let in_period = |t: usize| {
         let covered = problem.infeeds(t).filter(|&(_, bus)| product.covers(&problem.system.buses[bus]));
-        let largest_mw = covered.map(|(infeed, _)| infeed_mw(schedule, infeed, t)).fold(0.0, f64::max);
+        let largest_mw = covered.map(|(infeed, _)| infeed_mw(problem, schedule, infeed, t)).fold(0.0, f64::max);
         product.required_mw(problem.horizon.time(t)).max(product.largest_loss_share * largest_mw)
     };
     (0..problem.horizon.periods).map(in_period).collect()
@@ -117,6 +117,9 @@ fn costs(problem: &Problem, schedule: &mut Schedule) {
         }
         costs.reserve += up_mwh * unit.up_offer_per_mwh.unwrap_or(default_offer);
         costs.reserve += down_mwh * unit.down_offer_per_mwh.unwrap_or(default_offer);
+    }
+    for (link, flows_mw) in problem.system.links.iter().zip(&schedule.links_mw) {
+        costs.running += flows_mw.iter().map(|&flow_mw| link.cost_per_h(flow_mw)).sum::<f64>() * problem.hours();
     }
     for (s, store) in schedule.storage.iter().enumerate() {
         let products_mwh: f64 = schedule.reserves.iter().map(|awards| mwh(&awards.storage_mw[s])).sum();

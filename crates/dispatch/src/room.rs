@@ -51,7 +51,7 @@ pub(crate) fn island_rooms(
             Infeed::Store(s) => store_room_mw(problem, schedule, s, direction, t),
             Infeed::LinkEnd { .. } => 0.0,
         };
-        let power_mw = sign * infeed_mw(schedule, infeed, t);
+        let power_mw = sign * infeed_mw(problem, schedule, infeed, t);
         islands[problem.island_of(bus, t)].infeeds.push(InfeedRoom { infeed, power_mw, room_mw });
     }
     for (site, part) in problem.system.sites.iter().zip(&schedule.sites).filter(|_| direction == Direction::Up) {
@@ -71,11 +71,11 @@ pub(crate) fn island_rooms(
 }
 
 /// The power that an infeed gives in period `t`.
-pub(crate) fn infeed_mw(schedule: &Schedule, infeed: Infeed, t: usize) -> f64 {
+pub(crate) fn infeed_mw(problem: &Problem, schedule: &Schedule, infeed: Infeed, t: usize) -> f64 {
     match infeed {
         Infeed::Unit(g) => schedule.units[g].output_mw[t],
         Infeed::Store(s) => schedule.storage[s].discharge_mw[t] - schedule.storage[s].charge_mw[t],
-        Infeed::LinkEnd { link, is_to } => schedule.links_mw[link][t] * if is_to { 1.0 } else { -1.0 },
+        Infeed::LinkEnd { link, is_to } => schedule.links_mw[link][t] * problem.link_end_share(link, is_to),
     }
 }
 

@@ -57,6 +57,8 @@ pub struct SiteOutlook {
     pub prior: bool,
     /// Whether its measurements have stopped arriving.
     pub stale: bool,
+    /// Whether its latest data is in doubt, and is left out.
+    pub suspect: bool,
 }
 
 /// A site's latest measurement.

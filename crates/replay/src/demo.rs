@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use headroom_formats::{Series, SeriesKind};
 use headroom_grid::{
-    Bus, BusShare, CostCurve, CostPoint, Line, Quantity, ReserveProduct, Site, StartCost, Storage, System, Technology,
-    Unit,
+    Bus, BusShare, CostCurve, CostPoint, Line, Quantity, Reliability, ReserveProduct, Site, StartCost, Storage, System,
+    Technology, Unit,
 };
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp, civil};
@@ -32,16 +32,18 @@ const COAST: usize = 1;
 const VALLEY: usize = 2;
 const CITY: usize = 3;
 
-/// A replay of the built-in system, with weather drawn from `seed`.
+/// A replay of the built-in system, with weather and failures drawn from `seed`.
 pub fn replay(days: u32, seed: u64, output: &Output) -> anyhow::Result<Replay> {
     let (system, history) = (system(), HOUR * 24 * HISTORY_DAYS as i32);
     system.validate()?;
     let window = Window::new(FIRST_DAY.into(), Length::Days(days), None, &TimeZone::UTC, STEP)?;
     let series = series(&system, window.start - history, HISTORY_DAYS + days as usize + LOOK_AHEAD_DAYS, seed);
-    let notes = vec![format!("The system, the wind and the load are synthetic, drawn from seed {seed}.")];
+    let notes = vec![format!("The system, the wind, the load and the failures are synthetic, drawn from seed {seed}.")];
     let scenario = Scenario { system, series, zone: TimeZone::UTC, notes, inputs: Vec::new() };
     let settings = scenario.default_settings()?;
-    Ok(Replay::new(Arc::new(scenario), settings, window, history, SignedDuration::ZERO, output)?)
+    let mut replay = Replay::new(Arc::new(scenario), settings, window, history, SignedDuration::ZERO, output)?;
+    replay.outage_seed = Some(seed);
+    Ok(replay)
 }
 
 /// Wind in the hills and on the coast serves a city, and the direct line from the hills is the weak one.
@@ -110,10 +112,10 @@ fn system() -> System {
 }
 
 fn unit(name: &str, bus: usize, technology: Technology, max_mw: f64, price_per_mwh: f64) -> Unit {
-    let (least_share, ramp_share_per_min, rest_h, start_cost_per_mw) = match technology {
-        Technology::Steam => (0.4, 0.012, 8, 70.0),
-        Technology::CombinedCycle => (0.4, 0.025, 4, 40.0),
-        _ => (0.3, 0.1, 1, 12.0),
+    let (least_share, ramp_share_per_min, rest_h, start_cost_per_mw, mttf_h) = match technology {
+        Technology::Steam => (0.4, 0.012, 8, 70.0, 1000),
+        Technology::CombinedCycle => (0.4, 0.025, 4, 40.0, 1000),
+        _ => (0.3, 0.1, 1, 12.0, 450),
     };
     let (min_mw, ramp_mw_per_min) = (least_share * max_mw, Some(ramp_share_per_min * max_mw));
     let point = |output_mw: f64| CostPoint {
@@ -132,6 +134,8 @@ fn unit(name: &str, bus: usize, technology: Technology, max_mw: f64, price_per_m
         min_down: HOUR * rest_h,
         ramp_up_mw_per_min: ramp_mw_per_min,
         ramp_down_mw_per_min: ramp_mw_per_min,
+        reliability: Some(Reliability { mttf: HOUR * mttf_h, mttr: Some(HOUR * 30) }),
+        start_failure_chance: 0.02,
         ..Unit::default()
     }
 }

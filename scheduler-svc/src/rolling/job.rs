@@ -107,17 +107,20 @@ impl Job {
         if let Some(violation) = violations.iter().find(|violation| violation.kind == ViolationKind::Malformed) {
             return Err(format!("the solver's schedule was unusable: {violation}"));
         }
-        Ok(self.finish(schedule, &violations, remote.into_stale_sites()))
+        let mut checked = self.finish(schedule, &violations);
+        checked.message.suspect_sites = remote.suspect_sites().to_vec();
+        checked.message.stale_sites = remote.into_stale_sites();
+        Ok(checked)
     }
 
     pub(super) fn fall_back(&self, reason: &str, spent: Duration) -> CheckedSchedule {
         let _entered = self.span.enter();
         let schedule = Schedule { solve_time: spent.try_into().unwrap_or_default(), ..self.task().fallback(reason) };
         let violations = check::schedule(&self.system, &self.settings, &schedule);
-        self.finish(schedule, &violations, Vec::new())
+        self.finish(schedule, &violations)
     }
 
-    fn finish(&self, mut schedule: Schedule, violations: &[Violation], stale_sites: Vec<String>) -> CheckedSchedule {
+    fn finish(&self, mut schedule: Schedule, violations: &[Violation]) -> CheckedSchedule {
         let note = |since| format!("the plant was last measured at {since}, and is taken to follow its schedule");
         schedule.notes.extend(self.stale_since.map(note));
         let suspect =
@@ -125,7 +128,6 @@ impl Job {
         let message = v1::Schedule {
             revision: self.revision,
             suspect_readings: self.ledger.suspect_readings(self.now).into_iter().map(suspect).collect(),
-            stale_sites,
             stale_measurements: self.stale_since.is_some(),
             ..checked_message(&mut schedule, &self.system, violations)
         };

@@ -156,6 +156,18 @@ impl SchedulerService for Service {
         changed.await.map(Response::new)
     }
 
+    async fn request_commitment(
+        &self,
+        request: Request<v1::RequestCommitmentRequest>,
+    ) -> Reply<v1::RequestCommitmentResponse> {
+        let attribution = Attribution::new(caller(&request), &request.get_ref().reason)?;
+        let requested = self.replica.change(|draft| {
+            draft.request_commitment(attribution)?;
+            Ok(v1::RequestCommitmentResponse { revision: draft.state.revision })
+        });
+        requested.await.map(Response::new)
+    }
+
     async fn list_audit_entries(
         &self,
         request: Request<v1::ListAuditEntriesRequest>,

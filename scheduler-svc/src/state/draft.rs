@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use headroom_convert as convert;
 use headroom_dispatch::{Bulletin, Ledger, Schedule, Stage};
-use headroom_grid::{MAX_UNITS, Restriction, System};
+use headroom_grid::{Asset, MAX_UNITS, Restriction, System};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::audit_entry::Change;
 use headroom_proto::{FieldError, v1};
@@ -67,7 +67,8 @@ impl Draft {
     fn audit(&mut self, Attribution { caller, reason }: Attribution, change: Change) {
         self.state.revision += 1;
         let (sequence, time) = (self.state.revision, Some(to_timestamp(wall_clock::now())));
-        self.entry = Some(v1::AuditEntry { sequence, time, caller, reason, change: Some(change) });
+        self.entry =
+            Some(v1::AuditEntry { sequence, time, caller, reason, change: Some(change), commitment_requested: false });
         self.is_changed = true;
     }
 
@@ -178,10 +179,18 @@ impl Draft {
         Ok(())
     }
 
+    /// A client that knows no such request reads its entry as a change of no settings.
+    pub(crate) fn request_commitment(&mut self, attribution: Attribution) -> Result<(), Status> {
+        self.run_mut()?.request_commitment();
+        self.audit(attribution, Change::SettingsChanged(v1::Settings::default()));
+        self.entry.iter_mut().for_each(|entry| entry.commitment_requested = true);
+        Ok(())
+    }
+
     pub(crate) fn measure(&mut self, message: &v1::Measurement) -> Result<(), Status> {
         let run = self.run_mut()?;
         let loaded = &run.orders.loaded;
-        let measurement =
+        let mut measurement =
             convert::measurement_from_proto(message, &loaded.names).map_err(|fault| fault.within("measurement"))?;
         let lead = measurement.time.duration_since(wall_clock::now());
         if loaded.clock == Clock::Wall && lead > run.orders.settings.dispatch.step {
@@ -189,6 +198,12 @@ impl Draft {
             return Err(FieldError::new("measurement.time", cause).into());
         }
         run.measured = run.measured.max(Some(measurement.time));
+        let (mut units, mut stores) = (message.units.iter(), message.storage.iter());
+        let bad_units = measurement.units.extract_if(.., |_| units.next().is_some_and(|reading| reading.suspect));
+        let bad_stores = measurement.storage.extract_if(.., |_| stores.next().is_some_and(|reading| reading.suspect));
+        for asset in bad_units.map(|it| Asset::Unit(it.unit)).chain(bad_stores.map(|it| Asset::Storage(it.storage))) {
+            run.ledger.record_marked_bad(asset, measurement.time);
+        }
         match loaded.clock {
             Clock::Wall => run.ledger.record_telemetry(&loaded.system, measurement),
             Clock::Replay => run.ledger.record_screened(&loaded.system, measurement),

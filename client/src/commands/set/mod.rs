@@ -54,6 +54,8 @@ enum Action {
     Policy(At<NewPolicy>),
     /// Change other settings
     Settings(At<NewSettings>),
+    /// Have all units committed again, in the next interval
+    Recommit(At<Why>),
     /// Show the standing restrictions and the settings in force
     Show(At<Format>),
     /// Show the audit trail
@@ -159,6 +161,16 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
                 return Err(BadInput("name a setting to change, such as --risk 0.01; see --help".into()).into());
             }
             change(at.connect().await?, settings, &at.what.why).await
+        }
+        Action::Recommit(at) => {
+            let request = v1::RequestCommitmentRequest { reason: at.what.reason.clone() };
+            let requested =
+                at.connect().await?.request_commitment(request).await.context("no commitment was requested")?;
+            println!(
+                "All units are committed again in the next interval, from revision {}.",
+                requested.get_ref().revision
+            );
+            Ok(())
         }
         Action::Show(at) => show::in_force(at.connect().await?, at.what.json).await,
         Action::History(at) => show::history(at.connect().await?, at.what.json).await,

@@ -65,11 +65,13 @@ enum Action {
     Declared { restriction: Shown },
     Lifted { restriction: Shown },
     Changed { settings: Map<String, Value> },
+    Recommitted,
 }
 
 impl Entry {
     fn new(entry: v1::AuditEntry) -> anyhow::Result<Self> {
         let action = match required("change", entry.change)? {
+            _ if entry.commitment_requested => Action::Recommitted,
             Change::SystemLoaded(load) => {
                 Action::Loaded { system: load.name, settings: setting_entries(load.settings.unwrap_or_default())? }
             }
@@ -84,6 +86,7 @@ impl Entry {
     fn text(&self) -> String {
         let action = match &self.action {
             Action::Loaded { system, .. } => format!("loaded {system:?}"),
+            Action::Recommitted => "asked for a new commitment".into(),
             Action::Declared { restriction } => format!("declared {restriction}"),
             Action::Lifted { restriction } => format!("lifted {restriction}"),
             Action::Changed { settings } => format!("set {}", assignments(settings).join(", ")),

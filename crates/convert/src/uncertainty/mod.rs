@@ -44,6 +44,7 @@ pub struct RemoteUncertainty {
     /// How much longer this solve may wait for answers.
     patience: Duration,
     stale_sites: Vec<String>,
+    suspect_sites: Vec<v1::SuspectData>,
 }
 
 impl RemoteUncertainty {
@@ -56,7 +57,7 @@ impl RemoteUncertainty {
             ..v1::QueryScope::default()
         };
         let client = Client::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Self { client, runtime, scope, patience, stale_sites: Vec::new() }
+        Self { client, runtime, scope, patience, stale_sites: Vec::new(), suspect_sites: Vec::new() }
     }
 
     /// Asks one model version however late the as-of time, and a mixture of this many components. Zero leaves
@@ -65,6 +66,11 @@ impl RemoteUncertainty {
     pub fn pinned(mut self, model_version: u64, components: u32) -> Self {
         (self.scope.model_version, self.scope.components) = (model_version, components);
         self
+    }
+
+    /// The sites whose data was in doubt in any outlook.
+    pub fn suspect_sites(&self) -> &[v1::SuspectData] {
+        &self.suspect_sites
     }
 
     /// The sites whose actuals were overdue in the last outlook.
@@ -117,6 +123,11 @@ impl RemoteUncertainty {
         expect_count("sites", response.sites.len(), self.scope.sites.len())?;
         let stale = self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| site.stale);
         self.stale_sites = stale.map(|(name, _)| name.clone()).collect();
+        for (name, site) in self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| !site.suspect.is_empty()) {
+            if self.suspect_sites.iter().all(|known| known.name != *name) {
+                self.suspect_sites.push(v1::SuspectData { name: name.clone(), reason: site.suspect.clone() });
+            }
+        }
         response.sites.into_iter().map(|site| site_outlook(site, horizon.periods, forecast_only)).collect()
     }
 
@@ -264,6 +275,7 @@ fn site_outlook(site: v1::SiteOutlook, periods: usize, forecast_only: bool) -> R
         history_only: site.history_only.contains(&true),
         prior: site.prior,
         stale: site.stale,
+        suspect: !site.suspect.is_empty(),
     })
 }
 
@@ -342,6 +354,7 @@ mod tests {
             scope: v1::QueryScope::default(),
             patience: Duration::ZERO,
             stale_sites: Vec::new(),
+            suspect_sites: Vec::new(),
         };
         assert!(remote.pin(0).is_ok() && remote.model_version().is_none());
         assert!(remote.pin(4).is_ok() && remote.pin(4).is_ok() && remote.pin(5).is_err());

@@ -37,7 +37,9 @@ pub(super) fn cover_each_loss(
         });
         let ties =
             (system.links.iter().zip(&schedule.links_mw).filter(|(link, _)| islands[link.from] != islands[link.to]))
-                .flat_map(|(link, flow_mw)| [(link.to, flow_mw[t], 0.0), (link.from, -flow_mw[t], 0.0)]);
+                .flat_map(|(link, flow_mw)| {
+                    [(link.to, flow_mw[t] * (1.0 - link.loss_share), 0.0), (link.from, -flow_mw[t], 0.0)]
+                });
         let infeeds: Vec<(usize, f64, f64)> = units.chain(stores).chain(ties).collect();
         let mut held_mw = vec![subject.slack(&part.shortfall_mw, t); islands.len()];
         infeeds.iter().for_each(|&(bus, _, award_mw)| held_mw[islands[bus]] += award_mw);

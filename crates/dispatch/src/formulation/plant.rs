@@ -3,6 +3,7 @@
 use super::awards::Awards;
 use super::caps::CapVars;
 use super::injections::{self, SitePeriod};
+use super::links;
 use super::output::UnitVars;
 use super::storage::{self, StorePeriod};
 use crate::problem::{Infeed, Problem};
@@ -30,7 +31,7 @@ impl Plant {
             stores: (0..system.storage.len()).map(|s| storage::store(model, problem, s)).collect(),
             sites: table(system.sites.len(), periods, |s, t| injections::site(model, problem, s, t, caps.lost(s, t))),
             caps,
-            links: table(system.links.len(), periods, |k, t| injections::link(model, problem, k, t)),
+            links: table(system.links.len(), periods, |k, t| links::flow(model, problem, k, t)),
             given_up: (0..periods).map(|t| injections::flexible_loads(model, problem, t)).collect(),
         }
     }
@@ -44,14 +45,14 @@ impl Plant {
     }
 
     /// The power that an infeed gives in period `t`, and the awards that are lost with it.
-    pub(super) fn infeed(&self, infeed: Infeed, t: usize) -> (Expr, Option<&Awards>) {
+    pub(super) fn infeed(&self, problem: &Problem, infeed: Infeed, t: usize) -> (Expr, Option<&Awards>) {
         match infeed {
             Infeed::Unit(g) => (self.units[g].output[t].clone(), Some(&self.units[g].awards[t])),
             Infeed::Store(s) => {
                 let store = &self.stores[s][t];
                 (&store.discharge - &store.charge, Some(&store.awards))
             }
-            Infeed::LinkEnd { link, is_to } => (&self.links[link][t] * if is_to { 1.0 } else { -1.0 }, None),
+            Infeed::LinkEnd { link, is_to } => (&self.links[link][t] * problem.link_end_share(link, is_to), None),
         }
     }
 
@@ -70,7 +71,7 @@ impl Plant {
         }
         for (link, flows) in system.links.iter().zip(&self.links) {
             at[link.from] -= &flows[t];
-            at[link.to] += &flows[t];
+            at[link.to].add_scaled(&flows[t], link.delivered_share());
         }
         for (load, given_up) in system.flexible_loads.iter().zip(&self.given_up[t]) {
             at[load.bus] += given_up;

@@ -44,7 +44,7 @@ fn largest_loss(
 ) -> Expr {
     let (share, time) = (problem.system.reserves[r].largest_loss_share, problem.horizon.time(t));
     let taken = |&(_, infeed): &(usize, Infeed)| {
-        let (power, awards) = plant.infeed(infeed, t);
+        let (power, awards) = plant.infeed(problem, infeed, t);
         power * share + awards.map(|awards| awards.products[r].clone()).unwrap_or_default()
     };
     let taken: Vec<Expr> = infeeds.iter().map(taken).collect();

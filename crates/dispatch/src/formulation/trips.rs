@@ -108,7 +108,7 @@ impl TripCover {
     /// What goes with an infeed: its power, and its own part of the supply.
     fn loss(&self, problem: &Problem, plant: &Plant, infeed: Infeed, t: usize) -> Expr {
         let requirement = &problem.requirements[self.place.0];
-        let (power, awards) = plant.infeed(infeed, t);
+        let (power, awards) = plant.infeed(problem, infeed, t);
         let Some(awards) = awards else { return power };
         let for_policy = awards.side(requirement.direction).towards(requirement.kind).cloned().unwrap_or_default();
         power + for_policy + awards.products_in(problem, self.tier(problem, t).supply)

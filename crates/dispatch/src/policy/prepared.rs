@@ -104,6 +104,7 @@ impl Prepared {
             note("forecast from history alone", |site| site.history_only),
             note("too little history, so a wide prior stands in", |site| site.prior),
             note("stale measurements", |site| site.stale),
+            note("suspect data is left out", |site| site.suspect),
         ];
         notes.into_iter().flatten().collect()
     }

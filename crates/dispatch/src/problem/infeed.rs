@@ -30,6 +30,11 @@ impl Infeed {
 }
 
 impl Problem<'_> {
+    /// The power that one MW of a link's flow gives at one of its ends.
+    pub(crate) fn link_end_share(&self, link: usize, is_to: bool) -> f64 {
+        if is_to { self.system.links[link].delivered_share() } else { -1.0 }
+    }
+
     /// Each infeed that may be in use in period `t`, with its bus.
     pub(crate) fn infeeds(&self, t: usize) -> impl Iterator<Item = (Infeed, usize)> + '_ {
         let system = self.system;

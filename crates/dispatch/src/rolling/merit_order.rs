@@ -198,7 +198,7 @@ fn on_course<'a>(
     }
     for (link, flows) in system.links.iter().zip(&schedule.links_mw) {
         balance.inject(link.from, -flows[t]);
-        balance.inject(link.to, flows[t]);
+        balance.inject(link.to, flows[t] * link.delivered_share());
     }
     balance
 }

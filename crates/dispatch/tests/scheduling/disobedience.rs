@@ -137,7 +137,7 @@ fn a_forced_outage_is_a_trip_and_a_planned_one_is_not() {
 
 fn linked_islands() -> System {
     let mut system = system(2, Vec::new(), vec![source(0, 500.0, 10.0), source(1, 20.0, 90.0)]);
-    system.links.push(Link { name: "cable".into(), from: 0, to: 1, min_mw: -100.0, max_mw: 100.0, reliability: None });
+    system.links.push(Link { name: "cable".into(), from: 0, to: 1, min_mw: -100.0, max_mw: 100.0, ..Link::default() });
     system.storage.push(battery(1, 30.0, 3000.0));
     system
 }

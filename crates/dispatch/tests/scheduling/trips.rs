@@ -82,6 +82,7 @@ fn a_link_between_islands_and_a_store_are_lost_as_units_are() {
         min_mw: -100.0,
         max_mw: 100.0,
         reliability: lasting(50),
+        ..Link::default()
     });
     system.storage.push(headroom_grid::Storage { reliability: lasting(25), ..battery(1, 30.0, 3000.0) });
     let run = first_interval(system, no_margins(), 140.0, 0.0);

@@ -90,10 +90,17 @@ async fn new_schedules_arrive_without_a_reload_and_show_the_figures_of_the_api()
     assert!(columns["net_load_mw"][2].is_null() && columns["ramp_high_mw"][3].as_f64().unwrap() > 0.0, "{columns}");
 
     // Without the other two units the peaker starts, and without that too the town is short.
+    assert!(page.text("[data-key=counts_trips]").starts_with("Trips are not counted"));
+    assert!(page.text("[data-key=largest_loss]").starts_with("The loss of "));
     declare(&mut rig.client, on_unit("gas", v1::RestrictionKind::Outage)).await.unwrap();
+    page.wait_for_text(VERDICT, "Cover is not known yet");
     declare(&mut rig.client, on_unit("coal", v1::RestrictionKind::Outage)).await.unwrap();
     wait_for(&mut page, &rig.dispatch(3).await);
     assert!(page.texts("[data-key=unit]").contains(&MARKUP.to_owned()), "{}", page.text("main"));
+    assert!(page.text(".banners").contains("Trip at 01:10 PDT. coal tripped, losing "), "{}", page.text(".banners"));
+    assert!(
+        page.text("[data-key=out_of_service]").starts_with("Out of service: coal (250 MW, trip at 01:10 PDT), gas")
+    );
 
     declare(&mut rig.client, on_unit(MARKUP, v1::RestrictionKind::Outage)).await.unwrap();
     let dispatch = rig.dispatch(4).await;
@@ -158,7 +165,7 @@ fn with_tokens_only_a_reader_sees_the_dashboard_and_nothing_can_be_written() {
 #[test]
 fn the_demo_gives_the_address_of_a_dashboard_that_follows_it() {
     let Some(mut page) = Page::new() else { return };
-    let mut demo = Process::spawn(headroom().args(["demo", "--speed", "200"]));
+    let mut demo = Process::spawn(headroom().args(["demo", "--days", "1", "--speed", "200"]));
     let url = announced(&mut demo);
     page.open(&url);
     page.wait_for_text(".about", "Demo (synthetic)priced policyReplay4 Mar 2030");

@@ -56,6 +56,8 @@ fn a_comparison_shows_the_figures_of_its_summary_and_the_cause_of_its_worst_inte
 
     let worst = page.text("tr:has(button)");
     assert!(worst.contains("9 Jun 14:00 UTCLoad shed"), "{worst}");
+    assert!(worst.contains("At 14:00 UTC, coal tripped, losing "), "{worst}");
+    assert!(page.text("[data-key=event]").starts_with("coal tripped, losing "));
     page.eval("document.querySelector('td button').click()");
     assert!(page.text(".tools .caption").contains(" UTC to 9 Jun "));
     for button in ["Whole run", "fixed", "Room down", "Dark"] {

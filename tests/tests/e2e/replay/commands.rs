@@ -7,7 +7,7 @@ use super::synthetic::{Inputs, june};
 
 #[test]
 fn the_demo_needs_no_files_and_compares_fixed_with_priced() {
-    let results = Results::of(headroom().arg("demo"));
+    let results = Results::of(headroom().args(["demo", "--days", "1"]));
     for policy in ["fixed", "priced"] {
         let run = &results.summary["policies"][policy];
         assert_eq!([&run["intervals"], &run["degraded_intervals"], &run["violations"]], [288, 0, 0], "{policy}");

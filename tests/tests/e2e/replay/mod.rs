@@ -4,6 +4,7 @@ mod caps;
 mod causality;
 mod commands;
 mod events;
+mod failures;
 mod public_data;
 mod results;
 mod solve;

@@ -1,6 +1,7 @@
 //! The scheduler service.
 
 mod commands;
+mod events;
 mod kills;
 mod live;
 mod orders;

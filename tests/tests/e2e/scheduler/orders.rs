@@ -13,7 +13,7 @@ const GAS: usize = 1;
 const PEAKER: usize = 2;
 
 async fn measure(rig: &mut InProcess, t: i32, unit: &str, output_mw: f64) {
-    let units = vec![v1::UnitReading { unit: unit.into(), on: Some(true), output_mw }];
+    let units = vec![v1::UnitReading { unit: unit.into(), on: Some(true), output_mw, suspect: false }];
     let measurement = Some(v1::Measurement { time: Some(to_timestamp(morning() + STEP * t)), units, storage: vec![] });
     let requests = tokio_stream::iter([v1::SendMeasurementsRequest { batch_id: 41, measurement }]);
     let mut acknowledgements = rig.client.send_measurements(requests).await.unwrap().into_inner();

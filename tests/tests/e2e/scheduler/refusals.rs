@@ -26,7 +26,7 @@ async fn send(rig: &mut InProcess, measurement: v1::Measurement) -> Result<impl 
 }
 
 fn measurement(time: Timestamp) -> v1::Measurement {
-    let units = vec![v1::UnitReading { unit: "gas".into(), on: Some(true), output_mw: 80.0 }];
+    let units = vec![v1::UnitReading { unit: "gas".into(), on: Some(true), output_mw: 80.0, suspect: false }];
     v1::Measurement { time: Some(to_timestamp(time)), units, storage: vec![] }
 }
 

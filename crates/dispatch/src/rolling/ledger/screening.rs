@@ -33,29 +33,43 @@ impl Ledger {
         doubted.filter_map(|record| record.output_mw).fold(0.0, f64::max)
     }
 
+    /// Notes that the source has marked its reading of a unit or a store at `time` as bad.
+    pub fn record_marked_bad(&mut self, asset: Asset, time: Timestamp) {
+        let fault = Some("its source marks the reading as bad".into());
+        match asset {
+            Asset::Unit(g) => self.settle_unit(g, time, fault),
+            Asset::Storage(s) => self.settle_store(s, time, fault),
+            Asset::Line(_) | Asset::Link(_) => false,
+        };
+    }
+
     /// Takes the readings that cannot be true out of a measurement, and remembers why.
     pub(super) fn screen(&mut self, system: &System, measurement: &mut Measurement) {
         let time = measurement.time;
-        let settle = |doubt: &mut Option<Doubt>, measured_at: Option<Timestamp>, fault: Option<String>| {
-            let is_believed = fault.is_none();
-            if measured_at.max(doubt.as_ref().map(|doubt| doubt.time)) <= Some(time) {
-                *doubt = fault.map(|reason| Doubt { time, reason });
-            }
-            is_believed
-        };
-        measurement.units.retain(|reading| {
-            let record = &mut self.units[reading.unit];
-            settle(&mut record.doubt, record.measured_at, unit_fault(&system.units[reading.unit], reading))
-        });
-        measurement.storage.retain(|reading| {
-            let record = &mut self.storage[reading.storage];
-            settle(
-                &mut record.doubt,
-                record.measured_at,
-                store_fault(&system.storage[reading.storage], reading.energy_mwh),
-            )
-        });
+        measurement.units.retain(|it| self.settle_unit(it.unit, time, unit_fault(&system.units[it.unit], it)));
+        measurement
+            .storage
+            .retain(|it| self.settle_store(it.storage, time, store_fault(&system.storage[it.storage], it.energy_mwh)));
     }
+
+    fn settle_unit(&mut self, g: usize, time: Timestamp, fault: Option<String>) -> bool {
+        let record = &mut self.units[g];
+        settle(&mut record.doubt, record.measured_at, time, fault)
+    }
+
+    fn settle_store(&mut self, s: usize, time: Timestamp, fault: Option<String>) -> bool {
+        let record = &mut self.storage[s];
+        settle(&mut record.doubt, record.measured_at, time, fault)
+    }
+}
+
+/// The newest reading raises or ends a doubt. Tells whether this one is believed.
+fn settle(doubt: &mut Option<Doubt>, measured_at: Option<Timestamp>, time: Timestamp, fault: Option<String>) -> bool {
+    let is_believed = fault.is_none();
+    if measured_at.max(doubt.as_ref().map(|doubt| doubt.time)) <= Some(time) {
+        *doubt = fault.map(|reason| Doubt { time, reason });
+    }
+    is_believed
 }
 
 fn standing(doubt: &Option<Doubt>, now: Timestamp) -> Option<&Doubt> {
