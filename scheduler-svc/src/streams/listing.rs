@@ -4,6 +4,7 @@ use headroom_proto::time::optional_timestamp;
 use headroom_proto::{FieldError, v1};
 use headroom_runtime::{Log, Store, StoreError};
 use prost::Message;
+use tokio::sync::Semaphore;
 use tonic::Status;
 
 use super::filter::Filter;
@@ -13,6 +14,9 @@ const DEFAULT_PAGE: u32 = 100;
 const MAX_PAGE: u32 = 1000;
 /// A page stops short of the largest message that gRPC clients accept by default, unless one schedule is larger.
 const PAGE_BYTES: usize = 4_000_000;
+
+/// Making a page unpacks up to 16 MiB of schedules, so a crowd of readers must take turns.
+static PAGES_IN_MAKING: Semaphore = Semaphore::const_new(2);
 
 fn page_size(asked: u32) -> usize {
     (if asked == 0 { DEFAULT_PAGE } else { asked.min(MAX_PAGE) }) as usize
@@ -56,6 +60,7 @@ pub(crate) async fn list_schedules(
         },
     };
     let (size, mut bytes) = (page_size(request.page_size), 0);
+    let _turn = PAGES_IN_MAKING.acquire().await;
     let stored = loop {
         match PublishedSchedule::read(store, after, size.max(DEFAULT_PAGE as usize)).await {
             Err(StoreError::Damaged { sequence, .. }) if request.skip_unreadable => {

@@ -1,4 +1,4 @@
-//! A schedule as it is stored: a sixth of its message's size, with every bit kept.
+//! A schedule as it is stored: compressed, with every bit kept.
 //!
 //! Most of a schedule is doubles, which a general compressor does poorly on. So they are taken out of the encoded
 //! message and coded by [`doubles`], and the rest is deflated. Nothing here knows the message's fields. Each record

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use headroom::connection::{Credentials, SchedulerClient, scheduler_client};
 use headroom_proto::v1::{self, unit};
-use headroom_tests::eventually;
+use headroom_tests::{eventually, signal};
 use tonic::{Code, Status};
 
 use super::large_case::case;
@@ -50,26 +50,30 @@ async fn a_case_that_does_not_fit_is_refused_and_the_loop_goes_on() {
 async fn a_solve_ends_when_its_caller_leaves_its_time_is_up_or_its_scheduler_dies() {
     let pair = Pair::new();
     let up = pair.up(&[]);
-    // A stopped process stands for a solver that is deep in a factorisation: it would never end by itself.
-    let start_stuck = async |time_limit_s| {
-        let call = tokio::spawn(solve(client(&pair), case(1000, 168, time_limit_s)));
-        let solver = eventually("the solver to start", async || up.children().pop()).await;
-        headroom_tests::signal(&solver, "STOP");
-        call
+    let start = |time_limit_s| tokio::spawn(solve(client(&pair), case(1000, 168, time_limit_s)));
+    let solver = async || {
+        let has_begun = |id: &String| {
+            std::fs::read(format!("/proc/{id}/cmdline")).is_ok_and(|command| command.starts_with(b"headroom-case"))
+        };
+        eventually("the solver to start", async || up.children().pop().filter(has_begun)).await
     };
     let gone = async || eventually("the solver to end", async || up.children().is_empty().then_some(())).await;
 
-    let abandoned = start_stuck(3600).await;
+    // A stopped process stands for a solver that is deep in a factorisation: it would never end by itself.
+    let abandoned = start(3600);
+    signal(&solver().await, "STOP");
     let waiting = solve(client(&pair), case(1, 1, 1)).await.unwrap_err();
     assert!(waiting.code() == Code::DeadlineExceeded && waiting.message().contains("earlier cases"), "{waiting}");
     abandoned.abort();
     gone().await;
 
-    assert_eq!(start_stuck(3).await.await.unwrap().unwrap_err().code(), Code::DeadlineExceeded);
+    let late = start(5);
+    signal(&solver().await, "STOP");
+    assert_eq!(late.await.unwrap().unwrap_err().code(), Code::DeadlineExceeded);
     gone().await;
 
-    let _call = tokio::spawn(solve(client(&pair), case(1000, 168, 3600)));
-    let solver = eventually("the solver to start", async || up.children().pop()).await;
+    let _call = start(3600);
+    let solver = solver().await;
     tokio::time::sleep(Duration::from_millis(300)).await;
     drop(up);
     // Whoever inherits it may leave it a zombie.
