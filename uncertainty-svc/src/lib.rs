@@ -47,11 +47,14 @@ pub struct Settings {
     /// Fit only when a query needs it, and make that query wait, so that a replay repeats exactly
     #[arg(long)]
     pub repeatable: bool,
+    /// Go on without a stored batch of points that is damaged, rather than stop
+    #[arg(long)]
+    pub skip_damaged_records: bool,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { training_days: TRAINING_DAYS, history_days: None, repeatable: false }
+        Self { training_days: TRAINING_DAYS, history_days: None, repeatable: false, skip_damaged_records: false }
     }
 }
 

@@ -61,6 +61,7 @@ struct Models {
     trained_until: Option<Timestamp>,
     versions: Vec<u64>,
     refitting: bool,
+    storage_warnings: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -164,6 +165,7 @@ async fn models(channel: Channel) -> anyhow::Result<Models> {
         trained_until: optional_timestamp("trained_until", in_force.and_then(|version| version.trained_until))?,
         versions: status.versions.iter().map(|version| version.version).collect(),
         refitting: status.refitting,
+        storage_warnings: status.storage_warnings.clone(),
     })
 }
 
@@ -235,6 +237,7 @@ impl Models {
         if let more @ 1.. = self.suspect_sites.len().saturating_sub(NAMES_SHOWN) {
             lines.push(("SUSPECT", format!("{more} more sites; --json lists them")));
         }
+        lines.extend(self.storage_warnings.iter().map(|warning| ("WARNING", warning.clone())));
         lines
     }
 }

@@ -28,7 +28,7 @@ pub(super) fn report(state: &State, history: &History, as_of: i64) -> v1::GetMod
         sites: history.sites().enumerate().filter(|(_, site)| !site.is_retired).map(site).collect(),
         coverage: version.calibration(history, as_of).coverage(&version.groups).flat_map(levels).collect(),
         refitting: state.is_refitting(),
-        storage_warnings: Vec::new(),
+        storage_warnings: state.storage_warnings(),
     }
 }
 

@@ -9,7 +9,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use headroom_runtime::{Log, Write};
+use headroom_runtime::{Log, StoreError, Write};
 use prost::Message;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -20,6 +20,8 @@ use super::journal::{Journal, Lapse, Origin};
 use crate::history::{Days, History, StoredDay};
 use crate::time::{day_of, now, timestamp};
 
+/// A checkpoint is stored once a restart would apply this much of the log.
+pub(super) const CHECKPOINT_BYTES: usize = 16 << 20;
 const HEAD_KEY: &str = "checkpoint";
 /// The first byte of each value. A checkpoint in another format is passed over.
 const FORMAT: u8 = 1;
@@ -61,9 +63,15 @@ fn encode(value: &impl Serialize) -> Vec<u8> {
 
 impl Journal {
     async fn read<T: DeserializeOwned + Send + 'static>(&self, key: String) -> Result<Option<T>, Lapse> {
-        let Some(bytes) = self.store.get(&key).await?.filter(|bytes| !bytes.is_empty()) else { return Ok(None) };
+        let stored = match self.store.get(&key).await {
+            Err(damage @ StoreError::DamagedValue { .. }) => return Err(Lapse::BadCheckpoint(damage.to_string())),
+            stored => stored?,
+        };
+        let Some(bytes) = stored.filter(|bytes| !bytes.is_empty()) else { return Ok(None) };
         let value = self.work(move || postcard::from_bytes(bytes.strip_prefix(&[FORMAT])?).ok()).await?;
-        value.map(Some).ok_or_else(|| Lapse::BadCheckpoint(format!("the record {key:?} cannot be read")))
+        value
+            .map(Some)
+            .ok_or_else(|| Lapse::BadCheckpoint(format!("the record {key:?} is damaged: it cannot be decoded")))
     }
 
     /// Empties memory, and fills it from the head of the checkpoint if that is the origin and there is one.
@@ -96,7 +104,10 @@ impl Journal {
                     let head = self.read::<Head>(HEAD_KEY.into()).await?;
                     return Err(match head.is_some_and(|head| head.catalogue.sequence != self.catalogue.sequence) {
                         true => Lapse::Superseded,
-                        false => Lapse::BadCheckpoint(format!("the record {:?} is missing", key(day, place.is_second))),
+                        false => Lapse::BadCheckpoint(format!(
+                            "the record {:?} is damaged: it is missing",
+                            key(day, place.is_second)
+                        )),
                     });
                 }
             }

@@ -2,15 +2,17 @@
 //!
 //! So an acknowledged point is durable, a restart arrives at the same state, and replicas agree.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use headroom_runtime::{Log, Record, Store, StoreError, Write};
 use prost::Message;
 use tonic::Status;
 
-use super::checkpoint::Catalogue;
+use super::checkpoint::{CHECKPOINT_BYTES, Catalogue};
 use super::entries::{Declaration, Entry};
 use super::models::Models;
+use super::rewind::Acknowledged;
 use crate::blocking;
 use crate::history::{Days, History};
 
@@ -27,6 +29,8 @@ pub(super) enum Lapse {
     Superseded,
     /// The checkpoint cannot be used, for this reason. The logs hold all that it did.
     BadCheckpoint(String),
+    /// The database has lost commits that memory holds.
+    Rewound,
     Failed(Status),
 }
 
@@ -38,7 +42,10 @@ impl From<Status> for Lapse {
 
 impl From<StoreError> for Lapse {
     fn from(error: StoreError) -> Self {
-        Self::Failed(error.into())
+        match error {
+            StoreError::Rewound { .. } => Self::Rewound,
+            other => Self::Failed(other.into()),
+        }
     }
 }
 
@@ -63,6 +70,8 @@ pub(super) struct Journal {
     pub(super) unsaved_bytes: usize,
     /// The days before the newest actual that stay in memory.
     pub(super) kept_days: i64,
+    pub(super) acknowledged: Acknowledged,
+    skips_damage: bool,
     /// One thread does all the work on the history. The allocator keeps what each thread frees for that thread, so
     /// work that moved between threads would hold several times the memory.
     worker: Arc<rayon::ThreadPool>,
@@ -75,7 +84,7 @@ pub(super) struct Journal {
 }
 
 impl Journal {
-    pub(super) fn new(store: Store, models: Arc<Models>, kept_days: i64) -> anyhow::Result<Self> {
+    pub(super) fn new(store: Store, models: Arc<Models>, kept_days: i64, skips_damage: bool) -> anyhow::Result<Self> {
         Ok(Self {
             worker: Arc::new(rayon::ThreadPoolBuilder::new().num_threads(1).thread_name(|_| "journal".into()).build()?),
             store,
@@ -87,6 +96,8 @@ impl Journal {
             catalogue: Catalogue::default(),
             unsaved_bytes: 0,
             kept_days,
+            acknowledged: Acknowledged::default(),
+            skips_damage,
             origin: Some(Origin::Checkpoint),
             known_until: 0,
             is_certain: false,
@@ -105,9 +116,10 @@ impl Journal {
             match self.try_prepare(wanted).await {
                 Ok(()) => return Ok(()),
                 Err(Lapse::Failed(status)) => return Err(status),
+                Err(Lapse::Rewound) => {}
                 Err(Lapse::Superseded) => self.origin = Some(Origin::Checkpoint),
                 Err(Lapse::BadCheckpoint(cause)) => {
-                    tracing::warn!(cause, "the checkpoint cannot be used, so the whole log is read");
+                    self.store.report_loss(format!("{cause}, so the checkpoint is being built again from the log"));
                     self.origin = Some(Origin::Logs);
                 }
             }
@@ -116,6 +128,12 @@ impl Journal {
     }
 
     async fn try_prepare(&mut self, wanted: &(impl Fn(&History) -> Days + Sync)) -> Result<(), Lapse> {
+        if self.store.accept_rewind() {
+            // The versions' numbers may be given out again too.
+            self.models.clear();
+            self.acknowledged.put_in_doubt();
+            (self.origin, self.last_model) = (Some(Origin::Checkpoint), 0);
+        }
         if let Some(origin) = self.origin {
             self.is_certain = false;
             self.known_until = self.end_of(Log::Points).await?;
@@ -138,11 +156,21 @@ impl Journal {
 
     async fn follow_points(&mut self) -> Result<(), Lapse> {
         loop {
-            let records = self.store.read(Log::Points, self.last_point, PAGE).await?;
+            let records = self.store.read(Log::Points, self.last_point, PAGE).await;
             self.follow_sites().await?;
+            let records = match records {
+                Err(StoreError::Damaged { sequence, .. }) if self.skips_damage && sequence > self.last_point => {
+                    self.apply(self.declarations_at(self.last_point + 1..sequence + 1).await?).await?;
+                    // Once a checkpoint lies past it, no restart reads it.
+                    (self.last_point, self.unsaved_bytes) = (sequence, self.unsaved_bytes + CHECKPOINT_BYTES);
+                    continue;
+                }
+                read => read?,
+            };
             let (Some(first), Some(last)) = (records.first(), records.last()) else { return Ok(()) };
             let (first, last) = (first.sequence, last.sequence);
-            let mut entries = self.pruned_before(first).await?;
+            // Retention may have deleted the records before these.
+            let mut entries = self.declarations_at(self.last_point + 1..first).await?;
             let bytes: usize = records.iter().map(|record| weight(&record.payload)).sum();
             let decoded = self.work(move || records.iter().map(|record| decode("points", record)).collect());
             let decoded: Result<Vec<(u64, Entry)>, Status> = decoded.await?;
@@ -166,13 +194,13 @@ impl Journal {
         }
     }
 
-    /// The declarations whose records retention has taken from the points log, which goes on at `next`.
-    async fn pruned_before(&self, next: u64) -> Result<Vec<(u64, Entry)>, Lapse> {
-        let (pruned, mut entries, mut after) = (self.last_point + 1..next, Vec::new(), 0);
-        while !pruned.is_empty() {
+    /// The declarations among some records of the points log, from their copies.
+    async fn declarations_at(&self, positions: Range<u64>) -> Result<Vec<(u64, Entry)>, Lapse> {
+        let (mut entries, mut after) = (Vec::new(), 0);
+        while !positions.is_empty() {
             let declarations = self.declarations_after(after).await?;
             let Some(&(last, _)) = declarations.last() else { break };
-            let lost = declarations.into_iter().filter(|(_, declaration)| pruned.contains(&declaration.position));
+            let lost = declarations.into_iter().filter(|(_, declaration)| positions.contains(&declaration.position));
             entries.extend(lost.map(|(_, declaration)| (declaration.position, declaration.into())));
             after = last;
         }
@@ -205,12 +233,13 @@ impl Journal {
         Ok(())
     }
 
-    /// Commits a write, and tells whether its first record directly follows number `last`. If it does not, another
+    /// Commits a write, and gives the number of its first record. If that does not directly follow `last`, another
     /// replica wrote in between, and the next [`Journal::prepare`] reads both from the log.
-    pub(super) async fn commit(&mut self, write: Write, last: u64) -> Result<bool, StoreError> {
+    pub(super) async fn commit(&mut self, write: Write, last: u64) -> Result<u64, StoreError> {
         self.is_certain = false;
-        self.is_certain = self.store.commit(write).await?.first() == Some(&(last + 1));
-        Ok(self.is_certain)
+        let first = self.store.commit(write).await?.first().copied().unwrap_or(0);
+        self.is_certain = first == last + 1;
+        Ok(first)
     }
 }
 

@@ -5,6 +5,7 @@ mod entries;
 mod journal;
 mod metrics;
 mod models;
+mod rewind;
 mod upkeep;
 mod writes;
 
@@ -64,7 +65,8 @@ impl State {
             rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|index| format!("fit-{index}")).build()?;
         let (history, views, fitting, changed) = Default::default();
         let (models, metrics) = (Arc::new(Models::new()), Metrics::new());
-        let journal = Journal::new(store.clone(), models.clone(), kept_days(&settings))?.into();
+        let journal =
+            Journal::new(store.clone(), models.clone(), kept_days(&settings), settings.skip_damaged_records)?.into();
         let state = Self { settings, store, history, models, views, journal, fitting, fitters, changed, metrics };
         drop(state.prepared(|_| Days::default()).await.context("cannot read the stored points and models")?);
         Ok(Arc::new(state))
@@ -116,6 +118,10 @@ impl State {
     /// A snapshot that has what the default model reads at `as_of`.
     pub(crate) async fn history_at(&self, as_of: i64) -> Result<Arc<History>, Status> {
         self.history_with(|history| history.days_read(as_of)).await
+    }
+
+    pub(crate) fn storage_warnings(&self) -> Vec<String> {
+        self.store.warnings()
     }
 
     /// Whether `as_of` lies before the days that stay in memory.

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use headroom_runtime::{Log, Write};
+use headroom_runtime::{Log, StoreError, Write};
 
 use super::journal::{Journal, Lapse};
 use crate::lock;
@@ -45,6 +45,10 @@ impl Models {
         lock(&self.fitted).iter().chain([&self.unfitted]).find(|version| version.number == number).cloned()
     }
 
+    pub(super) fn clear(&self) {
+        lock(&self.fitted).clear();
+    }
+
     fn adopt(&self, mut version: Version, sequence: u64) {
         version.number = UNFITTED + sequence;
         let live = self.in_force(now()).number;
@@ -75,16 +79,16 @@ impl Journal {
     }
 
     async fn live_record(&self) -> Result<Option<u64>, Lapse> {
-        match self.store.get(LIVE_KEY).await?.and_then(|bytes| bytes.try_into().ok()) {
+        match unless_damaged(self.store.get(LIVE_KEY).await)?.and_then(|bytes| bytes.try_into().ok()) {
             Some(bytes) => Ok(Some(u64::from_le_bytes(bytes))),
             // Release 0.1.0 named none. A record's time is the end of its version's window.
-            None => Ok(self.store.first_at(Log::Models, timestamp(floor(now(), DAY) - DAY)).await?),
+            None => Ok(unless_damaged(self.store.first_at(Log::Models, timestamp(floor(now(), DAY) - DAY)).await)?),
         }
     }
 
-    /// Serves the version of one record, unless retention has deleted it.
+    /// Serves the version of one record, unless it is damaged or retention has deleted it.
     async fn read_model(&self, sequence: u64) -> Result<(), Lapse> {
-        let record = self.store.read(Log::Models, sequence - 1, 1).await?.pop();
+        let record = unless_damaged(self.store.read(Log::Models, sequence - 1, 1).await)?.pop();
         match record.filter(|record| record.sequence == sequence).map(|record| decode(&record.payload)) {
             Some(Some(version)) => self.models.adopt(version, sequence),
             Some(None) => tracing::warn!(record = sequence, "a stored model is in another release's format"),
@@ -104,6 +108,14 @@ impl Journal {
         self.last_model += 1;
         self.models.adopt(version, self.last_model);
         Ok(())
+    }
+}
+
+/// The store reports damage by itself, and a model can be fitted again.
+fn unless_damaged<T: Default>(read: Result<T, StoreError>) -> Result<T, StoreError> {
+    match read {
+        Err(StoreError::Damaged { .. } | StoreError::DamagedValue { .. }) => Ok(T::default()),
+        other => other,
     }
 }
 

@@ -10,6 +10,7 @@ use tokio::sync::{Notify, OwnedMutexGuard};
 use tokio::time::{Instant, sleep, timeout};
 use tonic::{Code, Status};
 
+use super::checkpoint::CHECKPOINT_BYTES;
 use super::{State, models};
 use crate::blocking;
 use crate::history::{Days, History};
@@ -23,8 +24,8 @@ const QUIET: Duration = Duration::from_millis(500);
 const PATIENCE: Duration = Duration::from_secs(30);
 const FOLLOW_PERIOD: Duration = Duration::from_millis(200);
 const CHECK_PERIOD: Duration = Duration::from_secs(10);
-/// A checkpoint is stored once a restart would apply this much of the log. A bulk load may go on to four times as much.
-const CHECKPOINT_BYTES: usize = 16 << 20;
+/// A bulk load puts off a checkpoint until it has written this much.
+const BULK_BYTES: usize = 4 * CHECKPOINT_BYTES;
 const RETENTION_PERIOD: Duration = Duration::from_secs(3600);
 
 impl State {
@@ -138,10 +139,9 @@ impl State {
         let ([_, changed], mut retention_checked) = (&self.changed, None::<Instant>);
         while self.store.is_durable() {
             if timeout(CHECK_PERIOD, changed.notified()).await.is_ok() {
-                while self.journal.lock().await.unsaved_bytes < 4 * CHECKPOINT_BYTES && is_soon(changed).await {}
+                while self.journal.lock().await.unsaved_bytes < BULK_BYTES && is_soon(changed).await {}
             }
             let checks_retention = retention_checked.is_none_or(|checked| checked.elapsed() > RETENTION_PERIOD);
-            retention_checked = retention_checked.filter(|_| !checks_retention).or(Some(Instant::now()));
             match self.save_if_due(checks_retention).await {
                 // Another replica wrote meanwhile, and will store the checkpoint itself.
                 Err(status) if status.code() == Code::Aborted => sleep(CHECK_PERIOD).await,
@@ -149,16 +149,20 @@ impl State {
                     tracing::warn!(cause = status.message(), "no checkpoint could be stored");
                     sleep(CHECK_PERIOD).await;
                 }
-                Ok(()) => {}
+                Ok(0) if checks_retention => retention_checked = Some(Instant::now()),
+                // More may have expired than one checkpoint drops.
+                Ok(1..) => changed.notify_one(),
+                Ok(0) => {}
             }
         }
     }
 
-    async fn save_if_due(&self, checks_retention: bool) -> Result<(), Status> {
+    /// Gives the number of days that it dropped for retention.
+    async fn save_if_due(&self, checks_retention: bool) -> Result<usize, Status> {
         let mut journal = self.journal.lock().await;
         let expired = if checks_retention { journal.expired().await? } else { Vec::new() };
         if expired.is_empty() && journal.unsaved_bytes < CHECKPOINT_BYTES {
-            return Ok(());
+            return Ok(0);
         }
         journal
             .prepare(&|history| expired.iter().fold(history.days_read(now()), |days, &day| days.and(Days::one(day))))
@@ -170,20 +174,20 @@ impl State {
             tracing::info!(seconds = started.elapsed().as_secs_f64(), "stored a checkpoint");
         }
         self.serve(&mut journal);
-        Ok(())
+        Ok(expired.len())
     }
 
-    /// Reads what other replicas have written, for as long as there can be any.
+    /// Reads what other replicas have written, for as long as there can be any, and makes good a rewound log.
     pub(crate) async fn keep_following(self: Arc<Self>) {
         while self.store.is_shared() {
             sleep(FOLLOW_PERIOD).await;
-            if let Err(status) = self.prepared(|_| Days::default()).await {
+            if let Err(status) = self.restore_lost().await {
                 tracing::debug!(cause = status.message(), "the other replicas' writes could not be read");
             }
         }
     }
 
-    /// The same once, if the database answers soon. Tells whether it did.
+    /// Reads it once, if the database answers soon. Tells whether it did.
     pub(crate) async fn follow(&self) -> bool {
         self.store.is_shared()
             && timeout(Duration::from_secs(1), self.prepared(|_| Days::default())).await.is_ok_and(|read| read.is_ok())

@@ -64,8 +64,7 @@ impl State {
                 return Ok(outcome);
             }
             let (time, record) = (timestamp(now()), Entry::from(declaration.clone()).encode_to_vec());
-            let weight = journal::weight(&record);
-            let mut write = Write::new().append_as(Log::Points, last + 1, time, record).append(
+            let mut write = Write::new().append_as(Log::Points, last + 1, time, record.clone()).append(
                 Log::Sites,
                 time,
                 declaration.encode_to_vec(),
@@ -78,7 +77,8 @@ impl State {
                 committed => committed?,
             };
             (journal.history, journal.last_point) = (Arc::new(history), last + 1);
-            journal.unsaved_bytes += weight;
+            journal.unsaved_bytes += journal::weight(&record);
+            journal.acknowledged.push(last + 1, record);
             self.serve(&mut journal);
             return Ok(outcome);
         }
@@ -90,19 +90,39 @@ impl State {
         &self,
         batches: Vec<IngestRequest>,
     ) -> Result<(Vec<IngestResponse>, Option<Status>), Status> {
+        self.ingest_as_of(batches, (!self.settings.repeatable).then(now)).await
+    }
+
+    pub(super) async fn ingest_as_of(
+        &self,
+        batches: Vec<IngestRequest>,
+        received: Option<i64>,
+    ) -> Result<(Vec<IngestResponse>, Option<Status>), Status> {
         let wanted = |history: &History| {
             let mut days = Days::default();
             batches.iter().for_each(|batch| points::add_days(history, &batch.actuals, &batch.forecasts, &mut days));
             days
         };
-        let received = (!self.settings.repeatable).then(now);
         let mut journal = self.prepared(wanted).await?;
         let (history, last) = (History::clone(&journal.history), journal.last_point);
         let staged = journal.work(move || Staged::new(history, batches, received)).await?;
-        if staged.records > 0 {
-            if journal.commit(staged.write, last).await? {
-                (journal.history, journal.last_point) = (Arc::new(staged.history), last + staged.records);
-                journal.unsaved_bytes += staged.bytes;
+        if !staged.records.is_empty() {
+            let append = |write: Write, (newest, record): &(i64, Vec<u8>)| {
+                write.append(Log::Points, timestamp(*newest), record.clone())
+            };
+            let first = journal.commit(staged.records.iter().fold(Write::new(), append), last).await?;
+            let (count, bytes) = (
+                staged.records.len() as u64,
+                staged.records.iter().map(|(_, record)| journal::weight(record)).sum::<usize>(),
+            );
+            if self.store.is_shared() {
+                (first..)
+                    .zip(staged.records)
+                    .for_each(|(sequence, (_, record))| journal.acknowledged.push(sequence, record));
+            }
+            if first == last + 1 {
+                (journal.history, journal.last_point) = (Arc::new(staged.history), last + count);
+                journal.unsaved_bytes += bytes;
             } else {
                 journal.prepare(&|_| Days::default()).await?;
             }
@@ -120,13 +140,12 @@ impl State {
     }
 }
 
-/// Batches applied to a copy of the history, and the write that must succeed before the copy takes its place.
+/// Batches applied to a copy of the history, and the records that must be stored before the copy takes its place.
 #[derive(Default)]
 struct Staged {
     history: History,
-    write: Write,
-    records: u64,
-    bytes: usize,
+    /// Each with the end of its last interval.
+    records: Vec<(i64, Vec<u8>)>,
     receipts: Vec<IngestResponse>,
     refusal: Option<Status>,
 }
@@ -149,9 +168,7 @@ impl Staged {
             // A batch that changes nothing is stored already.
             if outcome.is_change {
                 let entry = Entry { actuals: batch.actuals, forecasts: batch.forecasts, received, ..Entry::default() };
-                let record = entry.encode_to_vec();
-                (staged.records, staged.bytes) = (staged.records + 1, staged.bytes + journal::weight(&record));
-                staged.write = staged.write.append(Log::Points, timestamp(outcome.newest), record);
+                staged.records.push((outcome.newest, entry.encode_to_vec()));
             }
         }
         staged

@@ -2,13 +2,13 @@
 
 use headroom_proto::v1::forecast_run::Known;
 use headroom_proto::v1::*;
-use headroom_runtime::{Log, Server, Store, StoreSettings, Write};
+use headroom_runtime::{Server, Store, StoreSettings};
 use headroom_tests::{Postgres, eventually};
 use tempfile::TempDir;
 use uncertainty_svc::Settings;
 
 use crate::Service;
-use crate::storage::sqlite;
+use crate::storage::{execute, garble, sqlite};
 use crate::synthetic::*;
 
 const DAYS: i64 = 70;
@@ -25,8 +25,7 @@ async fn short_sighted(store: Store) -> Service {
 }
 
 async fn restarted(service: Service, folder: &TempDir) -> (Service, Store) {
-    drop(service.client);
-    service.running.shutdown().await;
+    service.stop().await;
     let store = sqlite(folder).await;
     (short_sighted(store.clone()).await, store)
 }
@@ -73,36 +72,55 @@ async fn a_restart_from_a_checkpoint_answers_about_any_day_as_a_service_with_all
 }
 
 #[tokio::test]
-async fn a_restart_skips_the_log_before_its_checkpoint_and_reads_it_if_the_checkpoint_is_unusable() {
+async fn a_damaged_checkpoint_is_built_again_from_the_log_and_a_sound_one_spares_reading_it() {
     let (folder, data) = (tempfile::tempdir().unwrap(), Data::synthetic(3, START, DAYS));
     let store = sqlite(&folder).await;
     let mut service = short_sighted(store.clone()).await;
     let points = send_in_pieces(&data, &mut service).await;
-    let (head, answers) = (checkpoint(&store).await, service.answers(data.scope(END)).await);
+    let (mut head, answers) = (checkpoint(&store).await, service.answers(data.scope(END)).await);
+    drop(store);
 
-    // The checkpoint alone, in a store whose earlier records would add nothing.
-    let copy = tempfile::tempdir().unwrap();
-    let (other, mut write) = (sqlite(&copy).await, Write::new().put("checkpoint", head));
-    for day in START / DAY - 1..END / DAY + 3 {
-        let key = format!("day/{day}/0");
-        write = write.put(&key, store.get(&key).await.unwrap().unwrap_or_default());
-    }
-    for log in [Log::Points, Log::Sites] {
-        for _ in store.span(log).await.unwrap().unwrap() {
-            write = write.append(log, jiff::Timestamp::now(), Vec::new());
-        }
-    }
-    other.commit(write).await.unwrap();
-    assert_eq!(short_sighted(other).await.answers(data.scope(END)).await, answers);
-
-    let mut store = store;
-    for key in [format!("day/{}/0", END / DAY - 2), "checkpoint".into()] {
-        store.commit(Write::new().put(key, b"not what was stored".into())).await.unwrap();
-        drop(store);
-        (service, store) = restarted(service, &folder).await;
+    let day = format!("day/{}/0", END / DAY - 2);
+    for key in [day.as_str(), "checkpoint"] {
+        service.stop().await;
+        garble(&folder, "checked_states", &format!("name = 'uncertainty/{key}'")).await;
+        let store = sqlite(&folder).await;
+        service = short_sighted(store.clone()).await;
         assert_eq!(service.answers(data.scope(END)).await, answers);
-        assert_eq!(service.status(END).await.stored_points, points);
+        let status = service.status(END).await;
+        assert!(status.stored_points == points && status.storage_warnings[0].contains(key), "{status:?}");
+        let renewed = async || store.get("checkpoint").await.ok().flatten().filter(|new| *new != head);
+        head = eventually("a new checkpoint", renewed).await;
     }
+
+    service.stop().await;
+    garble(&folder, "records", "log = 'uncertainty/points' AND sequence < 2000").await;
+    let mut service = short_sighted(sqlite(&folder).await).await;
+    assert_eq!(service.answers(data.scope(END)).await, answers);
+    assert_eq!(service.status(END).await.storage_warnings, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_day_leaves_the_checkpoint_when_retention_has_deleted_its_records() {
+    let (folder, data) = (tempfile::tempdir().unwrap(), Data::synthetic(3, START, DAYS));
+    let store = sqlite(&folder).await;
+    let mut service = short_sighted(store.clone()).await;
+    send_in_pieces(&data, &mut service).await;
+    checkpoint(&store).await;
+    service.measure(actuals("load", END + 10 * DAY, &[700.0])).await;
+    drop(store);
+    service.stop().await;
+    // What pruning leaves, once all but the last record are old.
+    let pruning = "DELETE FROM records WHERE log = 'uncertainty/points'
+                       AND sequence < (SELECT last_sequence FROM logs WHERE name = 'uncertainty/points');
+                   UPDATE logs SET first_sequence = last_sequence WHERE name = 'uncertainty/points'";
+    execute(&folder, pruning.into()).await;
+
+    let store = sqlite(&folder).await;
+    let mut service = short_sighted(store.clone()).await;
+    eventually("the old days to go", async || (service.status(END).await.stored_points == 1).then_some(())).await;
+    assert_eq!(store.get(&format!("day/{}/0", START / DAY)).await.unwrap(), Some(Vec::new()));
+    assert_eq!(service.status(END).await.sites.len(), 4);
 }
 
 #[tokio::test]

@@ -54,11 +54,14 @@ impl Service {
         service
     }
 
+    async fn stop(self) {
+        drop(self.client);
+        self.running.shutdown().await;
+    }
+
     /// Stops the service, and starts another on the same state folder.
     async fn restart(&mut self, folder: &tempfile::TempDir) {
-        let Self { client, running } = std::mem::replace(self, Self::on(Store::memory()).await);
-        drop(client);
-        running.shutdown().await;
+        std::mem::replace(self, Self::on(Store::memory()).await).stop().await;
         *self = Self::on(storage::sqlite(folder).await).await;
     }
 

@@ -1,8 +1,9 @@
 //! Restarts and replicas.
 
 use headroom_proto::v1::*;
-use headroom_runtime::{Server, Store, StoreSettings};
-use headroom_tests::{Postgres, eventually};
+use headroom_runtime::{Log, Server, Store, StoreSettings};
+use headroom_tests::{Cluster, Postgres, eventually};
+use sqlx::Connection;
 use tempfile::TempDir;
 use tonic::Code;
 use uncertainty_svc::Settings;
@@ -78,4 +79,74 @@ async fn history_days_bounds_what_memory_holds() {
         Data { sites: data().sites, actuals: vec![actuals("load", START, &vec![1.0; 365 * 288])], forecasts: vec![] };
     year.send(&mut service.client).await.unwrap();
     assert!((10 * 288..15 * 288).contains(&service.status(NOON).await.stored_points));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn after_a_lagging_standby_is_promoted_the_replicas_say_so_and_store_again_what_it_lacks() {
+    let Some(primary) = Cluster::start(None) else { return };
+    let settings = StoreSettings { database: Some(primary.url()), ..Default::default() };
+    let replica = async || Service::on(Store::open(&settings, "uncertainty").await.unwrap()).await;
+    let (mut writer, mut reader, data) = (replica().await, replica().await, data_until(NOON));
+    data_until(NOON - DAY).send(&mut writer.client).await.unwrap();
+
+    let standby = primary.lagging_standby();
+    let points = data.send(&mut writer.client).await.unwrap();
+    writer.void("load", NOON - 2 * HOUR, NOON - HOUR, Voiding::Actuals).await.unwrap();
+    let answers = writer.answers(data.scope(NOON)).await;
+    assert_eq!(reader.status(NOON).await.stored_points, points);
+    let _promoted = primary.fail_over_to(standby);
+
+    eventually("the lost writes to be stored again", async || {
+        writer.status(NOON).await.storage_warnings.iter().any(|warning| warning.contains("5 lost writes")).then_some(())
+    })
+    .await;
+    writer.measure(actuals("load", NOON, &[1300.0])).await;
+    for service in [&mut reader, &mut writer, &mut replica().await] {
+        eventually("the newest point", async || (service.status(NOON).await.stored_points == points + 1).then_some(()))
+            .await;
+        assert_eq!(service.answers(data.scope(NOON)).await, answers);
+        let trail = service.client.list_data_changes(ListDataChangesRequest::default()).await.unwrap().into_inner();
+        assert_eq!(trail.changes.len(), 1);
+    }
+    assert!(reader.status(NOON).await.storage_warnings[0].contains("lost acknowledged writes"));
+}
+
+/// Runs SQL that must change some row of a stopped service's file.
+pub(crate) async fn execute(folder: &TempDir, statement: String) {
+    let mut file =
+        sqlx::SqliteConnection::connect(folder.path().join("uncertainty.db").to_str().unwrap()).await.unwrap();
+    assert!(sqlx::raw_sql(sqlx::AssertSqlSafe(statement)).execute(&mut file).await.unwrap().rows_affected() > 0);
+    file.close().await.unwrap();
+}
+
+pub(crate) async fn garble(folder: &TempDir, table: &str, condition: &str) {
+    execute(folder, format!("UPDATE {table} SET payload = x'0801' WHERE {condition}")).await;
+}
+
+#[tokio::test]
+async fn a_damaged_model_is_fitted_again_and_a_damaged_batch_is_named_and_can_be_skipped() {
+    let (folder, data) = (tempfile::tempdir().unwrap(), data_until(NOON));
+    let mut service = Service::on(sqlite(&folder).await).await;
+    let (points, answers) = (data.send(&mut service.client).await.unwrap(), service.answers(data.scope(NOON)).await);
+    service.stop().await;
+
+    garble(&folder, "records", "log = 'uncertainty/models'").await;
+    let store = sqlite(&folder).await;
+    let last = *store.span(Log::Points).await.unwrap().unwrap().end();
+    let mut service = Service::on(store).await;
+    assert_eq!(service.answers(data.scope(NOON)).await, answers);
+    assert!(service.status(NOON).await.storage_warnings[0].contains("record 1 of the models log is damaged"));
+    service.stop().await;
+
+    // The declaration of the sites, which has a copy, and the load's actuals.
+    garble(&folder, "records", &format!("log = 'uncertainty/points' AND sequence IN (1, {last})")).await;
+    let refusal = uncertainty_svc::start(Server::loopback(), sqlite(&folder).await, Settings::default()).await;
+    assert!(format!("{:#}", refusal.err().unwrap()).contains("record 1 of the points log is damaged"));
+    let mut settings = Settings::default();
+    settings.skip_damaged_records = true;
+    let running = uncertainty_svc::start(Server::loopback(), sqlite(&folder).await, settings).await.unwrap();
+    let mut service = Service { client: Client::new(running.channel()), running };
+    assert_eq!(service.status(NOON).await.stored_points, points - data.actuals[3].values_mw.len() as u64);
+    data.send(&mut service.client).await.unwrap();
+    assert_eq!(service.answers(data.scope(NOON)).await, answers);
 }
