@@ -10,6 +10,7 @@ use std::sync::{Arc, LazyLock};
 
 use serde::Deserialize;
 
+use pattern::is_alike;
 pub(crate) use pattern::{Pattern, Patterns, Subject};
 
 use crate::error::quoted;
@@ -118,12 +119,12 @@ impl Conditions {
     }
 
     fn test(&self, heading: &str) -> bool {
-        self.0.keys().any(|own| names::is_same(own, heading))
+        self.0.keys().any(|own| is_alike(own, heading))
     }
 }
 
 fn label<'a>(labels: &Labels<'a>, heading: &str) -> Option<&'a str> {
-    labels.iter().find(|(own, _)| names::is_same(own, heading)).map(|&(_, cell)| cell)
+    labels.iter().find(|(own, _)| is_alike(own, heading)).map(|&(_, cell)| cell)
 }
 
 /// A site's name, in which `{1}` is what the heading's first star stood for, and `{Area}` the row's cell under Area.
@@ -185,10 +186,7 @@ impl Layout {
     }
 
     pub(crate) fn label_use(&self, heading: &str) -> Option<LabelUse> {
-        if self
-            .templates()
-            .flat_map(Template::slots)
-            .any(|slot| names::is_same(slot, heading) && slot.parse::<u8>().is_err())
+        if self.templates().flat_map(Template::slots).any(|slot| is_alike(slot, heading) && slot.parse::<u8>().is_err())
         {
             return Some(LabelUse::NamesSites);
         }
@@ -249,8 +247,7 @@ impl Layout {
 
     /// A column that sites are named after, and that a table with these headings lacks.
     pub(crate) fn missing_label(&self, headings: &[String]) -> Option<&str> {
-        let is_absent =
-            |slot: &&str| slot.parse::<u8>().is_err() && !headings.iter().any(|own| names::is_same(own, slot));
+        let is_absent = |slot: &&str| slot.parse::<u8>().is_err() && !headings.iter().any(|own| is_alike(own, slot));
         self.templates().flat_map(Template::slots).find(is_absent)
     }
 }

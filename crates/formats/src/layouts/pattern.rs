@@ -5,6 +5,20 @@ use serde::Deserialize;
 use crate::names;
 use crate::options::OneOrMany;
 
+fn is_gap(c: char) -> bool {
+    c == '_' || names::is_space(c)
+}
+
+/// The characters that count, in lower case, each with where it stands.
+fn letters(text: &str) -> impl Iterator<Item = (usize, char)> + '_ {
+    text.char_indices().filter(|&(_, c)| !is_gap(c)).filter_map(|(at, c)| Some((at, c.to_lowercase().next()?)))
+}
+
+/// Whether two headings are one, as a pattern with no star would judge.
+pub(super) fn is_alike(one: &str, other: &str) -> bool {
+    letters(one).map(|(_, c)| c).eq(letters(other).map(|(_, c)| c))
+}
+
 /// A text, ready to be matched many times.
 pub(crate) struct Subject<'a> {
     text: &'a str,
@@ -13,21 +27,24 @@ pub(crate) struct Subject<'a> {
 
 impl<'a> Subject<'a> {
     pub(crate) fn new(text: &'a str) -> Self {
-        Self { text, chars: names::significant(text).collect() }
+        Self { text, chars: letters(text).collect() }
+    }
+
+    fn byte(&self, at: usize) -> usize {
+        self.chars.get(at).map_or(self.text.len(), |&(byte, _)| byte)
     }
 
     fn slice(&self, from: usize, to: usize) -> &'a str {
-        let byte = |at: usize| self.chars.get(at).map_or(self.text.len(), |&(byte, _)| byte);
-        self.text[byte(from)..byte(to)].trim_matches(names::is_space)
+        self.text[self.byte(from)..self.byte(to)].trim_matches(is_gap)
     }
 
     fn is_within_word(&self, at: usize) -> bool {
-        let is_word = |at: usize| self.chars.get(at).is_some_and(|(_, c)| c.is_alphanumeric());
-        at > 0 && is_word(at - 1) && is_word(at)
+        let (before, after) = self.text.split_at(self.byte(at));
+        before.ends_with(char::is_alphanumeric) && after.starts_with(char::is_alphanumeric)
     }
 }
 
-/// What stands between two stars. A space beside a star means that a word ends there.
+/// What stands between two stars. A space or underscore beside a star means that a word ends there.
 #[derive(Clone, Debug)]
 struct Literal {
     chars: Vec<char>,
@@ -45,16 +62,16 @@ impl Literal {
     }
 }
 
-/// A whole text in any case and spacing, in which `*` stands for anything and `#` for a digit.
+/// A whole text in any case and with any spaces or underscores, in which `*` stands for anything and `#` for a digit.
 #[derive(Clone, Debug)]
 pub(crate) struct Pattern(Vec<Literal>);
 
 impl Pattern {
     pub(crate) fn new(text: &str) -> Self {
         let literal = |part: &str| Literal {
-            chars: names::key(part).chars().collect(),
-            begins_word: part.starts_with(' '),
-            ends_word: part.ends_with(' '),
+            chars: letters(part).map(|(_, c)| c).collect(),
+            begins_word: part.starts_with(is_gap),
+            ends_word: part.ends_with(is_gap),
         };
         Self(text.split('*').map(literal).collect())
     }

@@ -220,6 +220,10 @@ impl<'a> Job<'a> {
                 .extend(faults.keep(self.read_labelled(labelled, &columns, numbering, decimal)).into_iter().flatten());
         }
         faults.check()?;
+        if self.tally.unlisted_rows == self.report.rows && self.first_line == 0 {
+            let cause = format!("its layout, {:?}, lists the labels of none of its rows", self.conventions.layout.name);
+            return Err(table.fault(cause).into());
+        }
         self.report_tally();
         Ok(series)
     }

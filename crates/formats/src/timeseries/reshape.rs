@@ -39,6 +39,7 @@ fn records(table: &Table) -> Result<Vec<Table>, Fault> {
     for row in table.rows(0) {
         match (row.cell(0), tables.last_mut()) {
             ("C", _) => {}
+            (kind, None) if kind != "I" => {}
             ("D", Some(last)) => last.push_row(row.line, row.cells().skip(4))?,
             ("I", _) => {
                 let mut next = table.emptied();

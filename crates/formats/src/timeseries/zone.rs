@@ -170,7 +170,8 @@ fn stated_zone(heading: &str) -> Option<String> {
 /// UTC, or an offset from it, as a text such as `GMT +2` gives it.
 fn utc_offset(heading: &str) -> Option<String> {
     let upper = heading.to_uppercase().replace("GMT", "UTC").replace('−', "-").replace(' ', "");
-    let (_, after) = upper.split_once("UTC").filter(|_| mentions(heading, &["utc", "gmt"]))?;
+    let (_, after) =
+        upper.split_once("UTC").filter(|_| upper.ends_with("UTC") || mentions(heading, &["utc", "gmt"]))?;
     let offset = after.split(|c: char| !(c.is_ascii_digit() || "+-:".contains(c))).next().unwrap_or_default();
     Some(match offset.len() {
         length if length < 2 || !offset.starts_with(['+', '-']) => "UTC".into(),

@@ -127,6 +127,18 @@ fn each_publishers_report_is_read_with_no_flag() {
 }
 
 #[test]
+fn a_signature_survives_a_change_of_case_and_of_spaces_for_underscores() {
+    let row = "2024-07-01 00:00;2024-07-01 02:00;DK1;Solar;5";
+    for header in [
+        "hourutc;hourdk;pricearea;forecasttype;forecast5hour",
+        "Hour UTC;Hour_DK;Price Area;Forecast_Type;Forecast 5 Hour",
+    ] {
+        let dataset = read(format!("{header}\n{row}\n"), "--series-step 1h");
+        assert_eq!(outline(&dataset), ["DK1 Solar | Solar lead 5h | 2024-07-01 00:00 1h | 5"]);
+    }
+}
+
+#[test]
 fn smards_three_downloads_make_one_system_that_counts_nothing_twice() {
     let table = |columns: &[&str], suffix: &str, values: &str| {
         let header: String = columns.iter().map(|column| format!(";{column} [MWh] {suffix}")).collect();
