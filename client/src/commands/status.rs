@@ -73,10 +73,18 @@ struct Loop {
     last_sequence: u64,
     measurement_age_s: Option<i64>,
     stale_measurements: bool,
+    /// The plant's readings that the last dispatch did not believe.
+    suspect_readings: Vec<SuspectReading>,
     restrictions: u32,
     subscribers: u32,
     latest: Vec<Latest>,
     storage_warnings: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct SuspectReading {
+    asset: String,
+    reason: String,
 }
 
 #[derive(Serialize)]
@@ -180,6 +188,9 @@ async fn rolling_loop(channel: Channel) -> anyhow::Result<Loop> {
             degraded_reason: schedule.degraded.then(|| schedule.degraded_reason.clone()),
         })
     });
+    let dispatch = status.latest.iter().find(|schedule| schedule.stage() == v1::Stage::Dispatch);
+    let suspect_readings = (dispatch.into_iter().flat_map(|dispatch| &dispatch.suspect_readings))
+        .map(|suspect| SuspectReading { asset: suspect.name.clone(), reason: suspect.reason.clone() });
     let has_system = status.clock() != v1::Clock::Unspecified;
     Ok(Loop {
         state: word(status.state().as_str_name(), "LOOP_STATE_"),
@@ -189,6 +200,7 @@ async fn rolling_loop(channel: Channel) -> anyhow::Result<Loop> {
         last_sequence: status.last_sequence,
         measurement_age_s: optional_duration("measurement_age", status.measurement_age)?.map(|age| age.as_secs()),
         stale_measurements: status.stale_measurements,
+        suspect_readings: suspect_readings.collect(),
         restrictions: status.restrictions,
         subscribers: status.subscribers,
         latest: latest.collect::<Result<_, _>>()?,
@@ -233,10 +245,7 @@ impl Models {
         lines.extend(
             flagged.into_iter().filter(|(_, sites)| !sites.is_empty()).map(|(label, sites)| (label, some_of(sites))),
         );
-        lines.extend(self.suspect_sites.iter().take(NAMES_SHOWN).map(|suspect| ("SUSPECT", suspect.to_string())));
-        if let more @ 1.. = self.suspect_sites.len().saturating_sub(NAMES_SHOWN) {
-            lines.push(("SUSPECT", format!("{more} more sites; --json lists them")));
-        }
+        lines.extend(suspect_lines(self.suspect_sites.iter().map(Suspect::to_string), "sites"));
         lines.extend(self.storage_warnings.iter().map(|warning| ("WARNING", warning.clone())));
         lines
     }
@@ -256,6 +265,8 @@ impl Loop {
             ("restrictions", self.restrictions.to_string()),
             ("subscribers", self.subscribers.to_string()),
         ]);
+        let reading = |it: &SuspectReading| format!("{:?}: {}", it.asset, it.reason);
+        lines.extend(suspect_lines(self.suspect_readings.iter().map(reading), "readings"));
         for latest in &self.latest {
             let model = latest.model_version.map_or(String::new(), |version| format!(", model version {version}"));
             let degraded = latest.degraded_reason.as_ref().map_or(String::new(), |why| format!("; DEGRADED: {why}"));
@@ -264,6 +275,12 @@ impl Loop {
         }
         lines
     }
+}
+
+fn suspect_lines(suspects: impl ExactSizeIterator<Item = String>, what: &str) -> Vec<(&'static str, String)> {
+    let more = suspects.len().saturating_sub(NAMES_SHOWN);
+    let rest = (more > 0).then(|| format!("{more} more {what}; --json lists them"));
+    suspects.take(NAMES_SHOWN).chain(rest).map(|line| ("SUSPECT", line)).collect()
 }
 
 fn age(seconds: Option<i64>) -> String {
