@@ -112,7 +112,7 @@ fn full_system(name: &str, n: &Numbers) -> System {
             min_mw: n.next(),
             max_mw: n.next(),
             reliability: reliability(n),
-            loss_share: n.next(),
+            loss_share: 0.25,
             cost: Some(CostCurve::linear(n.next())),
         }],
         interfaces: vec![Interface {

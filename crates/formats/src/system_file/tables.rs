@@ -82,7 +82,9 @@ impl<'a> Sheet<'a> {
         faults.check()?;
         let rows = added.len();
         entries.splice(earlier..earlier, added);
-        Ok(FileReport { rows, ..self.report })
+        let mut report = FileReport { rows, ..self.report };
+        report.notes.extend((rows == 0).then(|| "It has no rows, and adds nothing.".into()));
+        Ok(report)
     }
 
     /// Each heading with the key that it stands for. `Max (MW)` is `max_mw`.

@@ -176,8 +176,9 @@ fn a_resolution_that_changes_is_held_but_lost_rows_stay_gaps() {
 
 #[test]
 fn a_column_that_fills_every_other_row_has_its_own_step() {
-    let row =
-        |at: u32| format!("2024-01-01 {:02}:{:02},{},9\n", at / 4, 15 * (at % 4), if at % 2 == 0 { "7" } else { "" });
+    let row = |at: u32| {
+        format!("2024-01-01 {:02}:{:02},{},9\n", at / 4, 15 * (at % 4), if at.is_multiple_of(2) { "7" } else { "" })
+    };
     let dataset = read(format!("time,wind,load\n{}", (0..40).map(row).collect::<String>()), "");
     let shapes: Vec<_> = dataset.series.iter().map(|one| (one.span().step.as_mins(), one.span().periods)).collect();
     assert_eq!(shapes, [(30, 20), (15, 40)]);
