@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use headroom_tests::{data_dir, headroom, run};
 use serde_json::Value;
 
-/// Each file's main series, as pandas reads them.
+/// Each file's main series, as Python reads them.
 const FACTS: &str = include_str!("publishers.json");
 
 #[test]
