@@ -41,6 +41,14 @@ fn peak_megabytes(process: &Process) -> Result<f64> {
     Ok(line.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
 }
 
+/// The processor time that a process has used, which other work on the machine disturbs less than it does the clock.
+fn processor_seconds(process: &Process) -> Result<f64> {
+    let stat = std::fs::read_to_string(format!("/proc/{}/stat", process.id()))?;
+    let ticks =
+        stat.rsplit(')').next().context("no fields")?.split_whitespace().skip(11).take(2).map(str::parse::<f64>);
+    Ok(ticks.sum::<Result<f64, _>>()? / 100.0)
+}
+
 /// The 98% quantile of net load in the next interval. It must come from a fitted model.
 async fn ask(client: &mut Client, data: &Data, as_of: i64, urgent: bool) -> Result<()> {
     let target = Some(target(TargetKind::Output, &data.net_load(), as_of, STEP));
@@ -77,7 +85,7 @@ async fn years(stops: &[i64]) -> Result<()> {
     let state = tempfile::tempdir()?;
     let (mut process, mut address) = start(state.path())?;
     connect(&address)?.register_sites(RegisterSitesRequest { sites: data.sites.clone() }).await?;
-    println!("days   values, millions   peak, MB   restart, s   peak after it, MB   store, MB");
+    println!("days   values, millions   peak, MB   restart, s   processor, s   peak after it, MB   store, MB");
     let mut fed = 0;
     for &stop in stops {
         let mut client = connect(&address)?;
@@ -98,15 +106,17 @@ async fn years(stops: &[i64]) -> Result<()> {
             let started = Instant::now();
             (process, address) = start(state.path())?;
             ask(&mut connect(&address)?, &data, START + stop * DAY, false).await?;
-            seconds.push(started.elapsed().as_secs_f64());
+            seconds.push([started.elapsed().as_secs_f64(), processor_seconds(&process)?]);
         }
-        seconds.sort_by(f64::total_cmp);
+        let [restart, processor] = [0, 1].map(|kind| {
+            seconds.sort_by(|a, b| a[kind].total_cmp(&b[kind]));
+            seconds[RESTARTS / 2][kind]
+        });
         let files = std::fs::read_dir(state.path())?.map(|file| Ok(file?.metadata()?.len()));
         let (store, after) = (files.sum::<Result<u64>>()? >> 20, peak_megabytes(&process)?);
         println!(
-            "{stop:>4}{:>19}{peak:>11.0}{:>13.2}{after:>20.0}{store:>12}",
+            "{stop:>4}{:>19}{peak:>11.0}{restart:>13.2}{processor:>15.2}{after:>20.0}{store:>12}",
             values / 1_000_000,
-            seconds[RESTARTS / 2]
         );
     }
     Ok(())
@@ -130,15 +140,15 @@ async fn crowd() -> Result<()> {
             (client.get_samples(request).await.map(drop).map_err(|status| status.code()), started.elapsed())
         });
     }
-    let (mut outcomes, mut slowest_urgent) = (Vec::new(), Duration::ZERO);
-    for seconds_ago in (0..300).cycle() {
+    let (mut outcomes, mut slowest_small) = (Vec::new(), Duration::ZERO);
+    for offset in (0..300).cycle() {
         outcomes.extend(std::iter::from_fn(|| calls.try_join_next()).collect::<Result<Vec<_>, _>>()?);
         if calls.is_empty() {
             break;
         }
         let started = Instant::now();
-        ask(&mut client, &data, as_of + seconds_ago, true).await?;
-        slowest_urgent = slowest_urgent.max(started.elapsed());
+        ask(&mut client, &data, as_of + offset, offset % 2 == 0).await?;
+        slowest_small = slowest_small.max(started.elapsed());
         tokio::time::sleep(Duration::from_millis(50)).await;
     }
     let count = |outcome: Result<(), tonic::Code>| outcomes.iter().filter(|(found, _)| *found == outcome).count();
@@ -149,7 +159,7 @@ async fn crowd() -> Result<()> {
         count(Err(tonic::Code::ResourceExhausted))
     );
     println!(
-        "The slowest urgent query took {slowest_urgent:.0?}. Peak memory was {:.0} MB.",
+        "The slowest small query, urgent or not, took {slowest_small:.0?}. Peak memory was {:.0} MB.",
         peak_megabytes(&process)?
     );
     Ok(())

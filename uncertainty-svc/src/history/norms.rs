@@ -149,7 +149,8 @@ impl Yardstick {
         let usual_low_mw = usual.map_or(0.0, |usual| f64::from(usual.low_mw));
         let low_mw = match (self.quantity, self.size_mw()) {
             (Quantity::Wind | Quantity::Solar | Quantity::Load, Some(size_mw)) => {
-                usual_low_mw.min(believed_mw).clamp(-size_mw, 0.0) - 0.1 * size_mw - 1.0
+                let margin_mw = self.usual_step_mw().unwrap_or(0.0).max(0.1 * size_mw);
+                usual_low_mw.min(believed_mw).clamp(-size_mw, 0.0) - margin_mw - 1.0
             }
             // Hydro may pump.
             _ => -high_mw,
