@@ -97,17 +97,20 @@ impl Journal {
         Ok(())
     }
 
-    /// Stores a version and serves it. It is `ABORTED` if another replica has stored one since the last catching up.
-    pub(super) async fn publish(&mut self, version: Version, record: Vec<u8>) -> Result<(), tonic::Status> {
-        let (last, now) = (self.last_model, now());
+    /// Stores a version and serves it. Gives it back if another replica has stored one since the last catching up.
+    pub(super) async fn publish(&mut self, version: Version) -> Result<Option<Version>, StoreError> {
+        let (last, now, record) = (self.last_model, now(), encode(&version));
         let mut write = Write::new().append_as(Log::Models, last + 1, timestamp(version.window.end), record);
         if (self.models.in_force(now).window.end..=now).contains(&version.window.end) {
             write = write.put(LIVE_KEY, (last + 1).to_le_bytes().into());
         }
-        self.commit(write, last).await?;
+        match self.commit(write, last).await {
+            Err(StoreError::Conflict { .. }) => return Ok(Some(version)),
+            committed => committed?,
+        };
         self.last_model += 1;
         self.models.adopt(version, self.last_model);
-        Ok(())
+        Ok(None)
     }
 }
 
@@ -119,7 +122,7 @@ fn unless_damaged<T: Default>(read: Result<T, StoreError>) -> Result<T, StoreErr
     }
 }
 
-pub(super) fn encode(version: &Version) -> Vec<u8> {
+fn encode(version: &Version) -> Vec<u8> {
     postcard::to_extend(&(version.revision, version), vec![FORMAT])
         .expect("a version has no part that cannot be written")
 }

@@ -10,8 +10,8 @@ use tokio::sync::{Notify, OwnedMutexGuard};
 use tokio::time::{Instant, sleep, timeout};
 use tonic::{Code, Status};
 
+use super::State;
 use super::checkpoint::CHECKPOINT_BYTES;
-use super::{State, models};
 use crate::blocking;
 use crate::history::{Days, History};
 use crate::model::Version;
@@ -91,19 +91,14 @@ impl State {
         let Some(window) = self.due(&*self.history_at(as_of).await?, as_of) else { return Ok(()) };
         let history = self.history_with(|history| history.days_read(as_of).and(Days::trained(window))).await?;
         let (state, last) = (self.clone(), self.models.in_force(as_of));
-        let fit = move || {
-            let version = state.fitters.install(|| last.next(&history, window));
-            let record = models::encode(&version);
-            (version, record)
-        };
-        let (version, record) = blocking(fit).await?;
-        let mut journal = self.prepared(|history| history.days_read(as_of)).await?;
-        // Another replica may have been quicker.
-        if self.due(&journal.history, as_of).is_some() {
-            tracing::info!(until = %timestamp(window.end), seconds = version.fit_time.as_secs_f64(), "fitted the models");
-            match journal.publish(version, record).await {
-                Err(status) if status.code() == Code::Aborted => journal.prepare(&|_| Days::default()).await?,
-                published => published?,
+        let version = blocking(move || state.fitters.install(|| last.next(&history, window))).await?;
+        tracing::info!(until = %timestamp(window.end), seconds = version.fit_time.as_secs_f64(), "fitted the models");
+        let mut version = Some(version);
+        while version.is_some() {
+            let mut journal = self.prepared(|history| history.days_read(as_of)).await?;
+            // Another replica may have been quicker.
+            if let Some(fitted) = version.take().filter(|_| self.due(&journal.history, as_of).is_some()) {
+                version = journal.publish(fitted).await?;
             }
         }
         Ok(())

@@ -6,6 +6,7 @@ mod admission;
 mod answers;
 mod bad_input;
 mod checkpoints;
+mod fixtures;
 mod imperfect_data;
 mod mending;
 mod samples;

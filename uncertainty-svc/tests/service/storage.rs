@@ -111,16 +111,17 @@ async fn after_a_lagging_standby_is_promoted_the_replicas_say_so_and_store_again
     assert!(reader.status(NOON).await.storage_warnings[0].contains("lost acknowledged writes"));
 }
 
-/// Runs SQL that must change some row of a stopped service's file.
-pub(crate) async fn execute(folder: &TempDir, statement: String) {
+/// Runs SQL on a stopped service's file, and counts the rows that it changed.
+pub(crate) async fn execute(folder: &TempDir, statement: String) -> u64 {
     let mut file =
         sqlx::SqliteConnection::connect(folder.path().join("uncertainty.db").to_str().unwrap()).await.unwrap();
-    assert!(sqlx::raw_sql(sqlx::AssertSqlSafe(statement)).execute(&mut file).await.unwrap().rows_affected() > 0);
+    let rows = sqlx::raw_sql(sqlx::AssertSqlSafe(statement)).execute(&mut file).await.unwrap().rows_affected();
     file.close().await.unwrap();
+    rows
 }
 
 pub(crate) async fn garble(folder: &TempDir, table: &str, condition: &str) {
-    execute(folder, format!("UPDATE {table} SET payload = x'0801' WHERE {condition}")).await;
+    assert!(execute(folder, format!("UPDATE {table} SET payload = x'0801' WHERE {condition}")).await > 0);
 }
 
 #[tokio::test]
