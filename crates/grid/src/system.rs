@@ -129,7 +129,7 @@ pub struct InterfaceLine {
     pub weight: f64,
 }
 
-/// A store of energy. Within one period it may share its time between charging and discharging.
+/// A store of energy. It goes one way in a dispatch interval, and may share a longer period between both.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Storage {
     /// Unique among stores.

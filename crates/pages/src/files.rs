@@ -14,7 +14,7 @@ macro_rules! modules {
 
 type Modules = &'static [(&'static str, &'static str)];
 
-const SHARED: Modules = modules!["bars.js", "charts.js", "dom.js", "format.js", "plot.js"];
+const SHARED: Modules = modules!["bars.js", "charts.js", "dom.js", "format.js", "plant.js", "plot.js"];
 const DASHBOARD: Modules = modules!["alerts.js", "dashboard.js", "panels.js", "verdict.js"];
 const REPORT: Modules =
     modules!["document.js", "episodes.js", "finding.js", "record.js", "report.js", "run.js", "timeline.js"];

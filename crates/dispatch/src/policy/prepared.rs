@@ -101,7 +101,7 @@ impl Prepared {
             naming(what, sites.map(|(site, _)| site.name.as_str()))
         };
         let notes = [
-            note("forecast from history alone", |site| site.history_only),
+            note("where no forecast reaches, history alone stands in", |site| site.history_only),
             note("too little history, so a wide prior stands in", |site| site.prior),
             note("stale measurements", |site| site.stale),
             note("suspect data is left out", |site| site.suspect),

@@ -166,7 +166,7 @@ fn a_site_dispatched_down_is_released_only_to_save_load_and_never_past_its_cap()
     let mut rig = Rig::new();
     rig.schedule.sites[0].expected_mw = vec![60.0];
     rig.gives(70.0, 208.0, [106.0, 52.0, 20.0, 0.0, 30.0, 0.0]);
-    rig.gives(70.0, 265.0, [130.0, 54.0, 20.0, 6.0, 55.0, 0.0]);
+    rig.gives(70.0, 265.0, [130.0, 54.0, 20.0, 0.0, 61.0, 0.0]);
     rig.schedule.sites[0].cap_mw = vec![40.0];
     rig.gives(70.0, 265.0, [130.0, 54.0, 28.0, 6.0, 40.0, 7.0]);
 }

@@ -259,3 +259,12 @@ fn solve_says_that_it_raised_a_start_limit() {
 fn unit_commitment_jls_format_is_refused_by_name() {
     assert!(run_in("unitcommitment-jl-json", "solve instance.json").bad_input().contains("UnitCommitment.jl"));
 }
+
+#[test]
+fn a_full_store_cannot_take_a_surplus() {
+    // 100 MW of base load against 95 MW of demand, for six hours.
+    let arguments = "replay load.csv --system system.toml --start 2024-05-21 --hours 6 --policy fixed";
+    let summary = run_in("full-store-keeps-charging", arguments).json();
+    let surplus_mwh = summary["over_generation_mwh"].as_f64().unwrap();
+    assert!((21.0..30.001).contains(&surplus_mwh) && summary["violations"] == 0, "{summary}");
+}

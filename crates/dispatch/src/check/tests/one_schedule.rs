@@ -43,8 +43,8 @@ fn a_malformed_schedule_is_reported_without_a_panic() {
 
 #[test]
 fn output_and_awards_must_fit_a_units_range() {
-    caught(|it| it.system.units[COAL].max_mw = 165.0, UnitRange, "coal", 1, 5.0);
-    caught(|it| it.system.units[COAL].min_mw = 72.0, UnitRange, "coal", 2, 2.0);
+    caught(|it| it.system.units[COAL].max_mw = 155.0, UnitRange, "coal", 1, 5.0);
+    caught(|it| it.system.units[COAL].min_mw = 82.0, UnitRange, "coal", 2, 2.0);
     caught(|it| it.schedule.units[GAS].output_mw[0] = 3.0, UnitRange, "gas", 0, 3.0);
     caught(|it| it.restrict(Asset::Unit(GAS), Derate { limit_mw: 25.0 }, 1, 2), UnitRange, "gas", 1, 5.0);
     caught(|it| it.restrict(Asset::Unit(GAS), Out, 1, 2), Outage, "gas", 1, 30.0);
@@ -52,7 +52,7 @@ fn output_and_awards_must_fit_a_units_range() {
 
 #[test]
 fn ramps_count_awards_and_the_measured_output() {
-    caught(|it| it.system.units[COAL].ramp_up_mw_per_min = Some(0.75), RampUp, "coal", 1, 10.0);
+    caught(|it| it.system.units[COAL].ramp_up_mw_per_min = Some(0.75), RampUp, "coal", 1, 5.0);
     caught(|it| it.system.units[COAL].ramp_down_mw_per_min = Some(0.75), RampDown, "coal", 2, 10.0);
     caught(|it| it.schedule.units[COAL].initial.as_mut().unwrap().output_mw = Some(170.0), RampDown, "coal", 0, 15.0);
     // Clamped to the minimum of 50 MW.
@@ -60,7 +60,7 @@ fn ramps_count_awards_and_the_measured_output() {
     caught(
         |it| {
             it.system.reserves[0].response_time = None;
-            it.schedule.reserves[0].units_mw[COAL][1] = 27.0;
+            it.schedule.reserves[0].units_mw[COAL][1] = 17.0;
         },
         RampUp,
         "coal",
@@ -95,6 +95,7 @@ fn an_outage_or_derate_overrides_up_time_and_falling_limits() {
     });
     allowed(|it| {
         it.system.units[COAL].ramp_down_mw_per_min = Some(0.1);
+        it.schedule.units[COAL].reserve_down_mw = vec![5.0; 3];
         it.restrict(Asset::Unit(COAL), Derate { limit_mw: 120.0 }, 2, 3);
     });
 }
@@ -123,14 +124,23 @@ fn a_budget_limits_the_energy_inside_its_own_span() {
     caught(|it| budget(it, -2, 2, 400.0), EnergyBudget, "coal", 0, 40.0);
     allowed(|it| {
         budget(it, -2, 2, 400.0);
-        it.schedule.units[COAL].budget_left_mwh = Some(240.0);
+        it.schedule.units[COAL].budget_left_mwh = Some(250.0);
     });
+    // After 240 MWh of output, 3 MWh cannot sustain 20 MW of awards for half an hour.
+    let nearly_spent: Change = |it| {
+        budget(it, -2, 2, 400.0);
+        it.schedule.units[COAL].budget_left_mwh = Some(243.0);
+    };
+    caught(nearly_spent, ReserveAward, "coal", 1, 7.0);
 }
 
 #[test]
 fn a_store_obeys_its_ratings_losses_and_energy() {
     caught(|it| it.system.storage[0].discharge_mw = 19.0, StoragePower, "battery", 1, 1.0);
-    caught(|it| it.schedule.storage[0].discharge_mw[0] = 12.0, StoragePower, "battery", 0, 2.0);
+    // A store goes one way in an interval, and shares the time of a longer period.
+    caught(|it| it.schedule.storage[0].discharge_mw[0] = 12.0, StoragePower, "battery", 0, 10.0);
+    let shared: Change = |it| (it.schedule.interval, it.schedule.storage[0].discharge_mw[0]) = (HOUR / 3, 12.0);
+    caught(shared, StoragePower, "battery", 0, 2.0);
     caught(|it| it.system.storage[0].charge_efficiency = 0.7, StorageEnergy, "battery", 0, 2.0);
     caught(|it| it.system.storage[0].max_mwh = 25.0, StorageEnergy, "battery", 0, 4.0);
     caught(|it| it.settings.storage_reserve_duration = HOUR * 2, StorageEnergy, "battery", 1, 1.0);
@@ -148,7 +158,7 @@ fn sites_and_flexible_loads_stay_within_what_there_is() {
 
 #[test]
 fn awards_go_only_to_plant_that_can_deliver_them() {
-    caught(|it| it.schedule.reserves[0].units_mw[COAL][0] = 12.0, ReserveAward, "coal", 0, 2.0);
+    caught(|it| it.schedule.reserves[0].units_mw[COAL][0] = 32.0, ReserveAward, "coal", 0, 2.0);
     caught(|it| it.system.reserves[0].excluded_units = vec![COAL], ReserveAward, "coal", 0, 10.0);
     caught(|it| it.schedule.reserves[0].storage_mw = vec![vec![1.0, 0.0, 0.0]], ReserveAward, "battery", 0, 1.0);
     caught(|it| it.system.units[COAL].up_limit_mw = Some(18.0), ReserveAward, "coal", 0, 2.0);
@@ -165,10 +175,17 @@ fn awards_go_only_to_plant_that_can_deliver_them() {
 }
 
 #[test]
+fn a_units_ramp_is_promised_once() {
+    // Coal rises by 40 MW into the second hour, at 1 MW a minute, and holds 10 MW of spin and 10 MW of ramp.
+    caught(|it| it.schedule.reserves[0].units_mw[COAL][1] = 13.0, ReserveAward, "coal", 1, 3.0);
+    caught(|it| it.schedule.units[COAL].reserve_up_mw[1] = 14.0, ReserveAward, "coal", 1, 14.0);
+}
+
+#[test]
 fn only_an_undeclared_shortfall_is_a_violation() {
     caught(|it| it.system.reserves[0].requirement_mw = 13.0, ReserveShortfall, "spin", 0, 3.0);
     caught(|it| it.schedule.margins[0].held_mw[0] = 30.0, ReserveShortfall, "reserve up margin", 0, 6.0);
-    caught(|it| it.schedule.margins[0].required_mw[1] = 26.0, ReserveShortfall, "reserve up margin", 1, 2.0);
+    caught(|it| it.schedule.margins[0].required_mw[1] = 16.0, ReserveShortfall, "reserve up margin", 1, 2.0);
     caught(|it| it.schedule.margins[0].renewable_mw[0] = 1.0, ReserveShortfall, "reserve up margin", 0, 1.0);
     caught(|it| it.system.buses[2].fixed_load_mw = 6.0, Balance, "c", 0, 6.0);
     caught(|it| it.system.lines[2].limit_mw = Some(100.0), Overload, "ac", 1, 10.0);
