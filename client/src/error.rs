@@ -4,12 +4,15 @@ use std::error::Error;
 use std::io;
 
 use headroom_formats::BadInput;
+use headroom_replay::Interrupted;
 use headroom_runtime::CLOSED_PIPE_EXIT;
 use tonic::Status;
 
 pub(crate) fn exit_code(error: &anyhow::Error) -> u8 {
     if error.chain().any(is_bad_input) {
         2
+    } else if error.is::<Interrupted>() {
+        Interrupted::EXIT_CODE
     } else if error.chain().any(is_closed_pipe) && !error.chain().any(|cause| cause.is::<Status>()) {
         CLOSED_PIPE_EXIT
     } else {

@@ -15,6 +15,7 @@ mod set;
 mod solve;
 mod status;
 mod study;
+mod sweep;
 mod up;
 mod validate;
 mod watch;
@@ -49,6 +50,8 @@ enum Command {
     Replay(Box<replay::Args>),
     /// Run the same replay under several policies
     Compare(Box<compare::Args>),
+    /// Play the variants of a study file, and measure each against the base
+    Sweep(Box<sweep::Args>),
     /// Join the results of a replay's shards
     Merge(Box<merge::Args>),
     /// Solve one MATPOWER or PGLib-UC case
@@ -94,6 +97,7 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Demo(args) => demo::run(*args).await,
         Command::Replay(args) => replay::run(*args).await,
         Command::Compare(args) => compare::run(*args).await,
+        Command::Sweep(args) => sweep::run(*args).await,
         Command::Merge(args) => merge::run(*args).await,
         Command::Solve(args) => solve::run(*args).await,
         Command::Backtest(args) => backtest::run(*args).await,

@@ -28,6 +28,7 @@ mod rts;
 mod series;
 mod source;
 mod stream;
+mod study_file;
 mod synthetic;
 mod system_file;
 mod table;
@@ -40,10 +41,11 @@ pub use dataset::Dataset;
 pub use error::{BadInput, Fault, ReadError};
 pub use file_report::FileReport;
 pub use options::{ReadOptions, zone_name};
-pub use read::{read_case, read_case_with_notes, read_dataset};
+pub use read::{read_case, read_case_with_notes, read_changed_dataset, read_dataset};
 pub use series::{Series, SeriesKind};
 pub use stream::TableStream;
-pub use system_file::{STARTER_SYSTEM_FILE, system_file_schema};
+pub use study_file::{Layer, StudyFile, parse_clock_time};
+pub use system_file::{Changes, STARTER_SYSTEM_FILE, system_file_schema};
 pub use timeseries::quantity_word;
 
 /// A name as a CSV cell that no spreadsheet takes for a formula.

@@ -6,6 +6,7 @@ pub(crate) const MAX_FILE_BYTES: u64 = 1 << 30;
 pub(crate) const MAX_CASE_BYTES: u64 = 256 << 20;
 pub(crate) const MAX_SYSTEM_FILE_BYTES: u64 = 64 << 20;
 pub(crate) const MAX_LAYOUT_FILE_BYTES: u64 = 1 << 20;
+pub(crate) const MAX_STUDY_FILE_BYTES: u64 = 4 << 20;
 pub(crate) const MAX_ROWS: usize = 20_000_000;
 pub(crate) const MAX_COLUMNS: usize = 32_768;
 pub(crate) const MAX_CELLS: usize = 200_000_000;

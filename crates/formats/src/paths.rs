@@ -17,8 +17,9 @@ use crate::{
     psse, rts, source, timeseries,
 };
 
-/// What marks a folder as the results of a replay.
-const REPLAY_FILES: [&str; 3] = ["intervals.csv", "schedules.csv", "violations.csv"];
+/// What marks a folder as the results of a replay, or of a sweep.
+const RESULT_FILES: [[&str; 3]; 2] =
+    [["intervals.csv", "schedules.csv", "violations.csv"], ["runs.csv", "variants.csv", "differences.csv"]];
 
 /// Reads every path, and refuses settings that name a column, site or layout which no table has.
 pub(crate) fn read_paths(paths: &[PathBuf], options: &ReadOptions) -> Result<Part, ReadError> {
@@ -96,7 +97,7 @@ fn gather(path: &Path, depth: usize, inputs: &mut Vec<Input>) -> Result<(), Faul
         inputs.push(Input::Nrel118(path.into()));
     } else if let Some(tables) = rts::find_tables(path) {
         inputs.push(Input::Rts { folder: path.into(), tables });
-    } else if depth > 0 && REPLAY_FILES.iter().all(|name| path.join(name).is_file()) {
+    } else if depth > 0 && RESULT_FILES.iter().any(|names| names.iter().all(|name| path.join(name).is_file())) {
         // Results kept beside their data must not feed the next run.
         return Ok(());
     } else if depth == MAX_NESTING {

@@ -9,6 +9,7 @@ use crate::dataset::Part;
 use crate::network_case::NetworkCase;
 use crate::paths::{read_network, read_paths};
 use crate::pglib_uc::{HOUR, UNDATED_START};
+use crate::system_file::{Changes, Foundation};
 use crate::{Dataset, Fault, ReadError, ReadOptions, foreign, issues, matpower, pglib_uc, psse, source, system_file};
 
 /// Reads a case for one solve: a MATPOWER case as one hour with every unit on, or a PGLib-UC commitment.
@@ -70,25 +71,50 @@ pub fn read_dataset(
     system_file: Option<&Path>,
     options: &ReadOptions,
 ) -> Result<Dataset, ReadError> {
-    let mut dataset = read_any(paths, system_file, options)?;
+    read_changed_dataset(paths, system_file, &[], options)
+}
+
+/// The same, with a study's changes applied to the system, in order.
+pub fn read_changed_dataset(
+    paths: &[PathBuf],
+    system_file: Option<&Path>,
+    changes: &[Changes],
+    options: &ReadOptions,
+) -> Result<Dataset, ReadError> {
+    let mut dataset = read_any(paths, system_file, changes, options)?;
     issues::check_leads(&dataset.series, &options.forecast_lead)?;
     let doubts = dataset.doubts(&[]).into_iter().map(|(_, cause)| format!("In doubt: {cause}."));
     dataset.notes.extend(doubts);
     Ok(dataset)
 }
 
-fn read_any(paths: &[PathBuf], system_file: Option<&Path>, options: &ReadOptions) -> Result<Dataset, ReadError> {
+fn read_any(
+    paths: &[PathBuf],
+    system_file: Option<&Path>,
+    changes: &[Changes],
+    options: &ReadOptions,
+) -> Result<Dataset, ReadError> {
     let zone = options.time_zone()?;
     let (listed, data): (Vec<_>, Vec<_>) = paths.iter().cloned().partition(|path| system_file::is_toml(path));
     let mut systems = system_file.into_iter().chain(listed.iter().map(PathBuf::as_path));
-    let Some(system) = systems.next() else { return read_paths(&data, options)?.into_dataset(zone) };
+    let changed = |foundation| system_file::read_changed(foundation, changes, &data, options);
+    let Some(system) = systems.next() else {
+        return if changes.is_empty() {
+            read_paths(&data, options)?.into_dataset(zone)
+        } else {
+            changed(Foundation::Data)
+        };
+    };
     if let Some(second) = systems.next() {
         let cause = format!("it is a second system, after {}; let one extend the other", system.display());
         return Err(Fault::in_file(second, cause).into());
     }
     let is_case = |text: String| pglib_uc::is_case(&text) || matpower::is_case(&text) || psse::is_case(&text);
     if !system.is_dir() && (system_file::is_toml(system) || !is_case(source::read_case_text(system)?)) {
-        return system_file::read(system, &data, options);
+        return changed(Foundation::File(system));
+    }
+    if !changes.is_empty() {
+        return changed(Foundation::Case(system));
     }
     let mut whole = read_paths(&[system.into()], &options.for_fixed_layout())?;
     if whole.systems.is_empty() {

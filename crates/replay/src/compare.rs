@@ -10,6 +10,7 @@ use indicatif::MultiProgress;
 use serde::{Serialize, Serializer};
 use tokio_util::task::AbortOnDropHandle;
 
+use crate::checkpoint::{Checkpoint, Progress, clear_conclusions};
 use crate::run::Replay;
 use crate::services::Addresses;
 use crate::summary::Summary;
@@ -22,6 +23,8 @@ pub struct Comparison {
     pub(crate) policies: Vec<Summary>,
     /// For each other policy, the share that it saves of what `foresight` saves over `fixed`. Empty unless both ran.
     pub(crate) gap_closed: BTreeMap<String, f64>,
+    /// A signal cut some run short, so their totals cannot be compared.
+    pub(crate) interrupted: bool,
 }
 
 fn by_policy<S: Serializer>(runs: &[Summary], serializer: S) -> Result<S::Ok, S::Error> {
@@ -44,6 +47,15 @@ pub async fn compare(replay: &Replay, policies: &[Policy], jobs: usize) -> anyho
         run.out = run.out.map(|folder| folder.join(policy.to_string()));
         runs.push((index, run, progress.clone()));
     }
+    for (_, run, _) in &runs {
+        match &run.out {
+            // No run may begin before all are known to be the ones that the folder holds.
+            Some(folder) if run.resume => drop(Progress::read(folder, &run.fingerprint())?),
+            // A later `--resume` must not meet what another comparison left for a policy that this one never reached.
+            Some(folder) if folder.is_dir() => clear_conclusions(folder).and_then(|()| Checkpoint::remove(folder))?,
+            _ => {}
+        }
+    }
     replay.out.as_deref().map(prepare_folder).transpose()?;
 
     let start = |(index, run, progress): (usize, Replay, MultiProgress)| async move {
@@ -52,11 +64,15 @@ pub async fn compare(replay: &Replay, policies: &[Policy], jobs: usize) -> anyho
     };
     let finished: BTreeMap<_, _> = stream::iter(runs).map(start).buffer_unordered(jobs).try_collect().await?;
     let policies: Vec<Summary> = finished.into_values().collect();
-    let comparison = Comparison { gap_closed: gap_closed(&policies).unwrap_or_default(), policies };
+    let interrupted = policies.iter().any(|run| run.interrupted);
+    let gap_closed = gap_closed(&policies).filter(|_| !interrupted).unwrap_or_default();
+    let comparison = Comparison { policies, gap_closed, interrupted };
     if let Some(folder) = &replay.out {
         write_summary(folder, &comparison)?;
         let runs: Vec<_> = comparison.policies.iter().map(|run| folder.join(run.policy.to_string())).collect();
-        headroom_report::write_comparison(folder, &runs)?;
+        if !interrupted {
+            headroom_report::write_comparison(folder, &runs)?;
+        }
     }
     Ok(comparison)
 }

@@ -97,6 +97,15 @@ impl Played<'_> {
         self.outcome.lines.iter().chain(&self.outcome.interfaces).map(|flow| flow.overload_mw).sum()
     }
 
+    /// What each bus pays for. A flexible load buys all its power, and sells back what it gives up.
+    pub(crate) fn withdrawals_mw(self) -> Vec<f64> {
+        let mut withdrawals_mw: Vec<f64> = self.outcome.buses.iter().map(|bus| bus.taken_mw).collect();
+        for (load, given_up_mw) in self.system.flexible_loads.iter().zip(&self.outcome.flexible_loads_mw) {
+            withdrawals_mw[load.bus] += given_up_mw;
+        }
+        withdrawals_mw
+    }
+
     pub(crate) fn costs(self) -> CostsByCause {
         let (Self { system, settings, outcome, .. }, prices) = (self, self.settings.prices);
         let lost_per_mw = prices.lost_load_per_mwh * self.step_h();

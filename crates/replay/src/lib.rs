@@ -4,10 +4,14 @@
 //! known, advances the scheduler's clock, runs the plant on the dispatch, and records the outcome.
 
 mod actuals;
+mod assets;
+mod checkpoint;
 mod compare;
 mod costs;
 pub mod demo;
 mod feed;
+mod fingerprint;
+mod interrupt;
 mod interval;
 mod merge;
 mod options;
@@ -20,17 +24,22 @@ mod rows;
 mod run;
 mod scenario;
 mod services;
+mod settlement;
 mod summary;
+mod sweep;
 mod tables;
 mod text;
 mod window;
 
 pub use compare::{Comparison, compare};
 pub use feed::{Feed, site_infos};
+pub use headroom_formats::parse_clock_time;
+pub use interrupt::Interrupted;
 pub use merge::merge;
-pub use options::{Options, parse_clock_time, parse_duration};
+pub use options::{Options, parse_duration};
 pub use output::{ANY_LOOPBACK_PORT, Output};
 pub use run::Replay;
 pub use services::Addresses;
 pub use summary::Summary;
+pub use sweep::Sweep;
 pub use window::Shard;

@@ -8,11 +8,13 @@ use anyhow::Context;
 use headroom_formats::BadInput;
 use headroom_report::{SUMMARY_FILE, prepare_folder, write_summary};
 
-use crate::rows::{EventRow, FILES, ReserveRow, Row};
+use crate::rows::{AssetRow, DailySettlementRow, FILES, Row};
+use crate::settlement::write_statement;
 use crate::summary::Summary;
 use crate::window::Shard;
 
-const NEWER_FILES: [&str; 2] = [EventRow::FILE, ReserveRow::FILE];
+/// How many of [`FILES`] release 0.1.0 wrote.
+const FIRST_FILES: usize = 8;
 
 /// Joins every shard of one replay, given in any order, into the files that a single run writes.
 pub fn merge(folders: &[PathBuf], out: &Path) -> anyhow::Result<Summary> {
@@ -22,12 +24,13 @@ pub fn merge(folders: &[PathBuf], out: &Path) -> anyhow::Result<Summary> {
 
     prepare_folder(out)?;
     // Shards of an earlier release lack the newer files.
-    for name in
-        FILES.iter().filter(|name| !NEWER_FILES.contains(name) || shards.iter().any(|it| it.1.join(name).exists()))
-    {
+    let (first_files, newer_files) = FILES.split_at(FIRST_FILES);
+    let is_written = |name: &str| shards.iter().any(|(_, folder, _)| folder.join(name).exists());
+    for &name in first_files.iter().chain(newer_files.iter().filter(|name| is_written(name))) {
         let path = out.join(name);
         let mut joined = File::create(&path).with_context(|| format!("cannot create {}", path.display()))?;
-        for (shard, folder, _) in &shards {
+        // Every shard lists the same assets.
+        for (shard, folder, _) in shards.iter().filter(|(shard, ..)| name != AssetRow::FILE || shard.index == 0) {
             let part = folder.join(name);
             let mut rows = BufReader::new(File::open(&part).map_err(|cause| at(&part, cause))?);
             if shard.index > 0 {
@@ -37,11 +40,15 @@ pub fn merge(folders: &[PathBuf], out: &Path) -> anyhow::Result<Summary> {
         }
     }
 
+    if is_written(DailySettlementRow::FILE) {
+        write_statement(out)?;
+    }
+
     let count = shards.len();
     let mut summaries = shards.into_iter().map(|(.., summary)| summary);
     let mut whole = summaries.next().context("there is no shard to merge")?;
     summaries.for_each(|next| whole.append(next));
-    whole.shard = None;
+    (whole.shard, whole.fingerprint) = (None, None);
     whole.notes.push(format!("Merged from {count} shards, whose plant and models met only through their warm-ups."));
     write_summary(out, &whole)?;
     headroom_report::write_replay(out)?;
@@ -58,6 +65,9 @@ fn read<'a>(folder: &'a Path, out: &Path) -> Result<(Shard, &'a Path, Summary), 
     let summary: Summary = serde_json::from_reader(BufReader::new(file)).map_err(|cause| at(&path, cause))?;
     if folder.canonicalize().ok() == out.canonicalize().ok() {
         return Err(at(folder, "--out would overwrite this shard"));
+    }
+    if summary.interrupted {
+        return Err(at(folder, "this shard was interrupted; finish it with --resume"));
     }
     let shard = summary.shard.ok_or_else(|| at(&path, "this run was not made with --shard"))?;
     Ok((shard, folder, summary))

@@ -7,15 +7,19 @@ use std::sync::Arc;
 
 use headroom_convert::Overrides;
 use headroom_dispatch::Settings;
-use headroom_formats::{BadInput, Dataset, ReadOptions, read_dataset};
+use headroom_formats::{BadInput, Dataset, ReadOptions, parse_clock_time, read_dataset};
 use jiff::{SignedDuration, civil};
 
 use crate::output::Output;
+use crate::rows::FILES;
 use crate::run::Replay;
 use crate::scenario::Scenario;
+use crate::settlement::STATEMENT_FILE;
 use crate::window::{Length, Shard, Window};
 
 const MAX_SETTINGS_BYTES: usize = 1 << 20;
+pub(crate) const DEFAULT_HISTORY_DAYS: u16 = 180;
+pub(crate) const DEFAULT_MAX_GAP: &str = "3h";
 
 /// What to play, and how.
 #[derive(Clone, clap::Args)]
@@ -40,10 +44,11 @@ pub struct Options {
     #[arg(long, value_name = "0|1", value_parser = clap::value_parser!(u8).range(0..=1))]
     latency: Option<u8>,
     /// How many days of history to feed first
-    #[arg(long, value_name = "N", default_value_t = 180, value_parser = clap::value_parser!(u16).range(0..=3_660))]
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_HISTORY_DAYS)]
+    #[arg(value_parser = clap::value_parser!(u16).range(0..=3_660))]
     history_days: u16,
     /// The longest gap in the actuals through which the plant runs on the last value
-    #[arg(long, value_name = "DURATION", default_value = "3h", value_parser = parse_duration)]
+    #[arg(long, value_name = "DURATION", default_value = DEFAULT_MAX_GAP, value_parser = parse_duration)]
     max_gap: SignedDuration,
     /// Let plant trip and fail to start at its own rates, drawn from this seed; the same for every policy and shard
     #[arg(long, value_name = "SEED")]
@@ -51,6 +56,9 @@ pub struct Options {
     /// A TOML file of scheduler settings. Flags win over it
     #[arg(long = "settings", value_name = "FILE")]
     settings_file: Option<PathBuf>,
+    /// Go on from the last finished day of the same run in --out
+    #[arg(long, requires = "out")]
+    resume: bool,
     /// The pace, and where the results go.
     #[command(flatten)]
     pub output: Output,
@@ -58,16 +66,6 @@ pub struct Options {
     overrides: Overrides,
     #[command(flatten)]
     read: ReadOptions,
-}
-
-/// Reads a flag's date, or its date and time of day, which has no offset.
-pub fn parse_clock_time(text: &str) -> Result<civil::DateTime, String> {
-    // The parser would drop an offset without a word.
-    let has_offset = text.get(10..).is_some_and(|time| time.contains(['+', '-', 'Z', 'z', '[']));
-    let parsed = text.parse().ok().filter(|_| !has_offset);
-    parsed.ok_or_else(|| {
-        "write a date or a time of the calendar, as 2020-07-06 or 2020-07-06T15:00, with no offset".into()
-    })
 }
 
 /// Reads a flag's duration, which is not negative.
@@ -83,14 +81,12 @@ impl Options {
     }
 
     fn read(self, shard: Option<(Shard, SignedDuration)>) -> anyhow::Result<Replay> {
-        let mut dataset = read_dataset(&self.data, self.system.as_deref(), &self.read)?;
+        let dataset = read_dataset(&self.data, self.system.as_deref(), &self.read)?;
         if let Some(out) = &self.output.out {
-            refuse_to_overwrite(&dataset, out)?;
+            refuse_to_overwrite(&dataset, out, FILES.iter().chain([&STATEMENT_FILE]))?;
         }
-        let system = dataset.prepare_replay()?;
         let inputs = self.data.iter().chain(&self.system).chain(&self.settings_file);
-        let inputs = inputs.map(|path| path.display().to_string()).collect();
-        let scenario = Scenario { system, series: dataset.series, zone: dataset.zone, notes: dataset.notes, inputs };
+        let scenario = Scenario::new(dataset, inputs)?;
 
         let mut settings = Settings { trip_risk: self.outages.is_some(), ..scenario.default_settings()? };
         if let Some(path) = &self.settings_file {
@@ -103,13 +99,18 @@ impl Options {
         let window = Window::new(self.start, length, shard, &scenario.zone, settings.dispatch.step)?;
         let history = SignedDuration::from_hours(24 * i64::from(self.history_days));
         let mut replay = Replay::new(Arc::new(scenario), settings, window, history, self.max_gap, &self.output)?;
-        replay.outage_seed = self.outages;
+        (replay.outage_seed, replay.resume) = (self.outages, self.resume);
         Ok(replay)
     }
 }
 
-fn refuse_to_overwrite(dataset: &Dataset, out: &Path) -> Result<(), BadInput> {
-    let written: Vec<_> = crate::rows::FILES.iter().filter_map(|name| out.join(name).canonicalize().ok()).collect();
+/// It is an error if one of the files called `names` in `out` was read.
+pub(crate) fn refuse_to_overwrite<'a>(
+    dataset: &Dataset,
+    out: &Path,
+    names: impl IntoIterator<Item = &'a &'a str>,
+) -> Result<(), BadInput> {
+    let written: Vec<_> = names.into_iter().filter_map(|name| out.join(name).canonicalize().ok()).collect();
     let is_written = |path: &&PathBuf| path.canonicalize().is_ok_and(|path| written.contains(&path));
     match dataset.files.iter().map(|file| &file.path).find(is_written) {
         Some(path) => Err(BadInput(format!("--out would overwrite {}, which is read as data", path.display()))),
@@ -127,7 +128,7 @@ fn with_file(base: &Settings, path: &Path) -> anyhow::Result<Settings> {
 }
 
 /// A table's values as `--setting` takes them.
-fn assignments(table: toml::Table, prefix: &str) -> Vec<String> {
+pub(crate) fn assignments(table: toml::Table, prefix: &str) -> Vec<String> {
     let of_entry = |(key, value)| match value {
         toml::Value::Table(inner) => assignments(inner, &format!("{prefix}{key}.")),
         toml::Value::String(text) => vec![format!("{prefix}{key}={text}")],

@@ -2,11 +2,12 @@
 
 use headroom_grid::Restriction;
 use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
 
 use crate::services::Services;
 
 /// The outages that have been declared and not lifted, each with its number.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct OutageDesk(Vec<(Restriction, u64)>);
 
 impl OutageDesk {

@@ -6,11 +6,13 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
+use crate::interrupt::{self, Interrupted};
+
 /// Asks the system for any free port on loopback.
 pub const ANY_LOOPBACK_PORT: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
 
 /// How a replay is paced, and where its results go.
-#[derive(Clone, clap::Args)]
+#[derive(Clone, Default, clap::Args)]
 #[command(about = None, long_about = None)]
 pub struct Output {
     /// The folder for the CSV files, the report and summary.json
@@ -28,13 +30,14 @@ pub struct Output {
 }
 
 impl Output {
-    /// Prints a result, and says where its files are.
+    /// Prints a result, and says where its files are. It then fails if a signal cut the result short.
     pub fn print(&self, result: &(impl Display + Serialize)) -> anyhow::Result<()> {
         headroom_report::text::print(result, self.json)?;
         if let Some(folder) = &self.out {
             eprintln!("The results are in {}", folder.display());
         }
-        Ok(())
+        let advice = "given the same flags, --out and --resume, replay and compare go on from the last finished day";
+        if interrupt::has_come() { Err(Interrupted(advice).into()) } else { Ok(()) }
     }
 }
 

@@ -36,6 +36,7 @@ impl RiskRecord {
 }
 
 /// Room that a schedule held against net load straying from its plan, with the chance that it gave of too little.
+#[derive(Clone, Serialize, Deserialize)]
 struct Room {
     event: String,
     direction: Direction,
@@ -44,6 +45,7 @@ struct Room {
 }
 
 /// What is kept of a schedule until its periods have passed.
+#[derive(Clone, Serialize, Deserialize)]
 struct Promise {
     stage: Stage,
     horizon: Horizon,
@@ -85,7 +87,7 @@ fn counted_on_mw(system: &System, schedule: &Schedule) -> Vec<(Asset, Vec<f64>)>
 }
 
 /// The schedules that stand, oldest first.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Promises(VecDeque<Promise>);
 
 impl Promises {

@@ -2,6 +2,7 @@
 
 use headroom_grid::Technology;
 use jiff::Timestamp;
+use jiff::civil::Date;
 use serde::Serialize;
 
 use crate::interval::Interval;
@@ -11,14 +12,26 @@ pub(crate) trait Row: Serialize + Default {
     const FILE: &'static str;
 }
 
+/// The line of headings that goes with rows of type `R`.
+fn headings<R: Row>() -> anyhow::Result<Vec<u8>> {
+    let mut sample = csv::Writer::from_writer(Vec::new());
+    sample.serialize(R::default())?;
+    Ok(sample.into_inner()?.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default().to_vec())
+}
+
 macro_rules! files {
     ($($row:ty => $file:literal,)+) => {
         $(impl Row for $row {
             const FILE: &'static str = $file;
         })+
 
-        /// The name of every CSV file of a run.
+        /// The name of every CSV file that a run writes as it goes.
         pub(crate) const FILES: &[&str] = &[$($file),+];
+
+        /// Each of those files' line of headings, which it has even if no row follows.
+        pub(crate) fn all_headings() -> anyhow::Result<Vec<Vec<u8>>> {
+            Ok(vec![$(headings::<$row>()?),+])
+        }
     };
 }
 
@@ -33,6 +46,11 @@ files! {
     ViolationRow<'_> => "violations.csv",
     EventRow<'_> => "events.csv",
     ReserveRow<'_> => "reserves.csv",
+    AssetRow<'_> => "assets.csv",
+    AwardRow<'_> => "awards.csv",
+    DayAheadRow<'_> => "day_ahead.csv",
+    DayAheadPriceRow<'_> => "day_ahead_prices.csv",
+    DailySettlementRow<'_> => "daily_settlement.csv",
 }
 
 /// A figure that is written to four decimals, which is finer than any tolerance.
@@ -112,6 +130,7 @@ pub(crate) struct PriceRow<'a> {
     pub(crate) bus: Text<'a>,
     pub(crate) price_per_mwh: Option<Rounded>,
     pub(crate) congestion_per_mwh: Option<Rounded>,
+    pub(crate) withdrawal_mw: Rounded,
 }
 
 #[derive(Default, Serialize)]
@@ -154,4 +173,62 @@ pub(crate) struct ReserveRow<'a> {
     pub(crate) held_mw: Rounded,
     pub(crate) shortfall_mw: Rounded,
     pub(crate) price_per_mwh: Option<Rounded>,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct AssetRow<'a> {
+    pub(crate) kind: &'a str,
+    pub(crate) asset: Text<'a>,
+    pub(crate) bus: Option<Text<'a>>,
+    pub(crate) to_bus: Option<Text<'a>>,
+    pub(crate) zone: Option<Text<'a>>,
+    pub(crate) technology: Option<Technology>,
+    pub(crate) fuel: Option<Text<'a>>,
+    pub(crate) rating_mw: Option<Rounded>,
+    pub(crate) min_mw: Option<Rounded>,
+    pub(crate) energy_mwh: Option<Rounded>,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct AwardRow<'a> {
+    pub(crate) time: &'a str,
+    pub(crate) product: Text<'a>,
+    pub(crate) kind: &'a str,
+    pub(crate) asset: Text<'a>,
+    pub(crate) award_mw: Rounded,
+    pub(crate) price_per_mwh: Option<Rounded>,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct DayAheadRow<'a> {
+    pub(crate) time: &'a str,
+    pub(crate) kind: &'a str,
+    pub(crate) asset: Text<'a>,
+    pub(crate) on: Option<bool>,
+    pub(crate) scheduled_mw: Rounded,
+    pub(crate) issued: &'a str,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct DayAheadPriceRow<'a> {
+    pub(crate) time: &'a str,
+    pub(crate) bus: Text<'a>,
+    pub(crate) price_per_mwh: Rounded,
+    pub(crate) congestion_per_mwh: Option<Rounded>,
+    pub(crate) withdrawal_mw: Rounded,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct DailySettlementRow<'a> {
+    pub(crate) day: Date,
+    pub(crate) kind: &'a str,
+    pub(crate) asset: Text<'a>,
+    pub(crate) output_mwh: Rounded,
+    pub(crate) day_ahead_mwh: Rounded,
+    pub(crate) day_ahead_revenue: Rounded,
+    pub(crate) real_time_revenue: Rounded,
+    pub(crate) reserve_revenue: Rounded,
+    pub(crate) make_whole_payment: Rounded,
+    pub(crate) cost: Rounded,
+    pub(crate) profit: Rounded,
 }

@@ -1,7 +1,7 @@
 //! One replay, from its first interval to its summary.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,17 +14,19 @@ use headroom_report::command_line;
 use headroom_report::text::{clock_time, dollars};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use jiff::{SignedDuration, Timestamp};
-use tokio::time::Instant;
 
 use crate::actuals::{Actuals, Gap};
+use crate::checkpoint::{Checkpoint, Progress};
 use crate::feed::{self, Feed};
+use crate::fingerprint::{Fingerprint, checksum, data_checksum};
+use crate::interrupt;
 use crate::interval::Played;
 use crate::outage_desk::OutageDesk;
 use crate::output::{ANY_LOOPBACK_PORT, Output};
 use crate::plant::{DEFAULT_MTTR, Plant};
 use crate::record::Record;
 use crate::scenario::Scenario;
-use crate::services::{Addresses, Services};
+use crate::services::{Addresses, SavedServices, Services};
 use crate::summary::Summary;
 use crate::window::Window;
 
@@ -33,7 +35,7 @@ use crate::window::Window;
 pub struct Replay {
     scenario: Arc<Scenario>,
     pub(crate) settings: Settings,
-    window: Window,
+    pub(crate) window: Window,
     /// Where the data that is fed begins.
     history_from: Timestamp,
     gaps: Vec<Gap>,
@@ -42,6 +44,10 @@ pub struct Replay {
     pub(crate) outage_seed: Option<u64>,
     pub(crate) dashboard: Option<SocketAddr>,
     pub(crate) out: Option<PathBuf>,
+    /// Whether to go on from what `out` holds.
+    pub(crate) resume: bool,
+    /// Its name beside its progress bar, in place of its policy's.
+    pub(crate) label: Option<String>,
 }
 
 impl Replay {
@@ -73,32 +79,66 @@ impl Replay {
             outage_seed: None,
             dashboard,
             out: output.out.clone(),
+            resume: false,
+            label: None,
         })
     }
 
-    /// Plays every interval, with a bar in `progress`.
+    /// Plays every interval, with a bar in `progress`. After a signal it sums up those that it has played.
     pub async fn run(&self, addresses: &Addresses, progress: &MultiProgress) -> anyhow::Result<Summary> {
-        let (began, Scenario { system, series, .. }) = (Instant::now(), &*self.scenario);
-        let mut record = Record::new(self.blank_summary(), self.out.as_deref())?;
+        let (system, interrupt) = (&self.scenario.system, interrupt::listen()?);
+        let fingerprint = self.out.as_ref().map(|_| self.fingerprint());
+        let folder = self.out.as_deref().zip(fingerprint.as_ref());
+        let earlier = folder.filter(|_| self.resume).map(|(path, own)| Progress::read(path, own)).transpose()?;
+        let (mut record, checkpoint) = match earlier.zip(self.out.as_deref()) {
+            Some((Progress::Finished(summary), _)) => return Ok(*summary),
+            Some((Progress::Saved(checkpoint), folder)) => {
+                let time = clock_time(checkpoint.next, &self.scenario.zone);
+                progress.suspend(|| eprintln!("Resuming {} from {time}", folder.display()));
+                (Record::resumed(system, &checkpoint.record, folder)?, Some(*checkpoint))
+            }
+            _ => (Record::new(system, Summary { fingerprint, ..self.blank_summary() }, self.out.as_deref())?, None),
+        };
+        let bar = progress.add(self.progress_bar()?);
+        let played = async {
+            let saved = checkpoint.as_ref().map(|checkpoint| checkpoint.services.clone());
+            let mut services = self.open_services(addresses, saved, progress).await?;
+            let played = self.play(&mut services, &mut record, checkpoint, folder, &bar).await;
+            services.close().await;
+            played
+        };
+        // An interval is scored with no pause, so the record ends on a whole one wherever this stops.
+        let played = interrupt.run_until_cancelled(played).await;
+        bar.finish_and_clear();
+        progress.remove(&bar);
+        played.transpose()?;
+        record.finish()
+    }
+
+    async fn open_services(
+        &self,
+        addresses: &Addresses,
+        saved: Option<SavedServices>,
+        progress: &MultiProgress,
+    ) -> anyhow::Result<Services<'_>> {
+        let Scenario { system, series, .. } = &*self.scenario;
         let sites = feed::site_infos(series, Some(system));
-        let mut services = Services::open(addresses, system, &self.settings, sites, self.dashboard).await?;
+        let services = Services::open(addresses, system, &self.settings, sites, self.dashboard, saved).await?;
         if let Some(url) = &services.dashboard_url {
             let hint = if self.speed.is_some() { "" } else { "; add --speed 60 to watch at leisure" };
             progress
                 .suspend(|| eprintln!("The dashboard of {} is at {url} while it plays{hint}", self.settings.policy));
         }
-        let bar = progress.add(self.progress_bar()?);
-        let played = self.play(&mut services, &mut record, &bar).await;
-        bar.finish_and_clear();
-        services.close().await;
-        played?;
-        record.finish(began.elapsed().as_secs_f64())
+        Ok(services)
     }
 
+    /// Plays from the checkpoint, or else from the start, and saves each day's end in the folder.
     async fn play(
         &self,
         services: &mut Services<'_>,
         record: &mut Record<'_>,
+        checkpoint: Option<Checkpoint>,
+        folder: Option<(&Path, &Fingerprint)>,
         bar: &ProgressBar,
     ) -> anyhow::Result<()> {
         let (Scenario { system, series, zone, .. }, settings) = (&*self.scenario, &self.settings);
@@ -109,11 +149,22 @@ impl Replay {
             Feed::new(series, self.history_from)
         };
         let mut plant = Plant::new(system, settings.notice, intervals.start, self.outage_seed);
-        plant.inherit_outages(self.intervals_between(self.window.origin, intervals.start));
-        let (mut outage_desk, mut trajectory) = (OutageDesk::default(), Trajectory::new(system));
+        let (played, mut outage_desk, mut trajectory) = match checkpoint {
+            Some(saved) => {
+                plant.restore(saved.plant);
+                (self.intervals_between(intervals.start, saved.next).periods, saved.outage_desk, saved.trajectory)
+            }
+            None => {
+                plant.inherit_outages(self.intervals_between(self.window.origin, intervals.start));
+                (0, OutageDesk::default(), Trajectory::new(system))
+            }
+        };
+        bar.set_position(played as u64);
         let mut pace = self.speed.map(|speed| intervals.step.unsigned_abs().div_f64(speed)).map(metronome);
+        let market_zone = settings.time_zone();
+        let day = |time| market_zone.to_datetime(time).date();
 
-        for (now, next) in (0..intervals.periods).map(|t| (intervals.time(t), intervals.time(t + 1))) {
+        for (now, next) in (played..intervals.periods).map(|t| (intervals.time(t), intervals.time(t + 1))) {
             if let Some(pace) = &mut pace {
                 pace.tick().await;
             }
@@ -131,14 +182,35 @@ impl Replay {
             services.measure(&measured).await?;
 
             let violations = trajectory.step(plant.real_system(), settings, schedule, &measured);
-            record.expect(system, &published);
+            record.expect(&published);
             if now >= self.window.start {
                 record.score(Played { system, settings, schedule, actuals_mw, outcome }, &published, &violations)?;
+            }
+            if day(now) < day(next) && next < intervals.end() {
+                record.close_day()?;
+                if let Some((folder, fingerprint)) = folder
+                    && let Some(services) = services.save()
+                {
+                    let (record, plant) = (record.save()?, plant.save());
+                    let (outage_desk, trajectory) = (outage_desk.clone(), trajectory.clone());
+                    Checkpoint { next, record, services, plant, outage_desk, trajectory }.write(folder, fingerprint)?;
+                }
             }
             bar.set_message(format!("{}  {}", clock_time(now, zone), dollars(record.totals().realised_cost)));
             bar.inc(1);
         }
         Ok(())
+    }
+
+    pub(crate) fn fingerprint(&self) -> Fingerprint {
+        let Window { origin, warm_up, start, end, shard } = self.window;
+        Fingerprint {
+            version: checksum(&env!("CARGO_PKG_VERSION")),
+            system: checksum(&self.scenario.system),
+            data: data_checksum(&self.scenario.series, self.history_from, end),
+            settings: checksum(&self.settings),
+            period: checksum(&([self.history_from, origin, warm_up, start, end], shard, self.outage_seed)),
+        }
     }
 
     fn intervals(&self) -> Horizon {
@@ -154,7 +226,8 @@ impl Replay {
         let style = ProgressStyle::with_template("{prefix:>9} [{bar:30}] {pos}/{len}  {msg}  {elapsed}")?;
         let bar = ProgressBar::hidden().with_style(style.progress_chars("=> "));
         bar.set_length(self.intervals().periods as u64);
-        Ok(bar.with_prefix(self.settings.policy.to_string()).with_message("learning from history"))
+        let label = self.label.clone().unwrap_or_else(|| self.settings.policy.to_string());
+        Ok(bar.with_prefix(label).with_message("learning from history"))
     }
 
     /// What a run with random failures assumes where the system is silent.

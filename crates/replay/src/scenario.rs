@@ -1,7 +1,9 @@
 //! A system with its recorded data.
 
+use std::path::PathBuf;
+
 use headroom_dispatch::Settings;
-use headroom_formats::{BadInput, Series};
+use headroom_formats::{BadInput, Dataset, ReadError, Series};
 use headroom_grid::{System, Unit};
 use jiff::tz::TimeZone;
 
@@ -20,6 +22,11 @@ pub(crate) struct Scenario {
 }
 
 impl Scenario {
+    pub(crate) fn new<'a>(mut dataset: Dataset, inputs: impl Iterator<Item = &'a PathBuf>) -> Result<Self, ReadError> {
+        let (system, inputs) = (dataset.prepare_replay()?, inputs.map(|path| path.display().to_string()).collect());
+        Ok(Self { system, series: dataset.series, zone: dataset.zone, notes: dataset.notes, inputs })
+    }
+
     /// The scheduler's defaults, in the data's zone and no finer than the data.
     pub(crate) fn default_settings(&self) -> Result<Settings, BadInput> {
         let mut settings = Settings::default();

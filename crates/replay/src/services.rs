@@ -13,8 +13,9 @@ use headroom_dispatch::{Measurement, Schedule, Settings};
 use headroom_grid::{Restriction, System};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::{self, SendMeasurementsRequest, SendMeasurementsResponse};
-use headroom_runtime::{Running, Server, ServerSettings, Store};
+use headroom_runtime::{Log, Running, Server, ServerSettings, Snapshot, Store};
 use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Streaming;
@@ -29,7 +30,7 @@ const PATIENCE: Duration = Duration::from_secs(60);
 #[command(about = None, long_about = None)]
 pub struct Addresses {
     /// Use this running uncertainty service. It keeps the data that the replay sends
-    #[arg(long, value_name = "HOST:PORT", help_heading = "Services")]
+    #[arg(long, value_name = "HOST:PORT", conflicts_with = "resume", help_heading = "Services")]
     uncertainty: Option<String>,
     /// Use this running scheduler, which must ask the service at --uncertainty
     #[arg(long, value_name = "HOST:PORT", requires = "uncertainty", help_heading = "Services")]
@@ -46,6 +47,13 @@ pub(crate) struct Published {
     pub(crate) violations: Vec<v1::Violation>,
 }
 
+/// What the services that a replay started hold between two days, apart from the data.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct SavedServices {
+    uncertainty: Snapshot,
+    scheduler: Snapshot,
+}
+
 /// Both services, with a system loaded and the replay clock driving the loop.
 pub(crate) struct Services<'a> {
     system: &'a System,
@@ -56,7 +64,21 @@ pub(crate) struct Services<'a> {
     acknowledgements: Streaming<SendMeasurementsResponse>,
     /// The services that this replay started, in the order to stop them.
     started: Vec<Running>,
+    /// The stores of the uncertainty service and the scheduler, if this replay started both.
+    stores: Option<[Store; 2]>,
     pub(crate) dashboard_url: Option<String>,
+}
+
+/// Loads the system, and gives the number of the last schedule before it. A scheduler that runs a real grid refuses,
+/// before any recorded data can reach its uncertainty service.
+async fn load(scheduler: &mut SchedulerClient, system: &System, settings: &Settings) -> anyhow::Result<u64> {
+    let load = v1::LoadSystemRequest {
+        system: Some(convert::system_to_proto(system)),
+        settings: Some(convert::settings_to_proto(settings)),
+        clock: v1::Clock::Replay.into(),
+        reason: "a replay".into(),
+    };
+    Ok(scheduler.load_system(load).await.context("the scheduler refused the system")?.into_inner().last_sequence)
 }
 
 impl<'a> Services<'a> {
@@ -66,20 +88,23 @@ impl<'a> Services<'a> {
         settings: &Settings,
         sites: Vec<v1::SiteInfo>,
         dashboard: Option<SocketAddr>,
+        saved: Option<SavedServices>,
     ) -> anyhow::Result<Self> {
+        let saved = saved.unwrap_or_default();
+        let [models, plans] = [saved.uncertainty, saved.scheduler].map(Store::memory_from);
         let mut started = Vec::new();
         let uncertainty = match addresses.uncertainty.clone() {
             Some(uncertainty) => UncertaintyAddress { uncertainty }.channel(&addresses.credentials).await?,
             None => {
                 let settings = uncertainty_svc::Settings::default();
-                started.push(uncertainty_svc::start(Server::loopback(), Store::memory(), settings).await?);
+                started.push(uncertainty_svc::start(Server::loopback(), models.clone(), settings).await?);
                 started[0].channel()
             }
         };
         let mut scheduler = match addresses.scheduler.clone() {
             Some(scheduler) => SchedulerAddress { scheduler }.connect(&addresses.credentials).await?,
             None => {
-                let (store, settings) = (Store::memory(), scheduler_svc::Settings::default());
+                let (store, settings) = (plans.clone(), scheduler_svc::Settings::default());
                 started
                     .insert(0, scheduler_svc::start(Server::loopback(), store, settings, uncertainty.clone()).await?);
                 scheduler_client(started[0].channel())
@@ -94,26 +119,42 @@ impl<'a> Services<'a> {
             dashboard_url = Some(started[0].url());
         }
 
-        // A scheduler that runs a real grid refuses this, before any recorded data can reach its uncertainty service.
-        let load = v1::LoadSystemRequest {
-            system: Some(convert::system_to_proto(system)),
-            settings: Some(convert::settings_to_proto(settings)),
-            clock: v1::Clock::Replay.into(),
-            reason: "a replay".into(),
+        let last_sequence = match plans.span(Log::Schedules).await? {
+            Some(saved) => *saved.end(),
+            None => load(&mut scheduler, system, settings).await?,
         };
-        let loaded = scheduler.load_system(load).await.context("the scheduler refused the system")?.into_inner();
         let mut uncertainty = uncertainty_client(uncertainty);
         if !sites.is_empty() {
             let registered = uncertainty.register_sites(v1::RegisterSitesRequest { sites }).await;
             registered.context("the uncertainty service refused the sites")?;
         }
 
-        let request = v1::SubscribeRequest { after_sequence: Some(loaded.last_sequence), ..Default::default() };
+        let request = v1::SubscribeRequest { after_sequence: Some(last_sequence), ..Default::default() };
         let subscription = Subscription::open(scheduler.clone(), request).await?.with_patience(Some(PATIENCE));
         let (measurements, outgoing) = mpsc::unbounded_channel();
         let acknowledgements = scheduler.send_measurements(UnboundedReceiverStream::new(outgoing)).await?.into_inner();
         let feeder = Feeder::new(uncertainty);
-        Ok(Self { system, feeder, scheduler, subscription, measurements, acknowledgements, started, dashboard_url })
+        let stores = addresses.uncertainty.is_none().then_some([models, plans]);
+        Ok(Self {
+            system,
+            feeder,
+            scheduler,
+            subscription,
+            measurements,
+            acknowledgements,
+            started,
+            stores,
+            dashboard_url,
+        })
+    }
+
+    /// What the services hold once a day's last measurement is in. Running services cannot be saved.
+    pub(crate) fn save(&self) -> Option<SavedServices> {
+        let [models, plans] = self.stores.as_ref()?;
+        Some(SavedServices {
+            uncertainty: models.snapshot(&[(Log::Models, 1)])?,
+            scheduler: plans.snapshot(&[(Log::Inputs, usize::MAX), (Log::Schedules, 1)])?,
+        })
     }
 
     /// Sends what has become known, and waits until queries can see it.

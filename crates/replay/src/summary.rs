@@ -4,13 +4,16 @@ use std::collections::BTreeMap;
 
 use headroom_dispatch::{EventKind, Policy, Schedule, Settings};
 use jiff::Timestamp;
+use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use crate::actuals::Gap;
 use crate::costs::{CostsByCause, additive};
+use crate::fingerprint::Fingerprint;
 use crate::interval::{Interval, Played};
 use crate::plant::TOLERANCE_MW;
 use crate::promises::RiskRecord;
+use crate::settlement::Payments;
 use crate::window::Shard;
 
 /// How many different notes from schedules a summary lists.
@@ -52,7 +55,19 @@ additive! {
         /// What the policy's own margins were short of theirs.
         margin_shortfall_mwh: f64,
         costs: CostsByCause,
+        /// How much less the stores hold than they began with.
+        storage_drawdown_mwh: f64,
+        settlement: Payments,
     }
+}
+
+/// The main totals of one local day.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Day {
+    pub(crate) day: Date,
+    pub(crate) realised_cost: f64,
+    pub(crate) unserved_mwh: f64,
+    pub(crate) spilled_mwh: f64,
 }
 
 impl Totals {
@@ -60,6 +75,7 @@ impl Totals {
     pub(crate) fn of(played: Played<'_>, interval: &Interval, costs: CostsByCause) -> Self {
         let step_h = played.step_h();
         let count = |kind| played.outcome.events.iter().filter(|event| event.kind == kind).count() as u64;
+        let stores = played.schedule.storage.iter().zip(&played.outcome.stored_mwh);
         Self {
             intervals: 1,
             realised_cost: interval.realised_cost,
@@ -81,6 +97,7 @@ impl Totals {
             reserve_shortfall_mwh: interval.reserve_shortfall_mw * step_h,
             margin_shortfall_mwh: interval.margin_shortfall_mw * step_h,
             costs,
+            storage_drawdown_mwh: stores.map(|(plan, stored_mwh)| plan.initial_mwh - stored_mwh).sum(),
             ..Self::default()
         }
     }
@@ -133,9 +150,31 @@ pub struct Summary {
     pub(crate) outage_seed: Option<u64>,
     pub(crate) settings: Settings,
     pub(crate) version: String,
+    #[serde(default)]
+    pub(crate) days: Vec<Day>,
+    /// A signal ended the run at `end`, sooner than was asked.
+    #[serde(default)]
+    pub(crate) interrupted: bool,
+    /// Present for a run that wrote files, unless it was merged.
+    #[serde(default)]
+    pub(crate) fingerprint: Option<Fingerprint>,
 }
 
 impl Summary {
+    /// Adds one interval of `day`.
+    pub(crate) fn add(&mut self, day: Date, totals: Totals) {
+        self.totals += totals;
+        let Totals { realised_cost, unserved_mwh, spilled_mwh, .. } = totals;
+        self.add_to_day(Day { day, realised_cost, unserved_mwh, spilled_mwh });
+    }
+
+    fn add_to_day(&mut self, part: Day) {
+        let Some(day) = self.days.last_mut().filter(|last| last.day == part.day) else { return self.days.push(part) };
+        day.realised_cost += part.realised_cost;
+        day.unserved_mwh += part.unserved_mwh;
+        day.spilled_mwh += part.spilled_mwh;
+    }
+
     pub(crate) fn add_solve(&mut self, schedule: &Schedule) {
         let (total_s, query_s) = (schedule.solve_time.as_secs_f64(), schedule.query_time.as_secs_f64());
         let largest_gap = schedule.costs.gap().unwrap_or(0.0);
@@ -150,6 +189,7 @@ impl Summary {
         self.totals += next.totals;
         self.elapsed_s += next.elapsed_s;
         self.gaps.extend(next.gaps);
+        next.days.into_iter().for_each(|day| self.add_to_day(day));
         self.add_notes(&next.notes);
         next.risk.into_iter().for_each(|record| record.add_to(&mut self.risk));
         next.stages.into_iter().for_each(|(stage, record)| self.stages.entry(stage).or_default().add(record));

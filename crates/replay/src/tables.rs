@@ -1,21 +1,27 @@
 //! A run's CSV files, written as it goes.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::Write;
+use std::fs::{File, TryLockError};
+use std::io::{Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use headroom_dispatch::Schedule;
-use headroom_report::prepare_folder;
+use headroom_formats::BadInput;
+use headroom_grid::System;
 use jiff::Timestamp;
 
+use crate::assets;
+use crate::checkpoint::{Checkpoint, clear_conclusions};
 use crate::interval::{Interval, Played};
 use crate::plant::{Flow, first};
 use crate::rows::{
-    EventRow, FlowRow, PriceRow, ReserveRow, Rounded, Row, ScheduleRow, SiteRow, StorageRow, Text, UnitRow,
-    ViolationRow,
+    EventRow, FILES, FlowRow, PriceRow, ReserveRow, Rounded, Row, ScheduleRow, SiteRow, StorageRow, Text, UnitRow,
+    ViolationRow, all_headings,
 };
+
+/// Each file's length in bytes, by name.
+pub(crate) type Lengths = BTreeMap<String, u64>;
 
 /// The open files, by name.
 pub(crate) struct Tables {
@@ -28,42 +34,58 @@ fn binding(values: &[f64]) -> Option<Rounded> {
     values.first().copied().map(Rounded)
 }
 
-/// The line of headings that goes with rows of type `R`.
-fn headings<R: Row>() -> anyhow::Result<Vec<u8>> {
-    let mut sample = csv::Writer::from_writer(Vec::new());
-    sample.serialize(R::default())?;
-    Ok(sample.into_inner()?.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default().to_vec())
-}
-
 impl Tables {
-    pub(crate) fn create(folder: &Path) -> anyhow::Result<Self> {
-        prepare_folder(folder)?;
-        let mut tables = Self { folder: folder.into(), writers: BTreeMap::new() };
-        tables.open::<Interval>()?;
-        tables.open::<UnitRow>()?;
-        tables.open::<StorageRow>()?;
-        tables.open::<SiteRow>()?;
-        tables.open::<FlowRow>()?;
-        tables.open::<PriceRow>()?;
-        tables.open::<ScheduleRow>()?;
-        tables.open::<ViolationRow>()?;
-        tables.open::<EventRow>()?;
-        tables.open::<ReserveRow>()?;
+    /// Begins every file, with its headings.
+    pub(crate) fn create(folder: &Path, system: &System) -> anyhow::Result<Self> {
+        let mut tables = Self::open(folder, &Lengths::new())?;
+        Checkpoint::remove(folder)?;
+        for (name, headings) in FILES.iter().zip(all_headings()?) {
+            let written = tables.writers[name].get_ref().write_all(&headings);
+            written.with_context(|| format!("cannot write {}", folder.join(name).display()))?;
+        }
+        assets::plant(system).into_iter().chain(assets::branches(system)).try_for_each(|row| tables.write(&row))?;
+        tables.flush()?;
         Ok(tables)
     }
 
-    /// Creates a file with its headings, which it has even if no row follows.
-    fn open<R: Row>(&mut self) -> anyhow::Result<()> {
-        let (path, headings) = (self.folder.join(R::FILE), headings::<R>()?);
-        let file = File::create(&path).and_then(|mut file| file.write_all(&headings).map(|()| file));
-        let file = file.with_context(|| format!("cannot create {}", path.display()))?;
-        self.writers.insert(R::FILE, csv::WriterBuilder::new().has_headers(false).from_writer(file));
-        Ok(())
+    /// Cuts each file to its length, and goes on from there. No other process may be writing them.
+    pub(crate) fn open(folder: &Path, lengths: &Lengths) -> anyhow::Result<Self> {
+        std::fs::create_dir_all(folder).map_err(|error| BadInput(format!("--out {}: {error}", folder.display())))?;
+        let mut writers = BTreeMap::new();
+        for &name in FILES {
+            let path = folder.join(name);
+            let failed = || format!("cannot write {}", path.display());
+            let mut file = File::options().write(true).create(true).truncate(false).open(&path).with_context(failed)?;
+            if name == Interval::FILE {
+                // A file system that has no locks gives another error, and is trusted.
+                if let Err(TryLockError::WouldBlock) = file.try_lock() {
+                    return Err(BadInput(format!("another replay is writing to {}", folder.display())).into());
+                }
+                clear_conclusions(folder)?;
+            }
+            let length = lengths.get(name).copied().unwrap_or(0);
+            file.set_len(length).and_then(|()| file.seek(SeekFrom::Start(length))).with_context(failed)?;
+            writers.insert(name, csv::WriterBuilder::new().has_headers(false).from_writer(file));
+        }
+        Ok(Self { folder: folder.into(), writers })
     }
 
-    fn write<R: Row>(&mut self, row: &R) -> anyhow::Result<()> {
-        let writer = self.writers.get_mut(R::FILE).expect("`create` opens every file");
+    pub(crate) fn write<R: Row>(&mut self, row: &R) -> anyhow::Result<()> {
+        let writer = self.writers.get_mut(R::FILE).expect("every file is open");
         writer.serialize(row).with_context(|| format!("cannot write {}", self.folder.join(R::FILE).display()))
+    }
+
+    /// Puts all that has been written on the disk, and gives the files' lengths.
+    pub(crate) fn sync(&mut self) -> anyhow::Result<Lengths> {
+        self.flush()?;
+        let length = |(&name, writer): (&&str, &csv::Writer<File>)| {
+            let synced = writer.get_ref().sync_data().and_then(|()| writer.get_ref().metadata());
+            Ok((
+                name.into(),
+                synced.with_context(|| format!("cannot write {}", self.folder.join(name).display()))?.len(),
+            ))
+        };
+        self.writers.iter().map(length).collect()
     }
 
     pub(crate) fn interval(&mut self, played: Played<'_>, interval: &Interval) -> anyhow::Result<()> {
@@ -185,14 +207,16 @@ impl Tables {
         Ok(())
     }
 
-    fn prices(&mut self, Played { system, schedule, .. }: Played<'_>, time: &str) -> anyhow::Result<()> {
-        for (bus, plan) in system.buses.iter().zip(&schedule.buses) {
+    fn prices(&mut self, played: Played<'_>, time: &str) -> anyhow::Result<()> {
+        let buses = played.system.buses.iter().zip(&played.schedule.buses);
+        for ((bus, plan), withdrawal_mw) in buses.zip(played.withdrawals_mw()) {
             let parts = plan.price_per_mwh.first().zip(plan.energy_per_mwh.first());
             self.write(&PriceRow {
                 time,
                 bus: Text(&bus.name),
                 price_per_mwh: binding(&plan.price_per_mwh),
                 congestion_per_mwh: parts.map(|(price, energy)| Rounded(price - energy)),
+                withdrawal_mw: Rounded(withdrawal_mw),
             })?;
         }
         Ok(())

@@ -1,14 +1,17 @@
 //! Results as people read them in a terminal.
 
+use std::collections::HashSet;
 use std::fmt;
+use std::path::Path;
 
 use headroom_report::text::{clock_time, columns, dollars, grouped, percent, printable};
 
 use crate::compare::Comparison;
 use crate::summary::{Summary, Totals};
 
-/// How many gaps the text lists; `summary.json` has them all.
-const LISTED_GAPS: usize = 5;
+/// How many notes the text lists, and how long each may be. `summary.json` has them all.
+const LISTED_NOTES: usize = 4;
+const NOTE_CHARACTERS: usize = 160;
 
 /// The totals of each run, one column a run.
 fn totals(runs: &[Summary]) -> String {
@@ -84,58 +87,104 @@ impl Summary {
         columns([heading.map(String::from).to_vec()].into_iter().chain(rows))
     }
 
-    /// Everything that qualifies the figures, a sentence each.
+    /// What qualifies the figures, a sentence each, the weightiest first.
     fn caveats(&self) -> Vec<String> {
-        let zone = self.settings.time_zone();
-        let mut caveats: Vec<String> = self.notes.iter().chain(&self.defaults).cloned().collect();
-        caveats.extend(self.gaps.iter().take(LISTED_GAPS).map(|gap| {
-            let (site, start, end) = (&gap.site, clock_time(gap.start, &zone), clock_time(gap.end, &zone));
-            format!("{site:?} has no actuals from {start} to {end}, so the plant ran on its last value.")
-        }));
-        if self.gaps.len() > LISTED_GAPS {
-            caveats.push(format!("summary.json lists {} more gaps.", self.gaps.len() - LISTED_GAPS));
-        }
+        let (mut caveats, zone) = (Vec::new(), self.settings.time_zone());
         if let count @ 1.. = self.totals.time_limited_intervals {
             caveats
                 .push(format!("A time limit cut {} short in {count} intervals, so a rerun may differ.", self.policy));
         }
+        if let Some(gap) = self.gaps.first() {
+            let (site, start, end) = (&gap.site, clock_time(gap.start, &zone), clock_time(gap.end, &zone));
+            let others =
+                if self.gaps.len() > 1 { format!(" It is one of {} gaps.", self.gaps.len()) } else { "".into() };
+            caveats.push(format!(
+                "{site:?} has no actuals from {start} to {end}, so the plant ran on its last value.{others}"
+            ));
+        }
+        // A note that names a file tells only how that file was read.
+        let is_of_a_file = |note: &&String| {
+            note.split_once(": ")
+                .is_some_and(|(lead, _)| lead.ends_with(" files") || Path::new(lead).extension().is_some())
+        };
+        let is_weighty =
+            |note: &&String| ["synthetic", "stand-in"].iter().any(|it| note.contains(it)) || !is_of_a_file(note);
+        let (weighty, others): (Vec<_>, Vec<_>) = self.notes.iter().partition(is_weighty);
+        caveats.extend(weighty.into_iter().chain(others).cloned());
         caveats
+    }
+
+    fn settlement_table(&self) -> String {
+        let paid = self.totals.settlement;
+        let rows = [
+            ("Load's payments", paid.load_payments),
+            ("  day-ahead revenue", paid.day_ahead_revenue),
+            ("  real-time revenue", paid.real_time_revenue),
+            ("  reserve revenue", paid.reserve_revenue),
+            ("  make-whole payments", paid.make_whole_payments),
+            ("  congestion rent", paid.congestion_rent),
+        ];
+        columns(rows.map(|(label, amount)| vec![label.into(), dollars(amount)]))
     }
 }
 
-fn write_caveats(f: &mut fmt::Formatter<'_>, runs: &[Summary]) -> fmt::Result {
-    let caveats: Vec<String> = runs.iter().flat_map(Summary::caveats).collect();
-    let distinct = caveats.iter().enumerate().filter(|(index, caveat)| !caveats[..*index].contains(caveat));
-    distinct.into_iter().try_for_each(|(_, caveat)| writeln!(f, " - {}", printable(caveat)))
+/// The first few caveats, a short line each, and a count of the rest.
+fn write_notes(f: &mut fmt::Formatter<'_>, runs: &[Summary]) -> fmt::Result {
+    let mut seen = HashSet::new();
+    let caveats: Vec<String> = runs.iter().flat_map(Summary::caveats).filter(|it| seen.insert(it.clone())).collect();
+    seen.extend(runs.iter().flat_map(|run| &run.defaults).cloned());
+    write!(f, "\n\nNotes")?;
+    for caveat in caveats.iter().take(LISTED_NOTES) {
+        write!(f, "\n - {}", shortened(&printable(caveat)))?;
+    }
+    let unlisted = seen.len() - caveats.len().min(LISTED_NOTES);
+    write!(f, "\n - {unlisted} more notes and defaults are in summary.json, which --json prints.")
+}
+
+/// A note cut at a word, if it is longer than two lines of a terminal.
+fn shortened(note: &str) -> String {
+    let Some((limit, _)) = note.char_indices().nth(NOTE_CHARACTERS) else { return note.into() };
+    format!("{} …", note[..limit].rsplit_once(' ').map_or(&note[..limit], |(words, _)| words))
 }
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}", self.heading())?;
-        write_caveats(f, std::slice::from_ref(self))?;
-        write!(f, "\n{}\n\n", self.time_table())?;
+        let (runs, cost) = (std::slice::from_ref(self), dollars(self.totals.realised_cost));
+        let until = if self.interrupted { " until it was interrupted" } else { "" };
+        writeln!(f, "The run cost {cost} under {}{until}.\n{}", self.policy, self.heading())?;
+        write!(f, "\n{}\n\n{}", totals(runs), self.settlement_table())?;
         if !self.risk.is_empty() {
-            write!(f, "{}\n\n", self.risk_table())?;
+            write!(f, "\n\n{}", self.risk_table())?;
         }
-        f.write_str(&totals(std::slice::from_ref(self)))
+        write!(f, "\n\n{}", self.time_table())?;
+        write_notes(f, runs)
+    }
+}
+
+impl Comparison {
+    fn write_finding(&self, f: &mut fmt::Formatter<'_>, base: &Summary, run: &Summary) -> fmt::Result {
+        let saving = base.totals.realised_cost - run.totals.realised_cost;
+        let share = percent(saving.abs() / base.totals.realised_cost.abs().max(1.0));
+        let way = if saving < 0.0 { "more" } else { "less" };
+        write!(f, "{} cost {} ({share}) {way} than {}.", run.policy, dollars(saving.abs()), base.policy)?;
+        if let Some(closed) = self.gap_closed.get(&run.policy.to_string()) {
+            write!(f, " It closed {:.0}% of the gap from fixed to foresight.", 100.0 * closed)?;
+        }
+        writeln!(f)
     }
 }
 
 impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some((base, others)) = self.policies.split_first() else { return Ok(()) };
-        writeln!(f, "{}", base.heading())?;
-        write_caveats(f, &self.policies)?;
-        writeln!(f, "\n{}", totals(&self.policies))?;
-        for run in others {
-            let saving = base.totals.realised_cost - run.totals.realised_cost;
-            let share = percent(saving.abs() / base.totals.realised_cost.abs().max(1.0));
-            let way = if saving < 0.0 { "more" } else { "less" };
-            write!(f, "\n{} cost {} ({share}) {way} than {}.", run.policy, dollars(saving.abs()), base.policy)?;
-            if let Some(closed) = self.gap_closed.get(&run.policy.to_string()) {
-                write!(f, " It closed {:.0}% of the gap from fixed to foresight.", 100.0 * closed)?;
+        if self.interrupted {
+            for Summary { policy, totals, .. } in &self.policies {
+                writeln!(f, "{policy} cost {} over {} intervals.", dollars(totals.realised_cost), totals.intervals)?;
             }
+            return write!(f, "The comparison was interrupted, so these costs cannot be compared.");
         }
-        Ok(())
+        others.iter().try_for_each(|run| self.write_finding(f, base, run))?;
+        write!(f, "{}\n\n{}", base.heading(), totals(&self.policies))?;
+        write_notes(f, &self.policies)
     }
 }

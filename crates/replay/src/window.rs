@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use headroom_formats::BadInput;
+use headroom_grid::floor_to_step;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp, ToSpan, civil};
 use serde::{Deserialize, Serialize};
@@ -81,6 +82,12 @@ impl Window {
             Ok(_) => Err(BadInput(format!("the replay is shorter than one dispatch interval ({step:#})"))),
             Err(error) => Err(BadInput(format!("--start {start}: {error}"))),
         }
+    }
+
+    /// The same run with at least `warm_up` played before it, unscored.
+    pub(crate) fn warmed_up(self, warm_up: SignedDuration, step: SignedDuration) -> Option<Self> {
+        let origin = floor_to_step(self.start.checked_sub(warm_up).ok()?, step);
+        Some(Self { origin, warm_up: origin, ..self })
     }
 }
 

@@ -15,7 +15,8 @@ pub use headroom_connection::{Channel, Credentials, MAX_MESSAGE_BYTES, SCHEDULER
 pub use host::{CLOSED_PIPE_EXIT, Host, HostSettings, run_process};
 pub use server::{Health, Running, STORAGE_HEALTH, STORAGE_INTACT_HEALTH, Server, ServerSettings, caller};
 pub use settings::{SettingsError, command_with_settings, listen_address, parse_settings};
-pub use store::{Lease, Log, Record, Store, StoreError, StoreSettings, Write};
+pub use signals::stop as stop_signal;
+pub use store::{Lease, Log, Record, Snapshot, Store, StoreError, StoreSettings, Write};
 pub use telemetry::TelemetrySettings;
 
 fn random_bytes<const N: usize>() -> [u8; N] {

@@ -10,7 +10,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 /// Ends at the first SIGTERM or SIGINT.
 #[cfg(unix)]
-pub(crate) fn stop() -> io::Result<BoxFuture<'static, ()>> {
+pub fn stop() -> io::Result<BoxFuture<'static, ()>> {
     Ok(stream::select(each(SignalKind::terminate())?, each(SignalKind::interrupt())?).into_future().map(drop).boxed())
 }
 
@@ -26,8 +26,9 @@ fn each(kind: SignalKind) -> io::Result<BoxStream<'static, ()>> {
     Ok(stream::poll_fn(move |cx| signals.poll_recv(cx)).boxed())
 }
 
+/// Ends at the first Ctrl-C.
 #[cfg(not(unix))]
-pub(crate) fn stop() -> io::Result<BoxFuture<'static, ()>> {
+pub fn stop() -> io::Result<BoxFuture<'static, ()>> {
     Ok(tokio::signal::ctrl_c().map(drop).boxed())
 }
 

@@ -9,6 +9,7 @@ use tonic::Status;
 
 use super::job::TimeBudget;
 use super::runner::Runner;
+use super::stage_solver::StageSolver;
 use crate::replica::standing_by;
 use crate::state::{Clock, Run};
 
@@ -26,6 +27,12 @@ impl Runner {
         }
         let run = view.state.run()?;
         admit(run, now)?;
+        if run.replays_a_day_before(now) {
+            // A warm start can change which of two equal schedules is found. Each day begins cold, as a resumed one must.
+            for solver in &self.solvers.0 {
+                *solver.lock().await = StageSolver::default();
+            }
+        }
         let mut sequences = Vec::new();
         for stage in run.due(now) {
             let solve = run.orders.settings.stage(stage).time_limit.unsigned_abs();

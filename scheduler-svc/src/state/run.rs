@@ -58,6 +58,12 @@ impl Run {
         }
     }
 
+    /// Whether a replay's clock has yet to reach the local day of `time`.
+    pub(crate) fn replays_a_day_before(&self, time: Timestamp) -> bool {
+        let day = |time| self.orders.settings.time_zone().to_datetime(time).date();
+        self.orders.loaded.clock == Clock::Replay && self.time().is_some_and(|now| day(now) < day(time))
+    }
+
     /// Whether `stage` has yet to publish a schedule made at `now` or later.
     pub(crate) fn awaits(&self, stage: Stage, now: Timestamp) -> bool {
         self.latest.of(stage).as_ref().is_none_or(|published| published.issued < now)

@@ -59,7 +59,8 @@ struct StoredProgress {
 }
 
 impl Draft {
-    /// The one transaction that stores this change. A store that will not be resumed gets the logs alone.
+    /// The one transaction that stores this change. A store in memory gets the logs alone, but for the state at
+    /// the end of each day of a replay, from which that replay can be resumed.
     pub(crate) fn to_write(&self, is_durable: bool) -> Write {
         let mut write = Write::new();
         if let Some(entry) = &self.entry {
@@ -69,7 +70,14 @@ impl Draft {
             let payload = if is_durable { compact::pack(published.full()) } else { published.full().encode_to_vec() };
             write = write.append_as(Log::Schedules, published.sequence(), published.issued, payload);
         }
-        if is_durable { put_state(write, &self.state, self.entry.is_some()) } else { write }
+        let ends_a_day = |run: &Run| run.measured.is_some_and(|time| run.replays_a_day_before(time));
+        if is_durable {
+            put_state(write, &self.state, self.entry.is_some())
+        } else if self.state.run.as_ref().is_some_and(ends_a_day) {
+            put_state(write, &self.state, true)
+        } else {
+            write
+        }
     }
 }
 

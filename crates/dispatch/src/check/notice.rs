@@ -2,15 +2,16 @@
 
 use headroom_grid::{Horizon, hours};
 use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
 
 use super::ViolationKind::Notice;
 use super::violation::Place;
 
 /// The runs that schedules have shown for one unit.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Orders(Vec<Order>);
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Order {
     /// When the run begins, or when its notice has run if that is later.
     ready_at: Timestamp,

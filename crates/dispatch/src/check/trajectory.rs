@@ -2,6 +2,7 @@
 
 use headroom_grid::{Asset, RestrictionKind, System, hours};
 use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
 
 use super::ViolationKind::{Continuity, EnergyBudget, Malformed, StorageEnergy};
 use super::notice::Orders;
@@ -14,7 +15,7 @@ use crate::{Measurement, Schedule, Settings, Stage};
 ///
 /// It keeps its own record of each unit's output, time on or off and energy used, and of each store's energy. Each
 /// binding period, and what the plant then did, must follow from that record.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Trajectory {
     /// When the run began, and how far it has come.
     span: Option<(Timestamp, Timestamp)>,
@@ -24,7 +25,7 @@ pub struct Trajectory {
     first_issued: Option<Timestamp>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct UnitRecord {
     standing: Option<Standing>,
     /// The budget in force or next to come, and the energy used of it.

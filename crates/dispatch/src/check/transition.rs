@@ -2,6 +2,7 @@
 
 use headroom_grid::{Asset, System, Unit, UnitState, hours};
 use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
 
 use super::ViolationKind::{
     MinimumDownTime, MinimumUpTime, Outage, RampDown, RampUp, ShutdownLimit, StartupLimit, UnitRange,
@@ -38,7 +39,7 @@ impl Operation {
 }
 
 /// Where a unit stands at the end of a period.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Standing {
     pub(super) on: bool,
     /// The greatest duration stands for longer than anything asks.

@@ -46,18 +46,28 @@ impl Document {
     /// Fails only if the file is not TOML. Keys that are unknown or of the wrong type go to `faults`.
     pub(super) fn open(path: &Path, faults: &mut ReadError) -> Result<Self, ReadError> {
         let text = source::decode(path, source::read_bytes(path, MAX_SYSTEM_FILE_BYTES)?, None)?.content;
+        Self::parse(path, &text, |root| root, faults)
+    }
+
+    /// The same, for the table of `text` that `select` picks.
+    pub(super) fn parse<'i>(
+        path: &Path,
+        text: &'i str,
+        select: impl FnOnce(DeTable<'i>) -> DeTable<'i>,
+        faults: &mut ReadError,
+    ) -> Result<Self, ReadError> {
         let line_ends: Vec<_> = text.match_indices('\n').map(|(at, _)| at).collect();
         let line_at = |offset: usize| line_ends.partition_point(|&end| end < offset) + 1;
         let describe = |error: &toml::de::Error| Fault {
             line: error.span().map(|span| line_at(span.start)),
             ..Fault::in_file(path, plainly(error.message()))
         };
-        let (root, errors) = DeTable::parse_recoverable(&text);
+        let (root, errors) = DeTable::parse_recoverable(text);
         let mut malformed = ReadError::default();
         errors.iter().for_each(|error| malformed.push(describe(error)));
         malformed.check()?;
 
-        let (mut root, mut lines) = (root.into_inner(), HashMap::new());
+        let (mut root, mut lines) = (select(root.into_inner()), HashMap::new());
         for (section, value) in &root {
             lines.insert(format!(".0.{}", section.get_ref()), line_at(section.span().start));
             for (position, entry) in entries(value).into_iter().enumerate() {
@@ -159,13 +169,15 @@ fn without_faults<'i>(root: DeTable<'i>, report: &mut dyn FnMut(&Key<'i>, toml::
 }
 
 /// The deserialiser's message in the file's terms rather than Rust's.
-pub(super) fn plainly(message: &str) -> String {
+pub(crate) fn plainly(message: &str) -> String {
     let terms = [
         ("unknown field", "unknown key"),
         ("missing field", "missing key"),
         ("unknown variant", "unknown choice"),
         ("expected f64", "expected a number"),
         ("expected u16", "expected a count"),
+        ("expected u32", "expected a count"),
+        ("expected u64", "expected a whole number that is not negative"),
         ("map, expected a sequence", "one table, expected a list; write its heading in [[double brackets]]"),
         ("a sequence", "a list"),
     ];

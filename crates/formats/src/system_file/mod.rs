@@ -1,5 +1,6 @@
 //! System files: a fleet and network in TOML, or changes to another system, with the series that its sites follow.
 
+mod changes;
 mod document;
 mod edit;
 mod network;
@@ -11,7 +12,9 @@ mod tables;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+pub use changes::Changes;
 use document::Document;
+pub(crate) use document::plainly;
 use edit::Editor;
 use headroom_grid::System;
 use jiff::tz::TimeZone;
@@ -38,8 +41,37 @@ pub(crate) fn is_toml(path: &Path) -> bool {
 
 /// Reads a system file, whatever it extends, the data that it names, and the data at `paths`.
 pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Result<Dataset, ReadError> {
+    read_changed(Foundation::File(path), &[], paths, flags)
+}
+
+/// What a system is built on.
+#[derive(Clone, Copy)]
+pub(crate) enum Foundation<'a> {
+    File(&'a Path),
+    /// A case, or a system's folder.
+    Case(&'a Path),
+    /// The system that comes with the data.
+    Data,
+}
+
+/// The same for any foundation, with `changes` applied last. Without a file there must be some.
+pub(crate) fn read_changed(
+    foundation: Foundation<'_>,
+    changes: &[Changes],
+    paths: &[PathBuf],
+    flags: &ReadOptions,
+) -> Result<Dataset, ReadError> {
     let mut faults = ReadError::default();
-    let (mut documents, base) = open_chain(path, &mut faults)?;
+    let (mut documents, base) = match foundation {
+        Foundation::File(path) => open_chain(path, &mut faults)?,
+        Foundation::Case(path) => (Vec::new(), Some(path.into())),
+        Foundation::Data => (Vec::new(), None),
+    };
+    let files = documents.len();
+    for each in changes {
+        documents.push(each.document(&mut faults)?);
+    }
+    let path = &documents[files.saturating_sub(1)].path.clone();
     let mut tables = Vec::new();
     for document in &mut documents {
         let Some(reports) = faults.keep(tables::read_into(document)) else { return Err(faults) };
@@ -77,8 +109,8 @@ pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Resul
     let data = faults.keep(read_data(&documents, flags, paths, path_options, base.as_deref()));
     whole.append(data.unwrap_or_default());
     // With no bus, and without both sites and units, a file is no system alone, so it amends the data's.
-    let has_no_fleet = documents.iter().all(|document| document.file.unit.is_empty());
-    let amends = documents[0].file.bus.is_empty() && (documents[0].file.site.is_empty() || has_no_fleet);
+    let has_no_fleet = documents[..files].iter().all(|document| document.file.unit.is_empty());
+    let amends = files == 0 || documents[0].file.bus.is_empty() && (documents[0].file.site.is_empty() || has_no_fleet);
     let data_systems = std::mem::take(&mut whole.systems);
     whole.systems = own_system.map_or(if amends { data_systems } else { Vec::new() }, |system| vec![system]);
     whole.files.extend(documents.iter().map(|document| FileReport::new(&document.path, "system file")));

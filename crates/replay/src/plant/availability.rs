@@ -16,7 +16,7 @@ pub(super) struct Availability {
     /// What was out in the last interval.
     pub(super) out: Vec<Asset>,
     /// Each link's and store's power in the last interval.
-    last_mw: Vec<(Asset, f64)>,
+    pub(super) last_mw: Vec<(Asset, f64)>,
 }
 
 impl Availability {

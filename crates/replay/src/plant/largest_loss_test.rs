@@ -40,7 +40,7 @@ async fn with_five_minute_reserve_for_the_largest_loss_no_trip_sheds_load() {
         ("2020-07-06T15:00Z".parse::<Timestamp>().unwrap(), Settings { trip_risk: false, ..Settings::default() });
     let (series, step) = (&dataset.series, settings.dispatch.step);
     let sites = site_infos(series, Some(&system));
-    let mut services = Services::open(&Addresses::default(), &system, &settings, sites, None).await.unwrap();
+    let mut services = Services::open(&Addresses::default(), &system, &settings, sites, None, None).await.unwrap();
     let (mut feed, actuals) =
         (Feed::new(series, start - SignedDuration::from_hours(24 * 20)), Actuals::new(&system, series).unwrap());
     let mut plant = Plant::new(&system, settings.notice, start, None);

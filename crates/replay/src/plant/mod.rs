@@ -7,6 +7,7 @@ mod failures;
 mod largest_loss_test;
 mod offline;
 mod outcome;
+mod saved;
 #[cfg(test)]
 mod tests;
 mod unit;
@@ -18,7 +19,9 @@ use jiff::Timestamp;
 use self::availability::Availability;
 use self::balance::{Resource, Role};
 pub(crate) use self::failures::DEFAULT_MTTR;
+use self::outcome::BusOutcome;
 pub(crate) use self::outcome::{Flow, Outcome, TOLERANCE_MW, first};
+pub(crate) use self::saved::SavedPlant;
 use self::unit::{Order, SimulatedUnit};
 
 /// Everything that can move within an interval.
@@ -208,6 +211,7 @@ impl<'a> Plant<'a> {
         outcome.stored_mwh.clone_from(&self.stored_mwh);
         for ((site, resources), &actual_mw) in self.system.sites.iter().zip(&resources.sites).zip(actuals_mw) {
             let output_mw = resources.iter().map(|resource| resource.mw).sum();
+            outcome.sites_by_bus_mw.push(resources.iter().map(|resource| resource.mw).collect());
             outcome.sites_mw.push(if site.quantity == Quantity::Load { actual_mw } else { output_mw });
         }
     }
@@ -273,6 +277,7 @@ fn balance(
     let remainders: Vec<_> = islands.into_iter().map(close).collect();
     resources.by_bus(system).for_each(|(bus, resource)| injections_mw[bus] += resource.mw);
 
+    outcome.buses = vec![BusOutcome::default(); system.buses.len()];
     let mut unreached_mw = vec![0.0; network.islands()];
     for (unit, running) in system.units.iter().zip(&resources.units) {
         unreached_mw[network.island_of(unit.bus)] +=
@@ -285,7 +290,12 @@ fn balance(
         };
         let weights: Vec<f64> = buses.iter().map(|&bus| weight(bus).max(f64::EPSILON)).collect();
         let total: f64 = weights.iter().sum();
-        buses.iter().zip(weights).for_each(|(&bus, weight)| injections_mw[bus] += short_mw * weight / total);
+        for (&bus, weight) in buses.iter().zip(weights) {
+            let share_mw = short_mw * weight / total;
+            injections_mw[bus] += share_mw;
+            let taken_mw = loads_mw[bus] - resources.planned_shed[bus].mw - share_mw;
+            outcome.buses[bus] = BusOutcome { island: network.island_of(bus), taken_mw };
+        }
 
         let unserved_mw = short_mw.max(0.0) + buses.iter().map(|&bus| resources.planned_shed[bus].mw).sum::<f64>();
         outcome.unserved_mw += unserved_mw;

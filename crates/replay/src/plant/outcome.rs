@@ -20,6 +20,9 @@ pub(crate) struct Outcome {
     pub(crate) storage_mw: Vec<f64>,
     pub(crate) stored_mwh: Vec<f64>,
     pub(crate) sites_mw: Vec<f64>,
+    /// Each site's output at each of its buses. Empty for load.
+    pub(crate) sites_by_bus_mw: Vec<Vec<f64>>,
+    pub(crate) buses: Vec<BusOutcome>,
     pub(crate) flexible_loads_mw: Vec<f64>,
     pub(crate) links: Vec<Flow>,
     pub(crate) lines: Vec<Flow>,
@@ -44,6 +47,14 @@ pub(crate) struct UnitOutcome {
     pub(crate) running_cost: f64,
     /// The cost of a start or a stop, in $.
     pub(crate) switching_cost: f64,
+}
+
+/// What was taken at one bus in an interval.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct BusOutcome {
+    pub(crate) island: usize,
+    /// The load that was served, and any over-generation.
+    pub(crate) taken_mw: f64,
 }
 
 /// The real flow on a line, link or interface.

@@ -3,6 +3,7 @@
 use headroom_dispatch::UnitSchedule;
 use headroom_grid::{EnergyBudget, Horizon, Unit, UnitState, hours};
 use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
 
 use super::balance::{Resource, Role};
 use super::outcome::{UnitOutcome, first};
@@ -23,7 +24,23 @@ pub(super) struct SimulatedUnit<'a> {
     called: Option<(Timestamp, f64)>,
 }
 
+/// All that a unit carries from one interval to the next.
+#[derive(Serialize, Deserialize)]
+pub(super) struct SavedUnit {
+    state: Option<UnitState>,
+    budgets_left_mwh: Vec<f64>,
+    called: Option<(Timestamp, f64)>,
+}
+
 impl<'a> SimulatedUnit<'a> {
+    pub(super) fn save(&self) -> SavedUnit {
+        SavedUnit { state: self.state, budgets_left_mwh: self.budgets_left_mwh.clone(), called: self.called }
+    }
+
+    pub(super) fn restored(unit: &'a Unit, SavedUnit { state, budgets_left_mwh, called }: SavedUnit) -> Self {
+        Self { unit, state, budgets_left_mwh, called }
+    }
+
     pub(super) fn new(unit: &'a Unit, start: Timestamp) -> Self {
         let share_left = |budget: &EnergyBudget| {
             budget.energy_mwh * overlap_h(budget, start, budget.end) / overlap_h(budget, budget.start, budget.end)

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
 
 use super::{Log, PAGE_BYTES, Record, StoreError, Write};
 
@@ -16,6 +17,20 @@ struct Contents {
     last_sequences: HashMap<Log, u64>,
     records: HashMap<Log, VecDeque<Record>>,
     values: HashMap<String, Vec<u8>>,
+}
+
+/// A copy of part of a store in memory. The logs that it leaves out begin again from their first number.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Snapshot {
+    records: HashMap<Log, VecDeque<Record>>,
+    values: HashMap<String, Vec<u8>>,
+}
+
+impl From<Snapshot> for Memory {
+    fn from(Snapshot { records, values }: Snapshot) -> Self {
+        let last_sequences = records.iter().filter_map(|(&log, kept)| Some((log, kept.back()?.sequence))).collect();
+        Self(Mutex::new(Contents { last_sequences, records, values }))
+    }
 }
 
 fn records_kept(log: Log) -> usize {
@@ -74,6 +89,15 @@ impl Memory {
     pub(super) fn first_at(&self, log: Log, time: Timestamp) -> Option<u64> {
         let is_late_enough = |record: &&Record| record.time.as_microsecond() >= time.as_microsecond();
         Some(self.contents().records.get(&log)?.iter().find(is_late_enough)?.sequence)
+    }
+
+    pub(super) fn snapshot(&self, newest: &[(Log, usize)]) -> Snapshot {
+        let contents = self.contents();
+        let tail = |&(log, count): &(Log, usize)| {
+            let records = contents.records.get(&log)?;
+            Some((log, records.range(records.len().saturating_sub(count)..).cloned().collect()))
+        };
+        Snapshot { records: newest.iter().filter_map(tail).collect(), values: contents.values.clone() }
     }
 
     pub(super) fn get(&self, key: &str) -> Option<Vec<u8>> {

@@ -44,18 +44,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
 
 use self::database::Database;
 pub use self::error::StoreError;
 pub use self::lease::Lease;
 use self::memory::Memory;
+pub use self::memory::Snapshot;
 pub use self::open::StoreSettings;
 
 /// A page ends with the record that takes it past this size.
 const PAGE_BYTES: usize = 16 << 20;
 
 /// One of a service's logs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Log {
     /// Registrations of sites. Never pruned.
     Sites,
@@ -85,7 +87,7 @@ impl Log {
 }
 
 /// One entry of a log.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Record {
     /// Its place in the log, from 1.
     pub sequence: u64,
@@ -156,9 +158,23 @@ enum Backend {
 }
 
 impl Store {
-    /// A store for a run that will not be resumed. It keeps no points, the last 288 schedules and the last 4 models.
+    /// A store that ends with its process, as a replay's does. It keeps no points, the last 288 schedules and the last 4 models.
     pub fn memory() -> Self {
         Self(Backend::Memory(Arc::default()))
+    }
+
+    /// A store in memory that goes on from a snapshot.
+    pub fn memory_from(snapshot: Snapshot) -> Self {
+        Self(Backend::Memory(Arc::new(snapshot.into())))
+    }
+
+    /// The values of a store in memory, with up to so many of the newest records of each log given. A database needs
+    /// no snapshot, and gives none.
+    pub fn snapshot(&self, newest: &[(Log, usize)]) -> Option<Snapshot> {
+        match &self.0 {
+            Backend::Memory(memory) => Some(memory.snapshot(newest)),
+            Backend::Database(_) => None,
+        }
     }
 
     /// Opens the storage of the service called `service`, and brings its schema up to date.

@@ -3,7 +3,7 @@
 use headroom_tests::{headroom, run};
 
 use super::results::{Results, assert_near};
-use super::synthetic::{Inputs, june};
+use super::synthetic::{HOURLY, Inputs, june};
 
 #[test]
 fn the_demo_needs_no_files_and_compares_fixed_with_priced() {
@@ -13,7 +13,7 @@ fn the_demo_needs_no_files_and_compares_fixed_with_priced() {
         assert_eq!([&run["intervals"], &run["degraded_intervals"], &run["violations"]], [288, 0, 0], "{policy}");
         assert!(run["notes"][0].as_str().unwrap().contains("synthetic"));
     }
-    assert!(results.stdout.lines().last().unwrap().starts_with("priced cost $"), "{}", results.stdout);
+    assert!(results.stdout.starts_with("priced cost $"), "{}", results.stdout);
 }
 
 #[test]
@@ -108,12 +108,7 @@ fn results_kept_beside_their_data_are_not_read_as_data() {
 #[test]
 fn shards_merge_into_the_whole_run() {
     let (inputs, days) = (Inputs::new(), "--start 2031-06-09 --days 2 --policy fixed --settings coarse.toml");
-    let coarse = [
-        "day_ahead = { periods = 24, gap = 0.2 }",
-        "intraday = { step = '1h', periods = 2, gap = 0.2 }",
-        "dispatch = { step = '1h', periods = 2 }",
-    ];
-    inputs.write("coarse.toml", &coarse.join("\n"));
+    inputs.write("coarse.toml", HOURLY);
     let whole = Results::of(&mut inputs.command("replay", days));
     let [first, second] =
         [0, 1].map(|index| Results::of(&mut inputs.command("replay", &format!("{days} --shard {index}/2"))));
@@ -121,7 +116,16 @@ fn shards_merge_into_the_whole_run() {
     merged.assert_clean(48);
 
     // The second shard's warm-up is the whole of the first day, so here nothing at all may differ.
-    for file in ["intervals.csv", "units.csv", "storage.csv", "sites.csv", "flows.csv", "prices.csv"] {
+    for file in [
+        "intervals.csv",
+        "units.csv",
+        "storage.csv",
+        "sites.csv",
+        "flows.csv",
+        "prices.csv",
+        "assets.csv",
+        "settlement.csv",
+    ] {
         assert_eq!(merged.text(file), whole.text(file), "{file}");
     }
     assert_near(merged.figure("realised_cost"), whole.figure("realised_cost"), 1e-3);
@@ -136,7 +140,7 @@ fn shards_merge_into_the_whole_run() {
     assert!(refusal(&[&first, &first, &second], &merged).contains("the same shard"));
     assert!(refusal(&[&first, &whole], &merged).contains("not made with --shard"));
     assert!(refusal(&[&first, &second], &first).contains("would overwrite"));
-    inputs.write("other.toml", &coarse.join("\n"));
+    inputs.write("other.toml", HOURLY);
     let other = Results::of(&mut inputs.command("replay", &format!("{} --shard 1/2", days.replace("coarse", "other"))));
     assert!(refusal(&[&first, &other], &merged).contains("inputs"));
 }

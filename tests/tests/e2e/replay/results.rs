@@ -38,7 +38,7 @@ impl Results {
     pub(super) fn of(command: &mut Command) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let stdout = run(command.arg("--out").arg(folder.path())).success();
-        let summary = serde_json::from_slice(&std::fs::read(folder.path().join("summary.json")).unwrap()).unwrap();
+        let summary = read_json(&folder.path().join("summary.json"));
         Self { folder, summary, stdout }
     }
 
@@ -65,6 +65,11 @@ impl Results {
         assert_eq!(self.summary["violations"], 0, "{}", self.text("violations.csv"));
         assert_eq!(self.summary["degraded_intervals"], 0, "{}", self.text("schedules.csv"));
     }
+}
+
+#[track_caller]
+pub(super) fn read_json(path: &Path) -> Value {
+    serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()
 }
 
 #[track_caller]

@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 use std::fmt::Write;
+use std::path::PathBuf;
 use std::process::Command;
 
 use headroom_tests::headroom;
@@ -11,6 +12,14 @@ use rand::{RngExt, SeedableRng};
 use tempfile::TempDir;
 
 const SYSTEM: &str = include_str!("fixtures/system.toml");
+
+/// Settings under which a day is played quickly.
+pub(crate) const HOURLY: &str = "day_ahead = { periods = 24, gap = 0.2 }
+intraday = { step = '1h', periods = 2, gap = 0.2 }
+dispatch = { step = '1h', periods = 2 }";
+/// Flags under which a few hours are played quickly.
+pub(crate) const BRIEF: &str =
+    "--setting day_ahead.periods=4 --setting intraday.periods=2 --setting dispatch.periods=3";
 
 /// One row of the data. A value that is not a number leaves its cell empty.
 pub(crate) struct Sample {
@@ -62,9 +71,14 @@ impl Inputs {
         inputs
     }
 
+    /// A file in the folder that commands run in.
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
     /// Adds a file to the folder that commands run in.
     pub(crate) fn write(&self, name: &str, text: &str) {
-        std::fs::write(self.0.path().join(name), text).unwrap();
+        std::fs::write(self.path(name), text).unwrap();
     }
 
     /// `replay` or `compare` on these files, with flags apart by spaces.
