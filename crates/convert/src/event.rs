@@ -53,6 +53,8 @@ pub(crate) fn asset_to_proto(asset: Asset, system: &System) -> v1::AssetName {
         Asset::Line(_) => Name::Line,
         Asset::Link(_) => Name::Link,
         Asset::Storage(_) => Name::Storage,
+        Asset::Tie(_) => Name::Tie,
+        Asset::Site(_) => Name::Site,
     };
     v1::AssetName { name: Some(named(system.name_of(asset).to_owned())) }
 }
@@ -63,5 +65,7 @@ pub(crate) fn asset_from_proto(message: v1::AssetName, names: &SystemNames) -> R
         Name::Line(name) => names.lines.find("line", &name).map(Asset::Line),
         Name::Link(name) => names.links.find("link", &name).map(Asset::Link),
         Name::Storage(name) => names.storage.find("storage", &name).map(Asset::Storage),
+        Name::Tie(name) => names.in_section("tie").find("tie", &name).map(Asset::Tie),
+        Name::Site(name) => names.in_section("site").find("site", &name).map(Asset::Site),
     }
 }

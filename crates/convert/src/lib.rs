@@ -19,6 +19,7 @@ mod system;
 mod tests;
 mod uncertainty;
 mod unit;
+mod variation;
 
 pub use case::{case_from_proto, case_to_proto};
 pub use event::{asset_name, event_kind_name, event_to_proto, out_of_service_to_proto};
@@ -33,3 +34,4 @@ pub use schedule::{
 pub use settings::{policy_from_proto, policy_to_proto, settings_from_proto, settings_to_proto};
 pub use system::{quantity_from_proto, quantity_to_proto, system_from_proto, system_to_proto};
 pub use uncertainty::RemoteUncertainty;
+pub use variation::{input_from_proto, step_to_proto, steps_from_proto, variation_from_proto, variation_to_proto};

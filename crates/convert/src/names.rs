@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use headroom_grid::System;
+use headroom_grid::{Key, System};
 use headroom_proto::FieldError;
 use tonic::Status;
 
@@ -23,22 +23,42 @@ impl Names {
     }
 }
 
-/// The positions of the assets that measurements, restrictions and awards name.
+/// The positions of the assets that measurements, restrictions, awards and variations name.
 pub struct SystemNames {
     pub(crate) units: Names,
     pub(crate) lines: Names,
     pub(crate) links: Names,
     pub(crate) storage: Names,
+    /// Those of each other section that has inputs which vary.
+    others: HashMap<&'static str, Names>,
 }
 
 impl SystemNames {
     /// Indexes the assets of `system`.
     pub fn new(system: &System) -> Self {
+        let mut others = HashMap::new();
+        let sections = Key::ALL.iter().map(|key| key.section());
+        for kind in sections.filter(|kind| !["unit", "line", "link", "storage"].contains(kind)) {
+            let names = (0..).map_while(|at| Some((system.name_in(kind, at)?.to_owned(), at)));
+            others.entry(kind).or_insert_with(|| Names { kind, positions: names.collect() });
+        }
         Self {
+            others,
             units: Names::new("unit", &system.units, |unit| &unit.name),
             lines: Names::new("line", &system.lines, |line| &line.name),
             links: Names::new("link", &system.links, |link| &link.name),
             storage: Names::new("store", &system.storage, |store| &store.name),
+        }
+    }
+
+    /// The assets of a section that some [`Key`] has.
+    pub(crate) fn in_section(&self, section: &str) -> &Names {
+        match section {
+            "unit" => &self.units,
+            "line" => &self.lines,
+            "link" => &self.links,
+            "storage" => &self.storage,
+            other => &self.others[other],
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Outages, derates and must-run orders.
+//! Outages, derates and orders to units.
 
 use headroom_grid::{Asset, Restriction, RestrictionKind, System};
 use headroom_proto::time::{optional_timestamp, timestamp, to_timestamp};
@@ -10,22 +10,27 @@ use crate::names::{Fault, SystemNames};
 
 /// The message for a restriction on one of `system`'s assets. It has no number.
 pub fn restriction_to_proto(restriction: &Restriction, system: &System) -> v1::Restriction {
-    let asset = match restriction.asset {
-        Asset::Unit(unit) => Named::Unit(system.units[unit].name.clone()),
-        Asset::Line(line) => Named::Line(system.lines[line].name.clone()),
-        Asset::Link(link) => Named::Link(system.links[link].name.clone()),
-        Asset::Storage(store) => Named::Storage(system.storage[store].name.clone()),
+    let named = match restriction.asset {
+        Asset::Unit(_) => Named::Unit,
+        Asset::Line(_) => Named::Line,
+        Asset::Link(_) => Named::Link,
+        Asset::Storage(_) => Named::Storage,
+        Asset::Tie(_) => Named::Tie,
+        Asset::Site(_) => Named::Site,
     };
-    let (kind, limit_mw) = match restriction.kind {
-        RestrictionKind::Outage => (v1::RestrictionKind::Outage, None),
-        RestrictionKind::Derate { limit_mw } => (v1::RestrictionKind::Derate, Some(limit_mw)),
-        RestrictionKind::MustRun => (v1::RestrictionKind::MustRun, None),
+    let (kind, limit_mw, output_mw) = match restriction.kind {
+        RestrictionKind::Outage => (v1::RestrictionKind::Outage, None, None),
+        RestrictionKind::Derate { limit_mw } => (v1::RestrictionKind::Derate, Some(limit_mw), None),
+        RestrictionKind::MustRun => (v1::RestrictionKind::MustRun, None, None),
+        RestrictionKind::FixedOutput { output_mw } => (v1::RestrictionKind::FixedOutput, None, Some(output_mw)),
+        RestrictionKind::HeldOff => (v1::RestrictionKind::HeldOff, None, None),
     };
     v1::Restriction {
         id: 0,
-        asset: Some(asset),
+        asset: Some(named(system.name_of(restriction.asset).to_owned())),
         kind: kind.into(),
         limit_mw,
+        output_mw,
         start: Some(to_timestamp(restriction.start)),
         end: restriction.end.map(to_timestamp),
         forced: restriction.forced,
@@ -40,15 +45,24 @@ pub fn restriction_from_proto(message: v1::Restriction, names: &SystemNames) -> 
         Named::Line(name) => names.lines.find("line", &name).map(Asset::Line),
         Named::Link(name) => names.links.find("link", &name).map(Asset::Link),
         Named::Storage(name) => names.storage.find("storage", &name).map(Asset::Storage),
+        Named::Tie(name) => names.in_section("tie").find("tie", &name).map(Asset::Tie),
+        Named::Site(name) => names.in_section("site").find("site", &name).map(Asset::Site),
     };
     let kind = match (known("kind", message.kind)?, message.limit_mw) {
         (v1::RestrictionKind::Unspecified, _) => required("kind", None)?,
+        (v1::RestrictionKind::FixedOutput, None) => {
+            RestrictionKind::FixedOutput { output_mw: required("output_mw", message.output_mw)? }
+        }
+        _ if message.output_mw.is_some() && message.kind != i32::from(v1::RestrictionKind::FixedOutput) => {
+            return Err(FieldError::new("output_mw", "only a fixed output has an output").into());
+        }
         (v1::RestrictionKind::Derate, limit_mw) => {
             RestrictionKind::Derate { limit_mw: required("limit_mw", limit_mw)? }
         }
         (_, Some(_)) => return Err(FieldError::new("limit_mw", "only a derate has a limit").into()),
         (v1::RestrictionKind::Outage, None) => RestrictionKind::Outage,
         (v1::RestrictionKind::MustRun, None) => RestrictionKind::MustRun,
+        (v1::RestrictionKind::HeldOff, None) => RestrictionKind::HeldOff,
     };
     Ok(Restriction {
         asset: asset.map_err(Fault::UnknownAsset)?,

@@ -65,6 +65,12 @@ fn full_unit(name: &str, bus: usize, cost: CostCurve, n: &Numbers) -> Unit {
         energy_budgets: vec![EnergyBudget { start: n.time(), end: n.time(), energy_mwh: n.next() }],
         reliability: reliability(n),
         start_failure_chance: 0.03,
+        fuel_use: Some(FuelUse {
+            fuel: 0,
+            heat: vec![HeatPoint { output_mw: n.next(), mmbtu_per_h: n.next() }],
+            starts: vec![StartHeat { after: n.span(), mmbtu: n.next() }],
+            included_per_mmbtu: 4.0 + 16.0 * 0.0625,
+        }),
     }
 }
 
@@ -78,6 +84,7 @@ fn full_system(name: &str, n: &Numbers) -> System {
         buses: vec![BusShare { bus: 1, share: 0.25 }, BusShare { bus: 0, share: 0.75 }],
         capacity_mw: Some(n.next()),
         curtailable: quantity == Quantity::Wind,
+        bid_per_mwh: if quantity == Quantity::Wind { -n.next() } else { 0.0 },
     };
     let restriction = |asset, kind| {
         let forced = kind == RestrictionKind::Outage;
@@ -137,6 +144,7 @@ fn full_system(name: &str, n: &Numbers) -> System {
             charge_efficiency: 0.9,
             discharge_efficiency: 0.8,
             end_value_per_mwh: Some(n.next()),
+            cost_per_mwh: n.next(),
             reliability: reliability(n),
         }],
         sites: vec![site(name, Quantity::Wind), site("other site", Quantity::Load)],
@@ -150,14 +158,41 @@ fn full_system(name: &str, n: &Numbers) -> System {
             largest_loss_share: 0.7,
             response_time: Some(n.span()),
             requirement_mw: n.next(),
-            profile: Some(Profile { start: n.time(), step: n.span(), values_mw: n.list(3) }),
+            profile: Some(Profile { start: n.time(), step: n.span(), values_mw: n.list(3).into() }),
         }],
         restrictions: vec![
             restriction(Asset::Unit(1), RestrictionKind::MustRun),
             restriction(Asset::Line(0), RestrictionKind::Outage),
             restriction(Asset::Link(0), RestrictionKind::Derate { limit_mw: 0.0 }),
             restriction(Asset::Storage(0), RestrictionKind::Derate { limit_mw: n.next() }),
+            restriction(Asset::Unit(1), RestrictionKind::FixedOutput { output_mw: n.next() }),
+            restriction(Asset::Unit(2), RestrictionKind::HeldOff),
+            restriction(Asset::Tie(0), RestrictionKind::Outage),
+            restriction(Asset::Site(0), RestrictionKind::Derate { limit_mw: n.next() }),
         ],
+        ties: vec![Tie {
+            name: name.into(),
+            bus: 1,
+            import_mw: n.next(),
+            export_mw: n.next(),
+            price_per_mwh: n.next(),
+            export_price_per_mwh: Some(n.next()),
+            schedule_mw: Some(n.next()),
+            reliability: reliability(n),
+        }],
+        online_floors: vec![OnlineFloor {
+            name: name.into(),
+            minimum: n.next(),
+            units: vec![UnitWeight { unit: 2, weight: n.next() }],
+        }],
+        fuels: vec![Fuel { name: name.into(), price_per_mmbtu: 4.0, co2_t_per_mmbtu: 0.0625 }],
+        carbon_price_per_t: 16.0,
+        variations: (Key::ALL.iter())
+            .map(|key| {
+                let first = Step { from: n.time(), value: Some(0.0), known_from: Some(n.time()) };
+                (key.of(0), [first, Step::new(n.time(), None)].into_iter().collect())
+            })
+            .collect(),
     }
 }
 
@@ -229,6 +264,8 @@ fn full_schedule(periods: usize, n: &Numbers) -> Schedule {
         }],
         sites: vec![site(), site()],
         flexible_loads_mw: vec![list()],
+        ties_mw: vec![list()],
+        online_floors: vec![OnlineFloorSchedule { online: list(), shortfall: list() }],
         links_mw: vec![list()],
         lines: vec![LineSchedule { intact: flow(), shift_rad: list(), contingency_overload_mw: list() }],
         interfaces: vec![flow()],

@@ -1,6 +1,8 @@
 //! Generating units.
 
-use headroom_grid::{CostCurve, CostPoint, EnergyBudget, StartCost, Technology, Unit, UnitState};
+use headroom_grid::{
+    CostCurve, CostPoint, EnergyBudget, FuelUse, HeatPoint, StartCost, StartHeat, System, Technology, Unit, UnitState,
+};
 use headroom_proto::time::{duration, optional_duration, timestamp, to_duration, to_timestamp};
 use headroom_proto::v1::unit::Cost;
 use headroom_proto::{FieldError, required, v1};
@@ -12,7 +14,7 @@ use crate::reliability::{reliability_from_proto, reliability_to_proto};
 enum_conversions!(technology_to_proto, technology_from_proto, Technology:
     Turbine, Engine, CombinedCycle, Steam, Nuclear, Hydro, Other);
 
-pub(crate) fn unit_to_proto(unit: &Unit, bus: String) -> v1::Unit {
+pub(crate) fn unit_to_proto(unit: &Unit, system: &System) -> v1::Unit {
     let start_cost = |start: &StartCost| v1::StartCost { after: Some(to_duration(start.after)), cost: start.cost };
     let budget = |budget: &EnergyBudget| v1::EnergyBudget {
         start: Some(to_timestamp(budget.start)),
@@ -22,7 +24,7 @@ pub(crate) fn unit_to_proto(unit: &Unit, bus: String) -> v1::Unit {
     let (mttf, mttr) = reliability_to_proto(unit.reliability);
     v1::Unit {
         name: unit.name.clone(),
-        bus,
+        bus: system.buses[unit.bus].name.clone(),
         technology: technology_to_proto(unit.technology).into(),
         min_mw: unit.min_mw,
         max_mw: unit.max_mw,
@@ -46,10 +48,11 @@ pub(crate) fn unit_to_proto(unit: &Unit, bus: String) -> v1::Unit {
         mttf,
         mttr,
         start_failure_chance: unit.start_failure_chance,
+        fuel_use: unit.fuel_use.as_ref().map(|burn| fuel_use_to_proto(burn, system)),
     }
 }
 
-pub(crate) fn unit_from_proto(unit: v1::Unit, buses: &Names) -> Result<Unit, FieldError> {
+pub(crate) fn unit_from_proto(unit: v1::Unit, buses: &Names, fuels: &Names) -> Result<Unit, FieldError> {
     Ok(Unit {
         name: unit.name,
         bus: buses.find("bus", &unit.bus)?,
@@ -80,6 +83,31 @@ pub(crate) fn unit_from_proto(unit: v1::Unit, buses: &Names) -> Result<Unit, Fie
         })?,
         reliability: reliability_from_proto(unit.mttf, unit.mttr)?,
         start_failure_chance: unit.start_failure_chance,
+        fuel_use: (unit.fuel_use.map(|burn| fuel_use_from_proto(burn, fuels)).transpose())
+            .map_err(|error| error.within("fuel_use"))?,
+    })
+}
+
+fn fuel_use_to_proto(burn: &FuelUse, system: &System) -> v1::FuelUse {
+    let point = |&HeatPoint { output_mw, mmbtu_per_h }| v1::HeatPoint { output_mw, mmbtu_per_h };
+    let start = |&StartHeat { after, mmbtu }| v1::StartHeat { after: Some(to_duration(after)), mmbtu };
+    v1::FuelUse {
+        fuel: system.fuels[burn.fuel].name.clone(),
+        heat: burn.heat.iter().map(point).collect(),
+        starts: burn.starts.iter().map(start).collect(),
+        included_per_mmbtu: burn.included_per_mmbtu,
+    }
+}
+
+fn fuel_use_from_proto(burn: v1::FuelUse, fuels: &Names) -> Result<FuelUse, FieldError> {
+    let point = |v1::HeatPoint { output_mw, mmbtu_per_h }| HeatPoint { output_mw, mmbtu_per_h };
+    Ok(FuelUse {
+        fuel: fuels.find("fuel", &burn.fuel)?,
+        heat: burn.heat.into_iter().map(point).collect(),
+        starts: each("starts", burn.starts, |v1::StartHeat { after, mmbtu }| {
+            Ok(StartHeat { after: optional_duration("after", after)?.unwrap_or_default(), mmbtu })
+        })?,
+        included_per_mmbtu: burn.included_per_mmbtu,
     })
 }
 

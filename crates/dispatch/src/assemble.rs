@@ -1,13 +1,16 @@
 //! The parts of a schedule that follow from its decisions, whether a solver or the fallback made them.
 
-use headroom_grid::{Horizon, ReserveProduct, Unit};
+use headroom_grid::{Direction, Horizon, System};
 use jiff::{SignedDuration, Timestamp};
 
 use crate::participation::{overrule, participation};
 use crate::problem::Problem;
 use crate::room::{infeed_mw, largest_loss};
 use crate::topology::{Limit, MonitoredElement};
-use crate::{Costs, FlowSchedule, LineSchedule, Schedule, SolveStatus, Stage, UnitSchedule};
+use crate::{Costs, FlowSchedule, LineSchedule, OnlineFloorSchedule, Schedule, SolveStatus, Stage};
+
+/// A floor that is missed by less than this share is met, but for rounding.
+const FLOOR_ROUNDING: f64 = 1e-9;
 
 /// A schedule with nothing decided yet.
 pub(crate) fn blank(stage: Stage, issued: Timestamp, horizon: Horizon, interval: SignedDuration) -> Schedule {
@@ -31,6 +34,8 @@ pub(crate) fn blank(stage: Stage, issued: Timestamp, horizon: Horizon, interval:
         sites: Vec::new(),
         flexible_loads_mw: Vec::new(),
         links_mw: Vec::new(),
+        ties_mw: Vec::new(),
+        online_floors: Vec::new(),
         lines: Vec::new(),
         interfaces: Vec::new(),
         buses: Vec::new(),
@@ -86,15 +91,19 @@ pub(crate) fn flows(
 pub(crate) fn finish(problem: &Problem, schedule: &mut Schedule, decided: impl Fn(usize, usize) -> f64) {
     let on: Vec<&[bool]> = schedule.units.iter().map(|unit| unit.on.as_slice()).collect();
     let mut factors = participation(problem, &on);
-    overrule(problem, &mut factors, |g, t| if on[g][t] && decided(g, t) > 1e-6 { decided(g, t) } else { 0.0 });
+    overrule(problem, &mut factors, |g, t| {
+        if on[g][t] && decided(g, t) > 1e-6 && !problem.reach(g).is_fixed(t) { decided(g, t) } else { 0.0 }
+    });
     schedule.units.iter_mut().zip(factors).for_each(|(unit, factors)| unit.participation = factors);
     schedule.largest_loss = (0..problem.horizon.periods).map(|t| largest_loss(problem, schedule, t)).collect();
+    online_floors(problem, schedule);
     costs(problem, schedule);
 }
 
-/// A product's requirement in each period, once the plant's output is decided.
-pub(crate) fn required_mw(problem: &Problem, schedule: &Schedule, product: &ReserveProduct) -> Vec<f64> {
+/// Product `r`'s requirement in each period, once the plant's output is decided.
+pub(crate) fn required_mw(problem: &Problem, schedule: &Schedule, r: usize) -> Vec<f64> {
     let in_period = |t: usize| {
+        let product = &problem.during(t).reserves[r];
         let covered = problem.infeeds(t).filter(|&(_, bus)| product.covers(&problem.system.buses[bus]));
         let largest_mw = covered.map(|(infeed, _)| infeed_mw(problem, schedule, infeed, t)).fold(0.0, f64::max);
         product.required_mw(problem.horizon.time(t)).max(product.largest_loss_share * largest_mw)
@@ -102,41 +111,74 @@ pub(crate) fn required_mw(problem: &Problem, schedule: &Schedule, product: &Rese
     (0..problem.horizon.periods).map(in_period).collect()
 }
 
-fn costs(problem: &Problem, schedule: &mut Schedule) {
-    let default_offer = problem.settings.prices.reserve_offer_per_mwh;
-    let mwh = |values: &[f64]| values.iter().sum::<f64>() * problem.hours();
-    let costs = &mut schedule.costs;
-    for (g, (unit, part)) in problem.system.units.iter().zip(&schedule.units).enumerate() {
-        let running = part.output_mw.iter().zip(&part.on).filter(|&(_, &on)| on);
-        costs.running += running.map(|(&output_mw, _)| unit.cost.cost_per_h(output_mw)).sum::<f64>() * problem.hours();
-        costs.switching += switching_cost(unit, part, problem.horizon.step);
-        let [mut up_mwh, mut down_mwh] = [mwh(&part.reserve_up_mw), mwh(&part.reserve_down_mw)];
-        for (product, awards) in problem.system.reserves.iter().zip(&schedule.reserves) {
-            let is_up = product.kind.direction() == headroom_grid::Direction::Up;
-            *(if is_up { &mut up_mwh } else { &mut down_mwh }) += mwh(&awards.units_mw[g]);
+/// What runs against each floor, with a note of any that is not met.
+fn online_floors(problem: &Problem, schedule: &mut Schedule) {
+    let periods = 0..problem.horizon.periods;
+    for (f, floor) in problem.system.online_floors.iter().enumerate() {
+        let online: Vec<f64> = periods.clone().map(|t| floor.online(|g| schedule.units[g].on[t])).collect();
+        let short = |t: usize| {
+            let minimum = problem.during(t).online_floors[f].minimum;
+            if online[t] < minimum * (1.0 - FLOOR_ROUNDING) { minimum - online[t] } else { 0.0 }
+        };
+        let shortfall: Vec<f64> = periods.clone().map(short).collect();
+        if shortfall.iter().any(|&short| short > 0.0) {
+            schedule.notes.push(format!("too few units run to meet the floor {:?}", floor.name));
         }
-        costs.reserve += up_mwh * unit.up_offer_per_mwh.unwrap_or(default_offer);
-        costs.reserve += down_mwh * unit.down_offer_per_mwh.unwrap_or(default_offer);
-    }
-    for (link, flows_mw) in problem.system.links.iter().zip(&schedule.links_mw) {
-        costs.running += flows_mw.iter().map(|&flow_mw| link.cost_per_h(flow_mw)).sum::<f64>() * problem.hours();
-    }
-    for (s, store) in schedule.storage.iter().enumerate() {
-        let products_mwh: f64 = schedule.reserves.iter().map(|awards| mwh(&awards.storage_mw[s])).sum();
-        costs.reserve += (mwh(&store.reserve_up_mw) + mwh(&store.reserve_down_mw) + products_mwh) * default_offer;
+        schedule.online_floors.push(OnlineFloorSchedule { online, shortfall });
     }
 }
 
-fn switching_cost(unit: &Unit, part: &UnitSchedule, step: SignedDuration) -> f64 {
+fn costs(problem: &Problem, schedule: &mut Schedule) {
+    for t in 0..problem.horizon.periods {
+        schedule.costs.running += running_per_h(problem.during(t), schedule, t) * problem.hours();
+        schedule.costs.reserve += reserve_per_h(problem, schedule, t) * problem.hours();
+    }
+    schedule.costs.switching += (0..schedule.units.len()).map(|g| switching_cost(problem, schedule, g)).sum::<f64>();
+}
+
+fn running_per_h(system: &System, schedule: &Schedule, t: usize) -> f64 {
+    let running = system.units.iter().zip(&schedule.units).filter(|(_, part)| part.on[t]);
+    let units = running.map(|(unit, part)| unit.cost.cost_per_h(part.output_mw[t]));
+    let links = system.links.iter().zip(&schedule.links_mw).map(|(link, flows_mw)| link.cost_per_h(flows_mw[t]));
+    let ties = system.ties.iter().zip(&schedule.ties_mw).map(|(tie, flows_mw)| tie.cost_per_h(flows_mw[t]));
+    let sites = system.sites.iter().zip(&schedule.sites).map(|(site, part)| site.bid_per_mwh * part.output_mw[t]);
+    let stores =
+        system.storage.iter().zip(&schedule.storage).map(|(store, part)| store.cost_per_mwh * part.discharge_mw[t]);
+    units.chain(links).chain(ties).chain(sites).chain(stores).sum()
+}
+
+fn reserve_per_h(problem: &Problem, schedule: &Schedule, t: usize) -> f64 {
+    let (system, default_offer) = (problem.during(t), problem.settings.prices.reserve_offer_per_mwh);
+    let at = |values: &[f64]| values.get(t).copied().unwrap_or(0.0);
+    let mut cost = 0.0;
+    for (g, (unit, part)) in system.units.iter().zip(&schedule.units).enumerate() {
+        let [mut up_mw, mut down_mw] = [at(&part.reserve_up_mw), at(&part.reserve_down_mw)];
+        for (product, awards) in system.reserves.iter().zip(&schedule.reserves) {
+            *(if product.kind.direction() == Direction::Up { &mut up_mw } else { &mut down_mw }) +=
+                at(&awards.units_mw[g]);
+        }
+        cost += up_mw * unit.up_offer_per_mwh.unwrap_or(default_offer);
+        cost += down_mw * unit.down_offer_per_mwh.unwrap_or(default_offer);
+    }
+    for (s, store) in schedule.storage.iter().enumerate() {
+        let products_mw: f64 = schedule.reserves.iter().map(|awards| at(&awards.storage_mw[s])).sum();
+        cost += (at(&store.reserve_up_mw) + at(&store.reserve_down_mw) + products_mw) * default_offer;
+    }
+    cost
+}
+
+fn switching_cost(problem: &Problem, schedule: &Schedule, g: usize) -> f64 {
+    let part = &schedule.units[g];
     let (mut was_on, mut elapsed) =
         part.initial.map_or((part.on[0], SignedDuration::MAX), |state| (state.on, state.elapsed));
     let mut cost = 0.0;
-    for &on in &part.on {
+    for (t, &on) in part.on.iter().enumerate() {
         if on != was_on {
+            let unit = &problem.during(t).units[g];
             cost += if on { unit.start_cost(elapsed) } else { unit.shutdown_cost };
             (was_on, elapsed) = (on, SignedDuration::ZERO);
         }
-        elapsed = elapsed.saturating_add(step);
+        elapsed = elapsed.saturating_add(problem.horizon.step);
     }
     cost
 }

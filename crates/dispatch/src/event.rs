@@ -132,6 +132,8 @@ pub(crate) fn rating_mw(system: &System, asset: Asset) -> Option<f64> {
         Asset::Unit(g) => Some(system.units[g].max_mw),
         Asset::Link(k) => Some(system.links[k].max_mw.max(-system.links[k].min_mw)),
         Asset::Storage(s) => Some(system.storage[s].discharge_mw),
+        Asset::Tie(k) => Some(system.ties[k].import_mw.max(system.ties[k].export_mw)),
+        Asset::Site(s) => system.sites[s].capacity_mw,
         Asset::Line(_) => None,
     }
 }

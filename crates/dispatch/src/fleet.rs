@@ -35,7 +35,8 @@ impl FleetPrices {
             (unit.cost.cost_per_h(unit.max_mw) + start_per_h) / unit.max_mw
         };
         let marginal = median(priced().filter(|unit| !is_quick(unit)), incremental).or(median(priced(), incremental));
-        let marginal_per_mwh = marginal.unwrap_or(0.0).max(0.0);
+        let cheapest_import = || system.ties.iter().map(|tie| tie.price_per_mwh).reduce(f64::min);
+        let marginal_per_mwh = marginal.or_else(cheapest_import).unwrap_or(0.0).max(0.0);
         let premium = median(priced().filter(is_quick), all_in).map_or(0.0, |all_in| all_in - marginal_per_mwh);
         let notice = |quick: bool, default: SignedDuration| {
             let startable = priced().filter(|unit| !unit.must_run && is_quick(unit) == quick);

@@ -1,6 +1,6 @@
 //! Works out what a unit may do over a horizon, from its state and its restrictions.
 
-use headroom_grid::{Asset, Horizon, RestrictionKind, System, Unit, UnitState};
+use headroom_grid::{Asset, Horizon, System, Unit, UnitState};
 use jiff::SignedDuration;
 
 use crate::problem::{EndCost, Status, UnitWindow, can_stop};
@@ -25,16 +25,25 @@ impl InitialConditions<'_> {
 
     /// Whether the unit must run in period `t`, by its nature or by order.
     pub(crate) fn must_run(&self, t: usize) -> bool {
-        let mut orders =
-            self.system.restrictions_on(Asset::Unit(self.g), self.horizon.time(t), self.horizon.time(t + 1));
-        self.unit().must_run || orders.any(|kind| kind == RestrictionKind::MustRun)
+        self.system.must_run(self.g, self.horizon.time(t), self.horizon.time(t + 1))
+    }
+
+    fn is_held_off(&self, t: usize) -> bool {
+        self.system.is_held_off(self.g, self.horizon.time(t), self.horizon.time(t + 1))
+    }
+
+    /// Whether a start in period `t` would run into a hold before its minimum up time is over.
+    fn is_barred(&self, t: usize) -> bool {
+        let shortest_run = self.horizon.periods_covering(self.unit().min_up).max(1);
+        self.system.is_held_off(self.g, self.horizon.time(t), self.horizon.time(t.saturating_add(shortest_run)))
     }
 
     /// The statuses nearest to those wanted that the unit can really follow. A stop waits for the minimum up time
-    /// and for the ramp down to it; a start waits for the minimum down time; an outage waits for nothing.
-    /// `wanted` is given the period, and whether the unit is on going into it.
+    /// and for the ramp down to it; a start waits for the minimum down time; an outage waits for nothing. No
+    /// run is wanted during a hold. `wanted` is given the period, and whether the unit is on going into it.
     pub(crate) fn follow(&self, periods: usize, wanted: impl Fn(usize, bool) -> bool) -> Vec<bool> {
         let (unit, step) = (self.unit(), self.horizon.step);
+        let wanted = |t, is_on| wanted(t, is_on) && !if is_on { self.is_held_off(t) } else { self.is_barred(t) };
         let free = || UnitState { on: wanted(0, true), elapsed: LONG_AGO, output_mw: None };
         let UnitState { mut on, mut elapsed, output_mw } = self.initial.unwrap_or_else(free);
         let mut lowest_mw = output_mw.map_or(unit.min_mw, |output_mw| output_mw.min(unit.max_mw));
@@ -66,9 +75,10 @@ impl InitialConditions<'_> {
         let mut window = self.fixed_window(floor);
         let mut was_off = self.initial.is_some_and(|state| !state.on);
         for t in 0..self.horizon.periods {
-            window.may_start[t] |= may_start(t);
+            window.may_start[t] |= may_start(t) && !window.barred.contains(&t);
             let is_reachable = !was_off || window.may_start[t];
-            if !floor[t] && window.max_mw[t].is_some() && t >= window.resting && is_reachable && may_run(t) {
+            let is_available = window.max_mw[t].is_some() && !self.is_held_off(t) && t >= window.resting;
+            if !floor[t] && is_available && is_reachable && may_run(t) {
                 window.status[t] = Status::Free;
             }
             was_off = window.status[t] == Status::Off;
@@ -88,6 +98,8 @@ impl InitialConditions<'_> {
             status: on[..periods].iter().map(|&on| if on { Status::On } else { Status::Off }).collect(),
             may_start: (0..periods).map(|t| on[t] && !was_on(t)).collect(),
             max_mw: (0..periods).map(|t| self.max_mw(t)).collect(),
+            bands: self.bands(on),
+            barred: (0..periods).filter(|&t| self.is_barred(t)).collect(),
             resting: rest_left.map_or(0, |left| self.horizon.periods_covering(left)),
             later_stop: later_stop.filter(|&stop| !is_derated_by(stop)),
             planned: on[..periods].to_vec(),
@@ -98,7 +110,7 @@ impl InitialConditions<'_> {
         }
     }
 
-    fn max_mw(&self, t: usize) -> Option<f64> {
+    pub(crate) fn max_mw(&self, t: usize) -> Option<f64> {
         let limit_mw =
             self.system.derated_limit_mw(Asset::Unit(self.g), self.horizon.time(t), self.horizon.time(t + 1))?;
         Some(limit_mw.min(self.unit().max_mw))

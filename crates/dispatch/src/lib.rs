@@ -4,6 +4,7 @@
 //! measurements and says which stages are due, and a [`Solver`], which turns a [`Task`] into a [`Schedule`].
 
 mod assemble;
+mod band;
 mod budget;
 pub mod check;
 mod event;
@@ -29,8 +30,9 @@ pub use measurement::{Measurement, StorageReading, UnitReading};
 pub use policy::RiskTreatment;
 pub use rolling::{CapExperiment, Ledger, Solver, Task};
 pub use schedule::{
-    BusSchedule, Costs, Fan, FlowSchedule, LargestLoss, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule,
-    Risk, Schedule, Shortfall, SiteSchedule, SolveStatus, Stage, StorageSchedule, UnitSchedule,
+    BusSchedule, Costs, Fan, FlowSchedule, LargestLoss, LineRisk, LineSchedule, Margin, MarginKind,
+    OnlineFloorSchedule, ProductSchedule, Risk, Schedule, Shortfall, SiteSchedule, SolveStatus, Stage, StorageSchedule,
+    UnitSchedule,
 };
 pub use settings::{
     Forecast, LineMarginRule, Notices, Policy, Prices, RiskLevels, Settings, SettingsError, Shares, StageSettings,

@@ -3,13 +3,14 @@
 use crate::problem::Problem;
 
 /// Each unit's factor in each period: in proportion to its ramp rate, over its island's units that are on and
-/// able to move. A unit that has just started, or is on its way down to a stop, is not.
+/// able to move. A unit that has just started, or is on its way down to a stop, is not, and nor is one at a
+/// fixed output.
 pub(crate) fn participation(problem: &Problem, on: &[&[bool]]) -> Vec<Vec<f64>> {
     let (system, periods) = (problem.system, problem.horizon.periods);
     let mut factors = vec![vec![0.0; periods]; system.units.len()];
     overrule(problem, &mut factors, |g, t| {
         let reach = problem.reach(g);
-        let is_steady = on[g][t] && !reach.is_in_transition(on[g], t);
+        let is_steady = on[g][t] && !reach.is_in_transition(on[g], t) && !reach.is_fixed(t);
         if is_steady { reach.unit.rise_mw(problem.interval()).min(reach.range_mw(t)) } else { 0.0 }
     });
     factors

@@ -49,7 +49,7 @@ pub(crate) fn island_rooms(
             Infeed::Unit(g) if !schedule.units[g].on[t] => continue,
             Infeed::Unit(g) => unit_room_mw(problem, schedule, g, direction, t, warning),
             Infeed::Store(s) => store_room_mw(problem, schedule, s, direction, t),
-            Infeed::LinkEnd { .. } => 0.0,
+            Infeed::LinkEnd { .. } | Infeed::Tie(_) => 0.0,
         };
         let power_mw = sign * infeed_mw(problem, schedule, infeed, t);
         islands[problem.island_of(bus, t)].infeeds.push(InfeedRoom { infeed, power_mw, room_mw });
@@ -75,6 +75,7 @@ pub(crate) fn infeed_mw(problem: &Problem, schedule: &Schedule, infeed: Infeed, 
     match infeed {
         Infeed::Unit(g) => schedule.units[g].output_mw[t],
         Infeed::Store(s) => schedule.storage[s].discharge_mw[t] - schedule.storage[s].charge_mw[t],
+        Infeed::Tie(k) => schedule.ties_mw[k][t],
         Infeed::LinkEnd { link, is_to } => schedule.links_mw[link][t] * problem.link_end_share(link, is_to),
     }
 }
@@ -101,6 +102,9 @@ fn unit_room_mw(
     warning: Warning,
 ) -> f64 {
     let (part, reach) = (&schedule.units[g], problem.reach(g));
+    if reach.is_fixed(t) {
+        return 0.0;
+    }
     let is_sudden = warning == Warning::OneInterval;
     let (least_mw, most_mw) = reach.output_range_mw(&part.on, if is_sudden { &part.output_mw[..t] } else { &[] }, t);
     let (room_mw, ramp_mw) = match direction {
@@ -115,7 +119,7 @@ fn unit_room_mw(
 }
 
 fn store_room_mw(problem: &Problem, schedule: &Schedule, s: usize, direction: Direction, t: usize) -> f64 {
-    let (store, part) = (&problem.system.storage[s], &schedule.storage[s]);
+    let (store, part) = (&problem.during(t).storage[s], &schedule.storage[s]);
     let (limit_mw, net_mw) = (problem.derated_mw(Asset::Storage(s), t), part.discharge_mw[t] - part.charge_mw[t]);
     let before_mwh = t.checked_sub(1).map_or(part.initial_mwh, |before| part.energy_mwh[before]);
     let room_mw = match direction {

@@ -111,6 +111,10 @@ pub struct Schedule {
     pub flexible_loads_mw: Vec<Vec<f64>>,
     /// Each HVDC link's flow.
     pub links_mw: Vec<Vec<f64>>,
+    /// Each tie's flow, positive for an import.
+    pub ties_mw: Vec<Vec<f64>>,
+    /// Each floor on what is running.
+    pub online_floors: Vec<OnlineFloorSchedule>,
     /// Each line's flow.
     pub lines: Vec<LineSchedule>,
     /// Each interface's flow.
@@ -154,7 +158,7 @@ pub struct Costs {
     pub objective: f64,
     /// No schedule has a lower objective. Absent for a fallback.
     pub bound: Option<f64>,
-    /// Fuel and no-load cost.
+    /// The cost of energy: units' fuel, carbon and no-load cost, ties, sites' bids, and stores' and links' costs.
     pub running: f64,
     /// Starts and stops.
     pub switching: f64,
@@ -286,6 +290,15 @@ pub struct ProductSchedule {
     pub units_mw: Vec<Vec<f64>>,
     /// Each store's award.
     pub storage_mw: Vec<Vec<f64>>,
+}
+
+/// One floor on what is running, in the unit of its weights.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct OnlineFloorSchedule {
+    /// The sum of the weights of the units that run.
+    pub online: Vec<f64>,
+    /// What that is short of the floor's minimum.
+    pub shortfall: Vec<f64>,
 }
 
 /// What a margin guards against.

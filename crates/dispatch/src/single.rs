@@ -9,7 +9,7 @@ use crate::budget::{BudgetPace, Spent};
 use crate::fleet::FleetPrices;
 use crate::formulation::Optimiser;
 use crate::initial_conditions::InitialConditions;
-use crate::problem::{Problem, SiteWindow, UnitWindow};
+use crate::problem::{Problem, UnitWindow};
 use crate::solver::{Effort, Limits, building_until};
 use crate::topology::Topologies;
 use crate::{Schedule, Settings, SolveStatus, Stage, assemble};
@@ -62,28 +62,26 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
     let mut settings = Settings { n_minus_1: options.n_minus_1, reserve_deliverability: false, ..Settings::default() };
     settings.dispatch.step = horizon.step;
     settings.prices.reserve_offer_per_mwh = 0.0;
-    let fleet = FleetPrices::new(system, &settings);
-    let site = |profile: &headroom_grid::SiteProfile| SiteWindow {
-        expected_mw: profile.available_mw.clone(),
-        minimum_mw: profile.minimum_mw.clone(),
-        ..SiteWindow::default()
-    };
+    let fleet = FleetPrices::new(&system.during(horizon.start, horizon.end()), &settings);
     let deadline = began + options.time_limit.clamp(SignedDuration::ZERO, LONGEST_SOLVE).unsigned_abs();
     let window_in_time = |g| (Instant::now() < deadline).then(|| unit_window(case, g, &fleet));
     let mut problem = Problem {
         system,
+        timeline: system.over(horizon),
         settings: &settings,
         now: horizon.start,
         horizon: *horizon,
         is_hard: true,
         units: (0..system.units.len()).map(window_in_time).collect::<Option<_>>().ok_or(SolveError::OutOfTime)?,
         stores: system.storage.iter().map(|store| fleet.unguided(store, store.initial_mwh)).collect(),
-        sites: profiles.iter().map(site).collect(),
+        sites: Vec::new(),
         requirements: Vec::new(),
         binding: None,
         caps: None,
         topologies: Topologies::default().over(system, horizon)?,
     };
+    problem.expect(profiles.iter().map(|profile| profile.available_mw.clone()).collect());
+    problem.sites.iter_mut().zip(profiles).for_each(|(site, profile)| site.minimum_mw.clone_from(&profile.minimum_mw));
 
     let limits =
         Limits { gap: if options.gap > 0.0 { options.gap.min(0.99) } else { 0.0 }, effort: Effort::Prove, deadline };

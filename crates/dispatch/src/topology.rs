@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use headroom_grid::{Asset, Horizon, Network, NetworkError, System};
+use headroom_grid::{Asset, Horizon, Interface, Network, NetworkError, System};
 
 /// Outage factors below this move less than the checker's tolerance on any real line.
 const NEGLIGIBLE_FACTOR: f64 = 1e-7;
@@ -55,31 +55,34 @@ impl Limit {
     }
 }
 
-/// The ratings of the lines in one period, derates included. Infinite where there is none.
+/// The ratings of the lines and interfaces in one period, derates included. Infinite where there is none.
 pub(crate) struct Ratings {
     normal_mw: Vec<f64>,
     emergency_mw: Vec<f64>,
+    /// The most that each interface may carry, backward and forward.
+    interfaces_mw: Vec<[f64; 2]>,
 }
 
 impl Ratings {
     pub(crate) fn new(system: &System, horizon: &Horizon, t: usize) -> Self {
         let (from, to) = (horizon.time(t), horizon.time(t + 1));
+        let system = system.during(from, to);
         let rating = |(l, line): (usize, &headroom_grid::Line)| {
             let derated = system.derated_limit_mw(Asset::Line(l), from, to).unwrap_or(f64::INFINITY);
             let or_derated = |limit_mw: Option<f64>| limit_mw.unwrap_or(f64::INFINITY).min(derated);
             (or_derated(line.limit_mw), or_derated(line.emergency_limit_mw.or(line.limit_mw)))
         };
         let (normal_mw, emergency_mw) = system.lines.iter().enumerate().map(rating).unzip();
-        Self { normal_mw, emergency_mw }
+        let sides = |it: &Interface| [it.min_mw.map(|min_mw| -min_mw), it.max_mw].map(|mw| mw.unwrap_or(f64::INFINITY));
+        Self { normal_mw, emergency_mw, interfaces_mw: system.interfaces.iter().map(sides).collect() }
     }
 
     /// The most that the limit's sign times its flow may be.
-    pub(crate) fn of(&self, system: &System, limit: Limit) -> f64 {
+    pub(crate) fn of(&self, limit: Limit) -> f64 {
         match limit.element {
             MonitoredElement::Line(line) => self.normal_mw[line],
             MonitoredElement::Contingency { line, .. } => self.emergency_mw[line],
-            MonitoredElement::Interface(i) if limit.is_forward => system.interfaces[i].max_mw.unwrap_or(f64::INFINITY),
-            MonitoredElement::Interface(i) => system.interfaces[i].min_mw.map_or(f64::INFINITY, |min_mw| -min_mw),
+            MonitoredElement::Interface(i) => self.interfaces_mw[i][usize::from(limit.is_forward)],
         }
     }
 }
@@ -166,7 +169,7 @@ impl Topology {
             let lines = self.lines_of(system, element);
             let flow: f64 = lines.iter().map(|&(line, weight)| weight * flows_mw[line]).sum();
             for limit in [true, false].map(|is_forward| Limit::new(element, is_forward)) {
-                visit(limit, limit.sign() * flow - ratings.of(system, limit), &lines);
+                visit(limit, limit.sign() * flow - ratings.of(limit), &lines);
             }
         }
         for (lost, takers) in if n_minus_1 { self.outage_factors() } else { &[] }.iter().enumerate() {

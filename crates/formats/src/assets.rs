@@ -85,7 +85,7 @@ pub(crate) fn requirement_profile(product: &mut ReserveProduct, series: Series, 
     if let gaps @ 1.. = gaps.count() {
         notes.push(format!("In {gaps} periods with no value, {} keeps its fixed requirement.", product.name));
     }
-    product.profile = Some(Profile { start, step, values_mw });
+    product.profile = Some(Profile { start, step, values_mw: values_mw.into() });
 }
 
 /// Says which units state a start or stop limit under their minimum, which the scheduler takes as the minimum.

@@ -43,7 +43,7 @@ pub use options::{ReadOptions, zone_name};
 pub use read::{read_case, read_case_with_notes, read_dataset};
 pub use series::{Series, SeriesKind};
 pub use stream::TableStream;
-pub use system_file::{STARTER_SYSTEM_FILE, system_file_schema};
+pub use system_file::{STARTER_SYSTEM_FILE, read_steps, system_file_schema};
 pub use timeseries::quantity_word;
 
 /// A name as a CSV cell that no spreadsheet takes for a formula.

@@ -110,7 +110,7 @@ pub(crate) fn read(path: &Path, text: &str) -> Result<Case, ReadError> {
     let (sites, profiles) = [demand].into_iter().chain(renewables).unzip();
     let reserve = reserve_mw.map(|values_mw| ReserveProduct {
         name: "spinning".into(),
-        profile: Some(Profile { start: UNDATED_START, step: HOUR, values_mw }),
+        profile: Some(Profile { start: UNDATED_START, step: HOUR, values_mw: Vec::into(values_mw) }),
         ..ReserveProduct::default()
     });
     let system = System {

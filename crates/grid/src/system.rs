@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::{CostCurve, Horizon, Profile, Reliability, Unit};
+use crate::{CostCurve, Fuel, Horizon, OnlineFloor, Profile, Reliability, Restriction, Tie, Unit, Variations};
 
 /// Everything that the scheduler knows about a grid, apart from forecasts and measurements.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -28,8 +28,18 @@ pub struct System {
     pub flexible_loads: Vec<FlexibleLoad>,
     /// Reserves that are held under every policy.
     pub reserves: Vec<ReserveProduct>,
-    /// Outages, derates and must-run orders.
+    /// Outages, derates and orders to units.
     pub restrictions: Vec<Restriction>,
+    /// Ties to neighbours.
+    pub ties: Vec<Tie>,
+    /// Floors on what is running.
+    pub online_floors: Vec<OnlineFloor>,
+    /// What units burn.
+    pub fuels: Vec<Fuel>,
+    /// The price of a tonne of CO2.
+    pub carbon_price_per_t: f64,
+    /// What changes with time. Read prices, limits and requirements from [`System::during`].
+    pub variations: Variations,
 }
 
 /// A node of the network.
@@ -155,6 +165,8 @@ pub struct Storage {
     /// How often it fails. Absent if that is not known, and then its loss is not counted.
     #[serde(default)]
     pub reliability: Option<Reliability>,
+    /// The cost of each MWh that it delivers.
+    pub cost_per_mwh: f64,
 }
 
 /// What a site measures.
@@ -186,6 +198,8 @@ pub struct Site {
     pub capacity_mw: Option<f64>,
     /// Whether the scheduler may take less than is available. Never for load.
     pub curtailable: bool,
+    /// The cost of each MWh taken from it. A negative bid is what it would pay to keep producing. Zero for load.
+    pub bid_per_mwh: f64,
 }
 
 impl Site {
@@ -288,115 +302,6 @@ impl ReserveProduct {
     /// Whether plant at `bus` lies in the product's zones.
     pub fn covers(&self, bus: &Bus) -> bool {
         self.zones.is_empty() || self.zones.contains(&bus.zone)
-    }
-}
-
-/// Something that a restriction can apply to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Asset {
-    /// A generating unit.
-    Unit(usize),
-    /// An AC line.
-    Line(usize),
-    /// An HVDC link.
-    Link(usize),
-    /// A store.
-    Storage(usize),
-}
-
-/// What a restriction does.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum RestrictionKind {
-    /// The asset is out of service.
-    Outage,
-    /// The asset's power is limited, both ways. A unit derated below its minimum is out of service.
-    Derate {
-        /// The limit.
-        limit_mw: f64,
-    },
-    /// The unit runs, from as soon as its notice and minimum down time allow.
-    MustRun,
-}
-
-/// An outage, derate or must-run order. It applies to every period that it overlaps.
-///
-/// Outages and derates override a unit's minimum up time, ramp-down limit and shutdown limit.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Restriction {
-    /// What it applies to.
-    pub asset: Asset,
-    /// What it does.
-    pub kind: RestrictionKind,
-    /// When it begins.
-    pub start: Timestamp,
-    /// When it ends. Absent for until further notice.
-    pub end: Option<Timestamp>,
-    /// Whether it comes without warning. A replay tells the scheduler of it only once it has begun.
-    pub forced: bool,
-    /// When the scheduler learns of it. Absent for from the first, or from its start if it is forced.
-    #[serde(default)]
-    pub known_from: Option<Timestamp>,
-}
-
-impl Restriction {
-    /// Whether a solve at `time` knows of it.
-    pub fn is_known_at(&self, time: Timestamp) -> bool {
-        self.known_from.or(self.forced.then_some(self.start)).is_none_or(|known| known <= time)
-    }
-
-    /// Whether it holds at some time in `[from, to)`.
-    pub fn overlaps(&self, from: Timestamp, to: Timestamp) -> bool {
-        self.start < to && self.end.is_none_or(|end| end > from)
-    }
-}
-
-impl System {
-    /// The name of an asset, which is unique among those of its kind.
-    pub fn name_of(&self, asset: Asset) -> &str {
-        match asset {
-            Asset::Unit(unit) => &self.units[unit].name,
-            Asset::Line(line) => &self.lines[line].name,
-            Asset::Link(link) => &self.links[link].name,
-            Asset::Storage(store) => &self.storage[store].name,
-        }
-    }
-
-    /// Each unit, link and store that has a failure rate.
-    pub fn reliabilities(&self) -> impl Iterator<Item = (Asset, Reliability)> + '_ {
-        let units = self.units.iter().enumerate().map(|(index, unit)| (Asset::Unit(index), unit.reliability));
-        let links = self.links.iter().enumerate().map(|(index, link)| (Asset::Link(index), link.reliability));
-        let stores = self.storage.iter().enumerate().map(|(index, store)| (Asset::Storage(index), store.reliability));
-        units.chain(links).chain(stores).filter_map(|(asset, reliability)| Some((asset, reliability?)))
-    }
-
-    /// What the restrictions on `asset` do at some time in `[from, to)`.
-    pub fn restrictions_on(
-        &self,
-        asset: Asset,
-        from: Timestamp,
-        to: Timestamp,
-    ) -> impl Iterator<Item = RestrictionKind> + '_ {
-        let applies = move |r: &&Restriction| r.asset == asset && r.overlaps(from, to);
-        self.restrictions.iter().filter(applies).map(|restriction| restriction.kind)
-    }
-
-    /// The limit that derates put on `asset` during `[from, to)`: infinite if there is none, and `None` if the
-    /// asset is out of service.
-    pub fn derated_limit_mw(&self, asset: Asset, from: Timestamp, to: Timestamp) -> Option<f64> {
-        let limit_mw = self.restrictions_on(asset, from, to).try_fold(f64::INFINITY, |least, kind| match kind {
-            RestrictionKind::Outage => None,
-            RestrictionKind::Derate { limit_mw } => Some(least.min(limit_mw)),
-            RestrictionKind::MustRun => Some(least),
-        })?;
-        match asset {
-            Asset::Unit(unit) if limit_mw < self.units[unit].min_mw => None,
-            _ => Some(limit_mw),
-        }
-    }
-
-    /// Whether each line is in service throughout `[from, to)`.
-    pub fn lines_in_service(&self, from: Timestamp, to: Timestamp) -> Vec<bool> {
-        (0..self.lines.len()).map(|line| self.derated_limit_mw(Asset::Line(line), from, to).is_some()).collect()
     }
 }
 

@@ -1,5 +1,7 @@
 //! Horizons of equal periods, and values that step through time.
 
+use std::sync::Arc;
+
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
@@ -63,7 +65,7 @@ pub struct Profile {
     /// How long each value holds.
     pub step: SignedDuration,
     /// The values, in time order.
-    pub values_mw: Vec<f64>,
+    pub values_mw: Arc<[f64]>,
 }
 
 impl Profile {

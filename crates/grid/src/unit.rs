@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::{CostCurve, Reliability, minutes};
+use crate::{CostCurve, FuelUse, Reliability, minutes};
 
 /// What kind of plant a unit is. It sets the default notice and groups units in reports.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,7 +71,7 @@ pub struct Unit {
     pub min_mw: f64,
     /// Greatest output.
     pub max_mw: f64,
-    /// Running cost.
+    /// Running cost, fuel and carbon included.
     pub cost: CostCurve,
     /// Start categories from hottest to coldest: times rise and costs do not fall. Empty for free starts.
     pub start_costs: Vec<StartCost>,
@@ -111,6 +111,8 @@ pub struct Unit {
     /// The chance that an ordered start fails, from 0 to 1.
     #[serde(default)]
     pub start_failure_chance: f64,
+    /// What it burns. Absent if that is not known.
+    pub fuel_use: Option<FuelUse>,
 }
 
 impl Unit {

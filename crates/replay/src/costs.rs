@@ -20,6 +20,7 @@ pub(crate) use additive;
 
 additive! {
     /// The realised cost in parts that sum to it, in $. Quick units are those that start within an hour's notice.
+    #[serde(default)]
     struct CostsByCause {
         slow_running: f64,
         slow_switching: f64,
@@ -33,17 +34,23 @@ additive! {
         over_generation: f64,
         overload: f64,
         spill: f64,
+        /// Imports, less what exports earned.
+        ties: f64,
+        /// Sites' bids and stores' costs.
+        bids: f64,
     }
 }
 
 impl CostsByCause {
-    /// Each part with a name for people: four of production, then flexible load, four of trouble, and spill.
-    pub(crate) fn parts(&self) -> [(&'static str, f64); 10] {
+    /// Each part with a name for people: six of production, then flexible load, four of trouble, and spill.
+    pub(crate) fn parts(&self) -> [(&'static str, f64); 12] {
         [
             ("slow units, running", self.slow_running),
             ("slow units, starts and stops", self.slow_switching),
             ("quick units, running", self.quick_running),
             ("quick units, starts and stops", self.quick_switching),
+            ("ties", self.ties),
+            ("bids of sites and stores", self.bids),
             ("flexible load", self.flexible_load),
             ("capacity shortage", self.capacity_shortage),
             ("ramp shortage", self.ramp_shortage),
@@ -54,7 +61,7 @@ impl CostsByCause {
     }
 
     pub(crate) fn production(&self) -> f64 {
-        self.slow_running + self.slow_switching + self.quick_running + self.quick_switching
+        self.slow_running + self.slow_switching + self.quick_running + self.quick_switching + self.ties + self.bids
     }
 
     pub(crate) fn total(&self) -> f64 {

@@ -11,6 +11,7 @@ use crate::plant::{Outcome, first};
 /// One interval as it was scheduled, and as it turned out.
 #[derive(Clone, Copy)]
 pub(crate) struct Played<'a> {
+    /// With its prices and limits as they stood in this interval.
     pub(crate) system: &'a System,
     pub(crate) settings: &'a Settings,
     pub(crate) schedule: &'a Schedule,
@@ -67,6 +68,11 @@ pub(crate) struct Interval {
     pub(crate) trip_chance_up: Option<f64>,
     pub(crate) largest_loss_mw: Option<f64>,
     pub(crate) largest_loss_survived: Option<bool>,
+    /// Imports less exports.
+    #[serde(default)]
+    pub(crate) ties_mw: f64,
+    #[serde(default)]
+    pub(crate) co2_t: f64,
 }
 
 /// Load less all other sites, given each site's power.
@@ -121,6 +127,11 @@ impl Played<'_> {
         }
         let carriage = system.links.iter().zip(&outcome.links).map(|(link, done)| link.cost_per_h(done.flow_mw));
         costs.slow_running += carriage.sum::<f64>() * self.step_h();
+        let trade = system.ties.iter().zip(&outcome.ties_mw).map(|(tie, &flow_mw)| tie.cost_per_h(flow_mw));
+        let sites = system.sites.iter().zip(&outcome.sites_mw).map(|(site, taken_mw)| site.bid_per_mwh * taken_mw);
+        let stores = system.storage.iter().zip(&outcome.storage_mw).map(|(store, mw)| store.cost_per_mwh * mw.max(0.0));
+        costs.ties += trade.sum::<f64>() * self.step_h();
+        costs.bids += sites.chain(stores).sum::<f64>() * self.step_h();
         costs
     }
 
@@ -196,6 +207,8 @@ impl Played<'_> {
             trip_chance_up: risk.and_then(|risk| risk.up.trip_chance.first().copied()),
             largest_loss_mw: largest_loss.map(|loss| loss.loss_mw),
             largest_loss_survived: largest_loss.map(|loss| loss.is_survived()),
+            ties_mw: outcome.ties_mw.iter().fold(0.0, |sum, flow_mw| sum + flow_mw),
+            co2_t: outcome.units.iter().fold(0.0, |sum, unit| sum + unit.co2_t),
         }
     }
 }

@@ -125,7 +125,8 @@ impl Replay {
                 .filter(|last| (last.stage, last.horizon.start) == (Stage::Dispatch, now))
                 .with_context(|| format!("the scheduler published no dispatch for {now}"))?;
 
-            let actuals_mw = &actuals.means_mw(now, next);
+            let recorded_mw = actuals.means_mw(now, next).into_iter().enumerate();
+            let actuals_mw = &recorded_mw.map(|(s, mw)| system.available_mw(s, mw, now, next)).collect::<Vec<_>>();
             let outcome = &plant.run(schedule, actuals_mw)?;
             let measured = outcome.measurement(next);
             services.measure(&measured).await?;
@@ -133,6 +134,7 @@ impl Replay {
             let violations = trajectory.step(plant.real_system(), settings, schedule, &measured);
             record.expect(system, &published);
             if now >= self.window.start {
+                let system = &system.during(now, next);
                 record.score(Played { system, settings, schedule, actuals_mw, outcome }, &published, &violations)?;
             }
             bar.set_message(format!("{}  {}", clock_time(now, zone), dollars(record.totals().realised_cost)));

@@ -51,6 +51,10 @@ additive! {
         reserve_shortfall_mwh: f64,
         /// What the policy's own margins were short of theirs.
         margin_shortfall_mwh: f64,
+        /// What the units gave off, as far as the system states their fuel.
+        co2_t: f64,
+        /// Imports less exports.
+        ties_mwh: f64,
         costs: CostsByCause,
     }
 }
@@ -80,6 +84,8 @@ impl Totals {
             loss_of_load_events: count(EventKind::ShortageStart),
             reserve_shortfall_mwh: interval.reserve_shortfall_mw * step_h,
             margin_shortfall_mwh: interval.margin_shortfall_mw * step_h,
+            co2_t: interval.co2_t,
+            ties_mwh: interval.ties_mw * step_h,
             costs,
             ..Self::default()
         }

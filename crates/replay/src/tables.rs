@@ -179,6 +179,9 @@ impl Tables {
         for ((link, plan), real) in system.links.iter().zip(&schedule.links_mw).zip(&outcome.links) {
             self.write(&row("link", &link.name, plan, real))?;
         }
+        for ((tie, plan), &flow_mw) in system.ties.iter().zip(&schedule.ties_mw).zip(&outcome.ties_mw) {
+            self.write(&row("tie", &tie.name, plan, &Flow { flow_mw, overload_mw: 0.0 }))?;
+        }
         for ((interface, plan), real) in system.interfaces.iter().zip(&schedule.interfaces).zip(&outcome.interfaces) {
             self.write(&row("interface", &interface.name, &plan.flow_mw, real))?;
         }

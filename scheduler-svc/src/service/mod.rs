@@ -19,7 +19,7 @@ use self::model::check_model;
 use crate::cases::CaseSolver;
 use crate::replica::Replica;
 use crate::rolling::Runner;
-use crate::state::{Attribution, Detail, LoadedSystem};
+use crate::state::{Attribution, Detail, Load};
 use crate::streams::{self, Subscriptions};
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -58,15 +58,16 @@ impl SchedulerService for Service {
     async fn load_system(&self, request: Request<v1::LoadSystemRequest>) -> Reply<v1::LoadSystemResponse> {
         let attribution = Attribution::new(caller(&request), &request.get_ref().reason)?;
         let defaults = self.defaults.clone();
-        let loaded = off_thread(move || LoadedSystem::from_proto(request.into_inner(), &defaults)).await??;
-        check_model(&self.runner.uncertainty, loaded.settings.model.as_deref(), &loaded.system).await?;
+        let load = off_thread(move || Load::from_proto(request.into_inner(), &defaults)).await??;
+        check_model(&self.runner.uncertainty, load.loaded.settings.model.as_deref(), &load.loaded.system).await?;
         let changed = self.replica.change(|draft| {
-            draft.load(loaded, attribution)?;
+            let changes = draft.load(load, attribution)?;
             let settings = Some(convert::settings_to_proto(&draft.state.run()?.orders.settings));
             Ok(v1::LoadSystemResponse {
                 settings,
                 revision: draft.state.revision,
                 last_sequence: draft.state.last_sequence,
+                changes,
             })
         });
         changed.await.map(Response::new)
@@ -140,6 +141,15 @@ impl SchedulerService for Service {
             Ok(v1::LiftRestrictionResponse { restriction, revision: draft.state.revision })
         });
         lifted.await.map(Response::new)
+    }
+
+    async fn set_inputs(&self, request: Request<v1::SetInputsRequest>) -> Reply<v1::SetInputsResponse> {
+        let attribution = Attribution::new(caller(&request), &request.get_ref().reason)?;
+        let set = self.replica.change(|draft| {
+            let changes = draft.set_inputs(request.into_inner().changes, attribution)?;
+            Ok(v1::SetInputsResponse { changes, revision: draft.state.revision })
+        });
+        set.await.map(Response::new)
     }
 
     async fn change_settings(&self, request: Request<v1::ChangeSettingsRequest>) -> Reply<v1::ChangeSettingsResponse> {

@@ -12,8 +12,10 @@ pub(super) fn system(state: &State) -> Result<v1::GetSystemResponse, Status> {
     let run = state.run()?;
     let loaded = &run.orders.loaded;
     let restrictions = run.orders.standing(run.time()).map(|standing| standing.to_proto(&loaded.system)).collect();
+    let mut system = v1::System { restrictions, ..convert::system_to_proto(&loaded.system) };
+    system.variations.extend(run.orders.inputs_to_proto());
     Ok(v1::GetSystemResponse {
-        system: Some(v1::System { restrictions, ..convert::system_to_proto(&loaded.system) }),
+        system: Some(system),
         settings: Some(convert::settings_to_proto(&run.orders.settings)),
         clock: loaded.clock.to_proto(),
         revision: state.revision,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use headroom_convert as convert;
-use headroom_dispatch::{Bulletin, Ledger, Schedule, Stage};
+use headroom_dispatch::{Bulletin, Schedule, Stage};
 use headroom_grid::{Asset, MAX_UNITS, Restriction, System};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::audit_entry::Change;
@@ -11,9 +11,9 @@ use headroom_proto::{FieldError, v1};
 use jiff::Timestamp;
 use tonic::Status;
 
-use super::orders::{Clock, LoadedSystem, NumberedRestriction, Orders, changed_step};
+use super::orders::{Clock, NumberedRestriction, Orders, changed_step};
 use super::published::PublishedSchedule;
-use super::run::{PerStage, Run, State, no_system};
+use super::run::{Run, State, no_system};
 use crate::wall_clock;
 
 const MAX_REASON_BYTES: usize = 1000;
@@ -55,69 +55,21 @@ impl Draft {
         Self { state, entry: None, published: None, is_changed: false }
     }
 
-    fn run_mut(&mut self) -> Result<&mut Run, Status> {
+    pub(super) fn run_mut(&mut self) -> Result<&mut Run, Status> {
         self.is_changed = true;
         self.state.run.as_mut().ok_or_else(no_system)
     }
 
-    fn orders_mut(&mut self) -> Result<&mut Orders, Status> {
+    pub(super) fn orders_mut(&mut self) -> Result<&mut Orders, Status> {
         Ok(Arc::make_mut(&mut self.run_mut()?.orders))
     }
 
-    fn audit(&mut self, Attribution { caller, reason }: Attribution, change: Change) {
+    pub(super) fn audit(&mut self, Attribution { caller, reason }: Attribution, change: Change) {
         self.state.revision += 1;
         let (sequence, time) = (self.state.revision, Some(to_timestamp(wall_clock::now())));
         self.entry =
-            Some(v1::AuditEntry { sequence, time, caller, reason, change: Some(change), commitment_requested: false });
+            Some(v1::AuditEntry { sequence, time, caller, reason, change: Some(change), ..v1::AuditEntry::default() });
         self.is_changed = true;
-    }
-
-    pub(crate) fn load(&mut self, loaded: LoadedSystem, attribution: Attribution) -> Result<(), Status> {
-        let last_restriction_id = self.state.run.as_ref().map_or(0, |run| run.orders.last_restriction_id);
-        let live = self.state.run.clone().filter(|run| run.orders.loaded.clock == Clock::Wall);
-        if live.as_ref().is_some_and(|run| loaded.repeats(&run.orders.loaded)) {
-            return Ok(());
-        }
-        if live.is_some() && loaded.clock == Clock::Replay {
-            let cause = "the wall clock drives this scheduler, and a replay would replace its plans; use another";
-            return Err(Status::failed_precondition(cause));
-        }
-        let (name, settings) = (loaded.system.name.clone(), Some(convert::settings_to_proto(&loaded.settings)));
-        self.audit(
-            attribution,
-            Change::SystemLoaded(v1::SystemLoaded { name, settings, clock: loaded.clock.to_proto() }),
-        );
-
-        let loaded = Arc::new(loaded);
-        let mut orders = Orders {
-            loaded: loaded.clone(),
-            load_number: self.state.revision,
-            settings: loaded.settings.clone(),
-            restrictions: live.as_ref().map(|run| still_declared(run, &loaded)).unwrap_or_default(),
-            last_restriction_id,
-        };
-        for &restriction in &loaded.system.restrictions {
-            orders.add(restriction, false);
-        }
-        let orders = Arc::new(orders);
-        self.state.run = Some(match live {
-            Some(run) if loaded.continues(&run.orders.loaded) => {
-                let mut run = Run { orders, ..run };
-                run.request_commitment();
-                run
-            }
-            Some(run) => {
-                let ledger = run.ledger.carried_over(&run.orders.loaded.system, &loaded.system);
-                // The ledger has the plant at the end of the interval last dispatched, so that dispatch stands.
-                let mut latest = PerStage::default();
-                if run.orders.settings.dispatch.step == loaded.settings.dispatch.step {
-                    latest.set(Stage::Dispatch, run.latest.of(Stage::Dispatch).clone());
-                }
-                Run { orders, ledger, measured: run.measured, latest }
-            }
-            None => Run { orders, ledger: Ledger::new(&loaded.system), measured: None, latest: PerStage::default() },
-        });
-        Ok(())
     }
 
     pub(crate) fn declare(
@@ -140,6 +92,12 @@ impl Draft {
         };
         if let Some(standing) = run.orders.standing(now).filter(|standing| standing.is_declared).find(is_the_same) {
             return Ok(standing.to_proto(&loaded.system));
+        }
+        let restrictions = run.orders.standing(now).map(|standing| standing.restriction).collect();
+        if let Some((field, cause)) =
+            (System { restrictions, ..run.orders.system().clone() }).objection_to(&restriction)
+        {
+            return Err(FieldError::new(field, cause).within("restriction").into());
         }
         if run.orders.standing(now).count() >= MAX_UNITS {
             return Err(Status::resource_exhausted(format!(
@@ -189,7 +147,7 @@ impl Draft {
 
     pub(crate) fn measure(&mut self, message: &v1::Measurement) -> Result<(), Status> {
         let run = self.run_mut()?;
-        let loaded = &run.orders.loaded;
+        let (loaded, system) = (&run.orders.loaded, run.orders.system());
         let mut measurement =
             convert::measurement_from_proto(message, &loaded.names).map_err(|fault| fault.within("measurement"))?;
         let lead = measurement.time.duration_since(wall_clock::now());
@@ -205,8 +163,8 @@ impl Draft {
             run.ledger.record_marked_bad(asset, measurement.time);
         }
         match loaded.clock {
-            Clock::Wall => run.ledger.record_telemetry(&loaded.system, measurement),
-            Clock::Replay => run.ledger.record_screened(&loaded.system, measurement),
+            Clock::Wall => run.ledger.record_telemetry(system, measurement),
+            Clock::Replay => run.ledger.record_screened(system, measurement),
         }
         Ok(())
     }
@@ -235,15 +193,6 @@ impl Draft {
         self.published = Some(published.clone());
         Ok(Some(published))
     }
-}
-
-/// The declared restrictions of `run` whose assets `load` has too, with their numbers.
-fn still_declared(run: &Run, loaded: &LoadedSystem) -> Vec<NumberedRestriction> {
-    let carry = |standing: &NumberedRestriction| {
-        let restriction = convert::restriction_from_proto(standing.to_proto(&run.orders.loaded.system), &loaded.names);
-        Some(NumberedRestriction { restriction: restriction.ok()?, ..*standing })
-    };
-    run.orders.standing(run.time()).filter(|standing| standing.is_declared).filter_map(carry).collect()
 }
 
 fn check(restriction: &Restriction, now: Option<Timestamp>) -> Result<(), FieldError> {

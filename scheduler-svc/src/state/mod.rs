@@ -1,7 +1,10 @@
 //! All that the scheduler remembers.
 
 mod compact;
+mod differences;
 mod draft;
+mod inputs;
+mod loading;
 mod orders;
 mod published;
 mod rewind;
@@ -14,3 +17,4 @@ pub(crate) use self::published::{Detail, PublishedSchedule};
 pub(crate) use self::rewind::{RecentEntries, Recollection};
 pub(crate) use self::run::{PerStage, Run, State};
 pub(crate) use self::stored::{Ends, restore};
+pub(crate) use loading::Load;

@@ -1,10 +1,10 @@
-//! What operators have told the scheduler: a system, settings and restrictions.
+//! What operators have told the scheduler: a system, settings, restrictions and the values of inputs.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
 use headroom_convert::{self as convert, SystemNames};
 use headroom_dispatch::Settings;
-use headroom_grid::{Restriction, System};
+use headroom_grid::{Restriction, System, Variations};
 use headroom_proto::{FieldError, v1};
 use jiff::Timestamp;
 
@@ -39,8 +39,6 @@ pub(crate) struct LoadedSystem {
     pub(crate) settings: Settings,
     pub(crate) clock: Clock,
     pub(crate) names: SystemNames,
-    /// The system as the last solve knew it. Restrictions seldom change, and a system is costly to copy.
-    last_known: Mutex<Arc<System>>,
 }
 
 impl LoadedSystem {
@@ -50,7 +48,7 @@ impl LoadedSystem {
         let settings = convert::settings_from_proto(request.settings.unwrap_or_default(), defaults)?;
         clock.admit(&settings)?;
         let system = Arc::new(convert::system_from_proto(headroom_proto::required("system", request.system)?)?);
-        Ok(Self { names: SystemNames::new(&system), last_known: Mutex::new(system.clone()), system, settings, clock })
+        Ok(Self { names: SystemNames::new(&system), system, settings, clock })
     }
 
     pub(super) fn to_proto(&self) -> v1::LoadSystemRequest {
@@ -60,6 +58,13 @@ impl LoadedSystem {
             clock: self.clock.to_proto(),
             reason: String::new(),
         }
+    }
+
+    /// Those of these variations that can be laid over this system.
+    pub(super) fn fitting(&self, variations: Vec<v1::Variation>) -> Variations {
+        let named =
+            variations.into_iter().filter_map(|message| convert::variation_from_proto(message, &self.names).ok());
+        named.filter(|(input, steps)| self.system.fault_in_steps(*input, steps).is_none()).collect()
     }
 
     pub(super) fn repeats(&self, earlier: &Self) -> bool {
@@ -75,6 +80,7 @@ impl LoadedSystem {
             };
         }
         same_names!(buses, lines, links, interfaces, units, storage, sites, flexible_loads, reserves)
+            && same_names!(ties, online_floors)
             && changed_step(&self.settings, &earlier.settings).is_none()
     }
 }
@@ -90,7 +96,7 @@ pub(super) fn changed_step(a: &Settings, b: &Settings) -> Option<&'static str> {
 }
 
 /// A restriction that has not been lifted.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct NumberedRestriction {
     pub(super) id: u64,
     pub(super) restriction: Restriction,
@@ -118,9 +124,36 @@ pub(crate) struct Orders {
     pub(super) restrictions: Vec<NumberedRestriction>,
     /// No number is used twice, not even after another load.
     pub(super) last_restriction_id: u64,
+    varied: Arc<Varied>,
 }
 
 impl Orders {
+    /// The orders of a system as it was loaded, before any restriction is numbered.
+    pub(super) fn new(loaded: Arc<LoadedSystem>, load_number: u64, inputs: Variations) -> Self {
+        let (settings, varied) = (loaded.settings.clone(), Varied::new(&loaded, inputs));
+        Self { loaded, load_number, settings, restrictions: Vec::new(), last_restriction_id: 0, varied }
+    }
+
+    /// The loaded system, with the inputs that have been set.
+    pub(crate) fn system(&self) -> &System {
+        &self.varied.system
+    }
+
+    /// The steps that `SetInputs` has given.
+    pub(super) fn inputs(&self) -> &Variations {
+        &self.varied.inputs
+    }
+
+    pub(crate) fn inputs_to_proto(&self) -> Vec<v1::Variation> {
+        let messages =
+            self.inputs().iter().map(|(input, steps)| convert::variation_to_proto(input, steps, self.system()));
+        messages.map(|message| v1::Variation { declared: true, ..message }).collect()
+    }
+
+    pub(super) fn set_inputs(&mut self, inputs: Variations) {
+        self.varied = Varied::new(&self.loaded, inputs);
+    }
+
     /// The restrictions that have not ended at `now`.
     pub(crate) fn standing(&self, now: Option<Timestamp>) -> impl Iterator<Item = &NumberedRestriction> {
         self.restrictions.iter().filter(move |standing| !standing.has_ended(now))
@@ -133,14 +166,36 @@ impl Orders {
         standing
     }
 
-    /// The system with the restrictions that are known at `time`.
+    /// The system with the restrictions and the steps that are known at `time`.
     pub(crate) fn system_known_at(&self, time: Timestamp) -> Arc<System> {
         let all = self.restrictions.iter().map(|standing| standing.restriction);
         let restrictions: Vec<_> = all.filter(|each| each.is_known_at(time)).collect();
-        let mut known = self.loaded.last_known.lock().unwrap_or_else(PoisonError::into_inner);
-        if known.restrictions != restrictions {
-            Arc::make_mut(&mut known).restrictions = restrictions;
+        let variations = self.varied.system.variations.known_at(time);
+        let mut known = self.varied.last_known.lock().unwrap_or_else(PoisonError::into_inner);
+        if known.restrictions != restrictions || known.variations != variations {
+            let known = Arc::make_mut(&mut known);
+            (known.restrictions, known.variations) = (restrictions, variations);
         }
         known.clone()
+    }
+}
+
+/// A loaded system with the inputs that have been set laid over it.
+struct Varied {
+    inputs: Variations,
+    system: Arc<System>,
+    /// The system as the last solve knew it. What is known seldom changes, and a system is costly to copy.
+    last_known: Mutex<Arc<System>>,
+}
+
+impl Varied {
+    fn new(loaded: &LoadedSystem, inputs: Variations) -> Arc<Self> {
+        let mut system = loaded.system.clone();
+        if !inputs.is_empty() {
+            let system = Arc::make_mut(&mut system);
+            inputs.iter().for_each(|(input, steps)| system.variations.lay_over(input, steps));
+            system.normalise();
+        }
+        Arc::new(Self { inputs, last_known: Mutex::new(system.clone()), system })
     }
 }

@@ -40,6 +40,8 @@ struct StoredOrders {
     are_declared: Vec<bool>,
     #[prost(uint64, tag = "7")]
     last_restriction_id: u64,
+    #[prost(message, repeated, tag = "12")]
+    inputs: Vec<v1::Variation>,
 }
 
 /// Written with every change.
@@ -117,6 +119,7 @@ fn store_orders(orders: &Orders, revision: u64) -> StoredOrders {
         restrictions: orders.restrictions.iter().map(|standing| standing.to_proto(&orders.loaded.system)).collect(),
         are_declared: orders.restrictions.iter().map(|standing| standing.is_declared).collect(),
         last_restriction_id: orders.last_restriction_id,
+        inputs: orders.inputs_to_proto(),
     }
 }
 
@@ -129,13 +132,13 @@ fn read_orders(stored: StoredOrders) -> anyhow::Result<Orders> {
             is_declared,
         })
     });
-    Ok(Orders {
-        restrictions: restrictions.collect::<anyhow::Result<_>>()?,
-        settings: convert::settings_from_proto(required("settings", stored.settings)?, &loaded.settings)?,
-        loaded: Arc::new(loaded),
-        load_number: stored.load_number,
-        last_restriction_id: stored.last_restriction_id,
-    })
+    let restrictions = restrictions.collect::<anyhow::Result<_>>()?;
+    let inputs = stored.inputs.into_iter().map(|message| convert::variation_from_proto(message, &loaded.names));
+    let inputs = inputs.collect::<Result<_, _>>()?;
+    let mut orders = Orders::new(Arc::new(loaded), stored.load_number, inputs);
+    orders.settings = convert::settings_from_proto(required("settings", stored.settings)?, &orders.settings)?;
+    (orders.restrictions, orders.last_restriction_id) = (restrictions, stored.last_restriction_id);
+    Ok(orders)
 }
 
 fn unreadable(key: &str, cause: impl std::fmt::Display) -> StoreError {

@@ -2,13 +2,14 @@
 
 mod restriction;
 mod show;
+mod value;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use headroom_connection::{Credentials, SchedulerAddress, SchedulerClient};
 use headroom_convert::{self as convert, Overrides};
-use headroom_dispatch::Policy;
+use headroom_dispatch::{Policy, Settings};
 use headroom_formats::{BadInput, ReadOptions, read_dataset};
 use headroom_proto::v1;
 
@@ -42,13 +43,19 @@ impl<T: clap::Args> At<T> {
 enum Action {
     /// Load a system, and schedule it by the wall clock
     System(At<System>),
-    /// Take a unit, line, link or store out of service
+    /// Take a unit, line, link, store, tie or site out of service
     Outage(At<Outage>),
-    /// Limit the power of a unit, line, link or store
+    /// Limit the power of a unit, line, link, store, tie or site
     Derate(At<Derate>),
     /// Keep a unit running
-    MustRun(At<MustRun>),
-    /// End an outage, derate or must-run order
+    MustRun(At<UnitOrder>),
+    /// Keep a unit off, from as soon as it can stop
+    HoldOff(At<UnitOrder>),
+    /// Run a unit at one output, as for a test
+    FixedOutput(At<FixedOutput>),
+    /// Change a price, a rating or a requirement, now or from a later time
+    Value(Box<At<value::Args>>),
+    /// End an outage, a derate or an order
     Lift(At<Lift>),
     /// Change the policy
     Policy(At<NewPolicy>),
@@ -56,7 +63,7 @@ enum Action {
     Settings(At<NewSettings>),
     /// Have all units committed again, in the next interval
     Recommit(At<Why>),
-    /// Show the standing restrictions and the settings in force
+    /// Show the standing restrictions, the values that have been set, and the settings in force
     Show(At<Format>),
     /// Show the audit trail
     History(At<Format>),
@@ -66,6 +73,9 @@ enum Action {
 struct System {
     /// A system file, a MATPOWER case or a data folder
     file: PathBuf,
+    /// Keep the settings in force, in place of those that the service was started with
+    #[arg(long)]
+    keep_settings: bool,
     #[command(flatten)]
     why: Why,
     #[command(flatten)]
@@ -92,7 +102,16 @@ struct Derate {
 }
 
 #[derive(clap::Args)]
-struct MustRun {
+struct FixedOutput {
+    /// The output
+    #[arg(long, value_name = "MW", allow_negative_numbers = true)]
+    output_mw: f64,
+    #[command(flatten)]
+    order: UnitOrder,
+}
+
+#[derive(clap::Args)]
+struct UnitOrder {
     /// The unit's name
     #[arg(long, value_name = "NAME")]
     unit: String,
@@ -100,6 +119,18 @@ struct MustRun {
     span: Span,
     #[command(flatten)]
     why: Why,
+}
+
+impl UnitOrder {
+    async fn declare(
+        &self,
+        scheduler: SchedulerClient,
+        kind: v1::RestrictionKind,
+        output_mw: Option<f64>,
+    ) -> anyhow::Result<()> {
+        let asset = Some(v1::restriction::Asset::Unit(self.unit.clone()));
+        restriction::declare(scheduler, asset, kind, output_mw, &self.span, &self.why).await
+    }
 }
 
 #[derive(clap::Args)]
@@ -145,11 +176,12 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
             let Derate { limit_mw, rest: Outage { asset, span, why } } = &at.what;
             restriction::declare(at.connect().await?, asset.to_proto(), Kind::Derate, Some(*limit_mw), span, why).await
         }
-        Action::MustRun(at) => {
-            let MustRun { unit, span, why } = &at.what;
-            let asset = Some(v1::restriction::Asset::Unit(unit.clone()));
-            restriction::declare(at.connect().await?, asset, Kind::MustRun, None, span, why).await
+        Action::MustRun(at) => at.what.declare(at.connect().await?, Kind::MustRun, None).await,
+        Action::HoldOff(at) => at.what.declare(at.connect().await?, Kind::HeldOff, None).await,
+        Action::FixedOutput(at) => {
+            at.what.order.declare(at.connect().await?, Kind::FixedOutput, Some(at.what.output_mw)).await
         }
+        Action::Value(at) => value::set(at.connect().await?, &at.what).await,
         Action::Lift(at) => restriction::lift(at.connect().await?, at.what.number, &at.what.why).await,
         Action::Policy(at) => {
             let settings = v1::Settings { policy: convert::policy_to_proto(at.what.name).into(), ..Default::default() };
@@ -194,11 +226,24 @@ pub(super) fn load_request(file: &Path, overrides: &Overrides, reason: &str) -> 
 }
 
 async fn load(at: At<System>) -> anyhow::Result<()> {
-    let request = load_request(&at.what.file, &at.what.overrides, &at.what.why.reason)?;
+    let mut request = load_request(&at.what.file, &at.what.overrides, &at.what.why.reason)?;
+    let mut scheduler = at.connect().await?;
+    if at.what.keep_settings {
+        let in_force = scheduler.get_system(v1::GetSystemRequest {}).await.context("there are no settings to keep")?;
+        let kept =
+            convert::settings_from_proto(in_force.into_inner().settings.unwrap_or_default(), &Settings::default())?;
+        let settings = convert::settings_from_proto(request.settings.unwrap_or_default(), &kept)?;
+        request.settings = Some(convert::settings_to_proto(&settings));
+    }
     let v1::System { name, buses, units, sites, .. } = request.system.as_ref().expect("a request has a system");
     let size = format!("{name:?} (buses: {}, units: {}, sites: {})", buses.len(), units.len(), sites.len());
-    let loaded = at.connect().await?.load_system(request).await.context("the system was not loaded")?;
-    println!("Scheduling {size}, from revision {}.", loaded.get_ref().revision);
+    let loaded = scheduler.load_system(request).await.context("the system was not loaded")?.into_inner();
+    println!("Scheduling {size}, from revision {}.", loaded.revision);
+    let has_changed_settings = loaded.changes.iter().any(|change| change.place == "settings");
+    loaded.changes.into_iter().for_each(|change| println!("  {}", show::Difference::from(change)));
+    if has_changed_settings && !at.what.keep_settings {
+        println!("A load sets every setting afresh. To keep those in force, pass --keep-settings.");
+    }
     Ok(())
 }
 

@@ -1,4 +1,4 @@
-//! Declares and lifts outages, derates and must-run orders.
+//! Declares and lifts outages, derates and orders to units.
 
 use std::fmt;
 
@@ -36,12 +36,19 @@ pub(super) struct Asset {
     /// A store's name
     #[arg(long, value_name = "NAME")]
     storage: Option<String>,
+    /// A tie's name
+    #[arg(long, value_name = "NAME")]
+    tie: Option<String>,
+    /// The name of a wind, solar or other site that gives power
+    #[arg(long, value_name = "NAME")]
+    site: Option<String>,
 }
 
 impl Asset {
     pub(super) fn to_proto(&self) -> Option<Named> {
         let (unit, line) = (self.unit.clone().map(Named::Unit), self.line.clone().map(Named::Line));
-        unit.or(line).or(self.link.clone().map(Named::Link)).or(self.storage.clone().map(Named::Storage))
+        let (link, store) = (self.link.clone().map(Named::Link), self.storage.clone().map(Named::Storage));
+        unit.or(line).or(link).or(store).or(self.tie.clone().map(Named::Tie)).or(self.site.clone().map(Named::Site))
     }
 }
 
@@ -50,7 +57,7 @@ pub(super) struct Span {
     /// When it begins: 2030-01-31T14:00Z, or "2030-01-31 14:00" in the scheduler's zone [default: now]
     #[arg(long, value_name = "TIME", value_parser = Time::parse)]
     from: Option<Time>,
-    /// When it ends [default: when it is lifted]
+    /// When it ends [default: until further notice]
     #[arg(long, value_name = "TIME", value_parser = Time::parse)]
     until: Option<Time>,
     /// How long it lasts, such as 90m or 48h
@@ -75,8 +82,7 @@ impl Time {
             Self::Instant(time) => return Ok(time),
             Self::OnTheClock(reading) => reading,
         };
-        let settings = scheduler.get_system(v1::GetSystemRequest {}).await?.into_inner().settings.unwrap_or_default();
-        let zone = settings.zone();
+        let zone = &scheduler_zone(scheduler).await?;
         let time = TimeZone::get(zone)?.to_ambiguous_timestamp(reading).unambiguous();
         let unclear =
             |_| format!("{flag}: {reading} is not one time in {zone}, whose clocks change then; add an offset");
@@ -84,8 +90,14 @@ impl Time {
     }
 }
 
+/// The name of the zone in which the scheduler counts its days.
+pub(super) async fn scheduler_zone(scheduler: &mut SchedulerClient) -> anyhow::Result<String> {
+    let settings = scheduler.get_system(v1::GetSystemRequest {}).await?.into_inner().settings.unwrap_or_default();
+    Ok(settings.zone().into())
+}
+
 impl Span {
-    async fn resolve(&self, scheduler: &mut SchedulerClient) -> anyhow::Result<[Option<Timestamp>; 2]> {
+    pub(super) async fn resolve(&self, scheduler: &mut SchedulerClient) -> anyhow::Result<[Option<Timestamp>; 2]> {
         let start = match (self.from, self.lasts) {
             (Some(from), _) => Some(from.resolve("--from", scheduler).await?),
             (None, None) => None,
@@ -107,12 +119,15 @@ pub(super) async fn declare(
     mut scheduler: SchedulerClient,
     asset: Option<Named>,
     kind: v1::RestrictionKind,
-    limit_mw: Option<f64>,
+    power_mw: Option<f64>,
     span: &Span,
     why: &Why,
 ) -> anyhow::Result<()> {
     let [start, end] = span.resolve(&mut scheduler).await?.map(|time| time.map(to_timestamp));
-    let restriction = Some(v1::Restriction { asset, kind: kind.into(), limit_mw, start, end, ..Default::default() });
+    let (limit_mw, output_mw) =
+        if kind == v1::RestrictionKind::FixedOutput { (None, power_mw) } else { (power_mw, None) };
+    let restriction =
+        Some(v1::Restriction { asset, kind: kind.into(), limit_mw, output_mw, start, end, ..Default::default() });
     let request = v1::DeclareRestrictionRequest { restriction, reason: why.reason.clone() };
     let declared = scheduler.declare_restriction(request).await.context("nothing was declared")?.into_inner();
     let restriction = Shown::new(required("restriction", declared.restriction)?)?;
@@ -141,6 +156,7 @@ pub(super) struct Shown {
     limit_mw: Option<f64>,
     start: Timestamp,
     end: Option<Timestamp>,
+    output_mw: Option<f64>,
 }
 
 impl Shown {
@@ -151,16 +167,30 @@ impl Shown {
             Named::Line(name) => ("line", name),
             Named::Link(name) => ("link", name),
             Named::Storage(name) => ("storage", name),
+            Named::Tie(name) => ("tie", name),
+            Named::Site(name) => ("site", name),
         };
         let (start, end) = (timestamp("start", restriction.start)?, optional_timestamp("end", restriction.end)?);
-        Ok(Self { id: restriction.id, kind, asset, name, limit_mw: restriction.limit_mw, start, end })
+        Ok(Self {
+            id: restriction.id,
+            kind,
+            asset,
+            name,
+            limit_mw: restriction.limit_mw,
+            start,
+            end,
+            output_mw: restriction.output_mw,
+        })
     }
 }
 
 impl fmt::Display for Shown {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { id, kind, asset, name, limit_mw, start, end } = self;
-        let limit = limit_mw.map_or(String::new(), |limit_mw| format!(" to {limit_mw} MW"));
+        let Self { id, kind, asset, name, limit_mw, start, end, output_mw } = self;
+        let limit = limit_mw
+            .map(|mw| format!(" to {mw} MW"))
+            .or(output_mw.map(|mw| format!(" at {mw} MW")))
+            .unwrap_or_default();
         let end = end.map_or("further notice".into(), |end| format!("{end:.0}"));
         write!(f, "number {id}: {kind} of {asset} {name:?}{limit}, {start:.0} until {end}")
     }

@@ -10,6 +10,7 @@ pub fn schedule_summary(schedule: v1::Schedule) -> v1::Schedule {
         sites: Vec::new(),
         flexible_loads: Vec::new(),
         links: Vec::new(),
+        ties: Vec::new(),
         lines: Vec::new(),
         interfaces: Vec::new(),
         buses: Vec::new(),
@@ -37,6 +38,9 @@ pub fn schedule_first_period(mut schedule: v1::Schedule) -> v1::Schedule {
     cut!(schedule.sites => expected_mw, output_mw, cap_mw);
     cut!(schedule.flexible_loads => values_mw);
     cut!(schedule.links => values_mw);
+    cut!(schedule.ties => values_mw);
+    cut!(schedule.totals => ties_mw);
+    cut!(schedule.online_floors => online, shortfall);
     cut!(schedule.lines => flow_mw, overload_mw, shift_rad, contingency_overload_mw, deployment_overload_mw);
     cut!(schedule.interfaces => flow_mw, overload_mw, deployment_overload_mw);
     cut!(schedule.buses => imbalance_mw, price_per_mwh, energy_per_mwh, congestion_per_mwh);

@@ -1,8 +1,8 @@
 //! From a message to its schedule.
 
 use headroom_dispatch::{
-    BusSchedule, Costs, Fan, FlowSchedule, LargestLoss, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule,
-    Risk, Schedule, Shortfall, SiteSchedule, StorageSchedule, UnitSchedule,
+    BusSchedule, Costs, Fan, FlowSchedule, LargestLoss, LineRisk, LineSchedule, Margin, MarginKind,
+    OnlineFloorSchedule, ProductSchedule, Risk, Schedule, Shortfall, SiteSchedule, StorageSchedule, UnitSchedule,
 };
 use headroom_grid::System;
 use headroom_proto::time::{duration, timestamp};
@@ -30,7 +30,7 @@ fn same_assets(message: &v1::Schedule, system: &System) -> Result<(), FieldError
             }
         )+};
     }
-    compare!(units, storage, sites, flexible_loads, links, lines, interfaces, buses, reserves);
+    compare!(units, storage, sites, flexible_loads, links, lines, interfaces, buses, reserves, ties, online_floors);
     Ok(())
 }
 
@@ -57,6 +57,10 @@ fn read(message: v1::Schedule, system: &System) -> Result<Schedule, FieldError> 
         sites: message.sites.into_iter().map(site).collect(),
         flexible_loads_mw: message.flexible_loads.into_iter().map(|load| load.values_mw).collect(),
         links_mw: message.links.into_iter().map(|link| link.values_mw).collect(),
+        ties_mw: message.ties.into_iter().map(|tie| tie.values_mw).collect(),
+        online_floors: (message.online_floors.into_iter())
+            .map(|floor| OnlineFloorSchedule { online: floor.online, shortfall: floor.shortfall })
+            .collect(),
         lines: message.lines.into_iter().map(line).collect(),
         interfaces: message.interfaces.into_iter().map(interface).collect(),
         buses: message.buses.into_iter().map(bus).collect(),

@@ -12,6 +12,7 @@ pub(super) fn totals(schedule: &Schedule, system: &System) -> v1::Totals {
         units_mw: zeros(),
         sites_mw: zeros(),
         storage_mw: zeros(),
+        ties_mw: if system.ties.is_empty() { Vec::new() } else { zeros() },
         flexible_load_mw: zeros(),
         imbalance_mw: zeros(),
         wind_mw: zeros(),
@@ -45,6 +46,7 @@ pub(super) fn totals(schedule: &Schedule, system: &System) -> v1::Totals {
         add(&mut totals.storage_mw, 1.0, &store.discharge_mw);
         add(&mut totals.storage_mw, -1.0, &store.charge_mw);
     }
+    schedule.ties_mw.iter().for_each(|flow_mw| add(&mut totals.ties_mw, 1.0, flow_mw));
     schedule.flexible_loads_mw.iter().for_each(|given_up| add(&mut totals.flexible_load_mw, 1.0, given_up));
     for bus in &schedule.buses {
         add(&mut totals.imbalance_mw, 1.0, &bus.imbalance_mw);

@@ -50,6 +50,12 @@ pub fn schedule_to_proto(schedule: &Schedule, system: &System) -> v1::Schedule {
         }),
         flexible_loads: pair(&system.flexible_loads, &schedule.flexible_loads_mw, |load, mw| power(&load.name, mw)),
         links: pair(&system.links, &schedule.links_mw, |link, flow_mw| power(&link.name, flow_mw)),
+        ties: pair(&system.ties, &schedule.ties_mw, |tie, flow_mw| power(&tie.name, flow_mw)),
+        online_floors: pair(&system.online_floors, &schedule.online_floors, |floor, part| v1::OnlineFloorSchedule {
+            name: floor.name.clone(),
+            online: part.online.clone(),
+            shortfall: part.shortfall.clone(),
+        }),
         lines: pair(&system.lines, &schedule.lines, |line, part| v1::LineSchedule {
             name: line.name.clone(),
             flow_mw: part.intact.flow_mw.clone(),

@@ -7,6 +7,7 @@ mod costs;
 mod deliverability;
 mod network;
 mod notice;
+mod orders;
 mod power_flow;
 mod reserves;
 mod room;
@@ -20,7 +21,7 @@ mod transition;
 mod units;
 mod violation;
 
-use headroom_grid::{Case, Direction, ReserveProduct, System};
+use headroom_grid::{Case, Direction, ReserveProduct, System, Timeline};
 use jiff::Timestamp;
 
 pub use trajectory::Trajectory;
@@ -33,7 +34,8 @@ use crate::{CaseOptions, ProductSchedule, Schedule, Settings};
 /// schedule declares are not violations.
 pub fn schedule(system: &System, settings: &Settings, schedule: &Schedule) -> Vec<Violation> {
     let mut found = Findings::default();
-    let subject = Subject { system, settings, schedule, allows_slack: true };
+    let timeline = &system.over(&schedule.horizon);
+    let subject = Subject { system, timeline, settings, schedule, allows_slack: true };
     if shape::is_sound(subject, &mut found) {
         subject.check(&mut found);
     }
@@ -45,7 +47,8 @@ pub fn schedule(system: &System, settings: &Settings, schedule: &Schedule) -> Ve
 pub fn case(case: &Case, options: &CaseOptions, schedule: &Schedule) -> Vec<Violation> {
     let mut found = Findings::default();
     let settings = Settings { n_minus_1: options.n_minus_1, reserve_deliverability: false, ..Settings::default() };
-    let subject = Subject { system: &case.system, settings: &settings, schedule, allows_slack: false };
+    let timeline = &case.system.over(&case.horizon);
+    let subject = Subject { system: &case.system, timeline, settings: &settings, schedule, allows_slack: false };
     if schedule.horizon != case.horizon || schedule.interval != case.horizon.step {
         found.at("the horizon", case.horizon.start).flag(ViolationKind::Malformed);
     } else if shape::is_sound(subject, &mut found) {
@@ -61,6 +64,7 @@ pub fn case(case: &Case, options: &CaseOptions, schedule: &Schedule) -> Vec<Viol
 #[derive(Clone, Copy)]
 struct Subject<'a> {
     system: &'a System,
+    timeline: &'a Timeline<'a>,
     settings: &'a Settings,
     schedule: &'a Schedule,
     /// Whether declaring a shortfall or an overload excuses it.
@@ -76,11 +80,17 @@ struct Period {
 }
 
 impl Subject<'_> {
+    /// The same, with the system's prices, limits and requirements as they stand in period `t`.
+    fn during(self, t: usize) -> Self {
+        Self { system: self.timeline.at(t), ..self }
+    }
+
     fn check(self, found: &mut Findings) {
         let horizon = self.schedule.horizon;
         let periods: Vec<_> =
             (0..horizon.periods).map(|t| Period { t, from: horizon.time(t), to: horizon.time(t + 1) }).collect();
         units::check(self, &periods, found);
+        orders::check(self, &periods, found);
         storage::check(self, &periods, found);
         sites::check(self, &periods, found);
         reserves::check(self, &periods, found);

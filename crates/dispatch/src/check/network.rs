@@ -40,9 +40,11 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
         let topology = Topology::new(subject.system, &alike[0].in_service().collect::<Vec<_>>());
         let (intact, islands) = (topology.without(None), topology.islands(None));
         for snapshot in alike {
+            let subject = subject.during(snapshot.period.t);
             balance(subject, snapshot, found);
             lines(subject, snapshot, &intact.flows_mw(&snapshot.exports_mw, &snapshot.shifts_rad), found);
             links(subject, snapshot.period, found);
+            ties(subject, snapshot.period, found);
             interfaces(subject, snapshot.period, found);
             participation(subject, snapshot.period, &islands, found);
             reserves::cover_each_loss(subject, snapshot.period, &islands, found);
@@ -81,6 +83,9 @@ fn balance(subject: Subject<'_>, snapshot: &Snapshot, found: &mut Findings) {
         injected_mw[link.from] -= flow_mw[t];
         injected_mw[link.to] += flow_mw[t] - link.loss_share * flow_mw[t];
     }
+    for (tie, flow_mw) in system.ties.iter().zip(&schedule.ties_mw) {
+        injected_mw[tie.bus] += flow_mw[t];
+    }
     for (index, (bus, part)) in system.buses.iter().zip(&schedule.buses).enumerate() {
         let injected_mw = injected_mw[index] + subject.slack(&part.imbalance_mw, t);
         found.at(&bus.name, from).equal(Balance, injected_mw, snapshot.exports_mw[index]);
@@ -113,6 +118,18 @@ fn links(Subject { system, schedule, .. }: Subject<'_>, Period { t, from, to }: 
                 place.within(Overload, flow_mw[t], least_mw, most_mw);
             }
         }
+    }
+}
+
+fn ties(Subject { system, schedule, .. }: Subject<'_>, Period { t, from, to }: Period, found: &mut Findings) {
+    for (index, (tie, flow_mw)) in system.ties.iter().zip(&schedule.ties_mw).enumerate() {
+        let place = &mut found.at(&tie.name, from);
+        let Some(limit_mw) = system.derated_limit_mw(Asset::Tie(index), from, to) else {
+            place.equal(Outage, flow_mw[t], 0.0);
+            continue;
+        };
+        let (least_mw, most_mw) = (-tie.export_mw.min(limit_mw), tie.import_mw.min(limit_mw));
+        place.equal(Overload, flow_mw[t], tie.schedule_mw.unwrap_or(flow_mw[t]).clamp(least_mw, most_mw));
     }
 }
 
@@ -159,7 +176,8 @@ fn contingencies(subject: Subject<'_>, topology: &Topology<'_>, snapshots: &[Sna
         }
     }
     for (snapshot, worst_mw) in snapshots.iter().zip(&worst_mw) {
-        for (index, (line, part)) in system.lines.iter().zip(&schedule.lines).enumerate() {
+        let lines = &subject.during(snapshot.period.t).system.lines;
+        for (index, (line, part)) in lines.iter().zip(&schedule.lines).enumerate() {
             let ratings_mw = [line.emergency_limit_mw.or(line.limit_mw), snapshot.derates_mw[index]];
             let limit_mw = ratings_mw.into_iter().flatten().fold(f64::INFINITY, f64::min);
             let slack_mw = subject.slack(&part.contingency_overload_mw, snapshot.period.t);

@@ -7,9 +7,9 @@ use super::{Findings, Period, Subject, at, award};
 use crate::{Margin, MarginKind};
 
 pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findings) {
-    let Subject { system, schedule, .. } = subject;
-    for (product, part) in system.reserves.iter().zip(&schedule.reserves) {
-        for &Period { t, from, .. } in periods {
+    let schedule = subject.schedule;
+    for &Period { t, from, .. } in periods {
+        for (product, part) in subject.during(t).system.reserves.iter().zip(&schedule.reserves) {
             let held_mw: f64 = part.units_mw.iter().chain(&part.storage_mw).map(|awards| at(awards, t)).sum();
             let covered_mw = held_mw + subject.slack(&part.shortfall_mw, t);
             found.at(&product.name, from).at_most(ReserveShortfall, product.required_mw(from), covered_mw);
@@ -35,12 +35,13 @@ pub(super) fn cover_each_loss(
         let stores = (system.storage.iter().zip(&schedule.storage).enumerate()).map(|(s, (store, own))| {
             (store.bus, at(&own.discharge_mw, t) - at(&own.charge_mw, t), award(&part.storage_mw, s, t))
         });
-        let ties =
+        let links =
             (system.links.iter().zip(&schedule.links_mw).filter(|(link, _)| islands[link.from] != islands[link.to]))
                 .flat_map(|(link, flow_mw)| {
                     [(link.to, flow_mw[t] * (1.0 - link.loss_share), 0.0), (link.from, -flow_mw[t], 0.0)]
                 });
-        let infeeds: Vec<(usize, f64, f64)> = units.chain(stores).chain(ties).collect();
+        let ties = system.ties.iter().zip(&schedule.ties_mw).map(|(tie, flow_mw)| (tie.bus, flow_mw[t], 0.0));
+        let infeeds: Vec<(usize, f64, f64)> = units.chain(stores).chain(links).chain(ties).collect();
         let mut held_mw = vec![subject.slack(&part.shortfall_mw, t); islands.len()];
         infeeds.iter().for_each(|&(bus, _, award_mw)| held_mw[islands[bus]] += award_mw);
         for (bus, power_mw, award_mw) in infeeds.into_iter().filter(|&(bus, ..)| product.covers(&system.buses[bus])) {

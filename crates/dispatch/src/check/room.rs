@@ -10,7 +10,7 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
     let Subject { system, schedule, .. } = subject;
     let Some(risk) = &schedule.risk else { return };
     for &period in periods {
-        let t = period.t;
+        let (t, subject) = (period.t, subject.during(period.t));
         let units_mw: f64 = (0..system.units.len()).map(|g| unit_room_mw(subject, g, period)).sum();
         let stores_mw: f64 = (0..system.storage.len()).map(|s| store_room_mw(subject, s, period)).sum();
         let curtailed_mw: f64 = schedule.sites.iter().map(|site| site.expected_mw[t] - site.output_mw[t]).sum();
@@ -23,7 +23,8 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
 /// What a running unit could add by the period's end, had it risen flat out since it was measured or started.
 fn unit_room_mw(Subject { system, schedule, .. }: Subject<'_>, g: usize, Period { t, from, to }: Period) -> f64 {
     let (unit, part, horizon) = (&system.units[g], &schedule.units[g], schedule.horizon);
-    let Some(ceiling_mw) = ceiling_mw(system, g, from, to).filter(|_| part.on[t]) else { return 0.0 };
+    let may_move = part.on[t] && system.fixed_output_mw(g, from, to).is_none();
+    let Some(ceiling_mw) = ceiling_mw(system, g, from, to).filter(|_| may_move) else { return 0.0 };
     let ramped_mw = match (part.on[..t].iter().rposition(|&on| !on), part.initial) {
         (Some(last_off), _) => unit.min_mw + unit.rise_mw(to.duration_since(horizon.time(last_off + 1))),
         (None, Some(state)) => {

@@ -51,6 +51,8 @@ pub(super) fn is_sound(Subject { system, schedule, .. }: Subject<'_>, found: &mu
         ("the sites", schedule.sites.len(), system.sites.len()),
         ("the flexible loads", schedule.flexible_loads_mw.len(), system.flexible_loads.len()),
         ("the links", schedule.links_mw.len(), system.links.len()),
+        ("the ties", schedule.ties_mw.len(), system.ties.len()),
+        ("the online floors", schedule.online_floors.len(), system.online_floors.len()),
         ("the lines", schedule.lines.len(), system.lines.len()),
         ("the interfaces", schedule.interfaces.len(), system.interfaces.len()),
         ("the buses", schedule.buses.len(), system.buses.len()),
@@ -82,6 +84,12 @@ pub(super) fn is_sound(Subject { system, schedule, .. }: Subject<'_>, found: &mu
     }
     for (link, flow_mw) in system.links.iter().zip(&schedule.links_mw) {
         shape.present(&link.name, &[flow_mw]);
+    }
+    for (tie, flow_mw) in system.ties.iter().zip(&schedule.ties_mw) {
+        shape.present(&tie.name, &[flow_mw]);
+    }
+    for (floor, part) in system.online_floors.iter().zip(&schedule.online_floors) {
+        shape.present(&floor.name, &[&part.online, &part.shortfall]);
     }
     for (line, part) in system.lines.iter().zip(&schedule.lines) {
         shape.present(&line.name, &[&part.intact.flow_mw]);

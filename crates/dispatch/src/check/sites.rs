@@ -8,14 +8,15 @@ use super::{Findings, Period, Subject, at};
 pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findings) {
     let Subject { system, schedule, .. } = subject;
     for &period in periods {
-        for (site, part) in system.sites.iter().zip(&schedule.sites) {
+        for (s, (site, part)) in system.sites.iter().zip(&schedule.sites).enumerate() {
             let (expected_mw, output_mw) = (part.expected_mw[period.t], part.output_mw[period.t]);
             let least_mw = if site.curtailable { expected_mw.min(0.0) } else { expected_mw };
             let most_mw = part.cap_mw.get(period.t).map_or(expected_mw, |cap_mw| cap_mw.min(expected_mw));
+            let most_mw = system.available_mw(s, most_mw, period.from, period.to);
             found.at(&site.name, period.from).within(SiteOutput, output_mw, least_mw, most_mw);
         }
         if !system.flexible_loads.is_empty() {
-            flexible_loads(subject, period, found);
+            flexible_loads(subject.during(period.t), period, found);
         }
     }
 }
@@ -23,12 +24,14 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
 /// A case's schedule plans on the case's own profiles, and takes their minimums.
 pub(super) fn follow_profiles(subject: Subject<'_>, profiles: &[SiteProfile], found: &mut Findings) {
     let Subject { system, schedule, .. } = subject;
-    for ((site, part), profile) in system.sites.iter().zip(&schedule.sites).zip(profiles) {
+    for (s, ((site, part), profile)) in system.sites.iter().zip(&schedule.sites).zip(profiles).enumerate() {
         for (t, &available_mw) in profile.available_mw.iter().enumerate() {
-            let place = &mut found.at(&site.name, schedule.horizon.time(t));
+            let (from, to) = (schedule.horizon.time(t), schedule.horizon.time(t + 1));
+            let (available_mw, place) =
+                (system.available_mw(s, available_mw, from, to), &mut found.at(&site.name, from));
             place.equal(SiteOutput, at(&part.expected_mw, t), available_mw);
             if let Some(&minimum_mw) = profile.minimum_mw.get(t) {
-                place.at_most(SiteOutput, minimum_mw, at(&part.output_mw, t));
+                place.at_most(SiteOutput, minimum_mw.min(available_mw), at(&part.output_mw, t));
             }
         }
     }

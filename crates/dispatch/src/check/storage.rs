@@ -11,7 +11,7 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
     for (index, (store, part)) in system.storage.iter().zip(&schedule.storage).enumerate() {
         let mut before_mwh = part.initial_mwh;
         for &Period { t, from, to } in periods {
-            let place = &mut found.at(&store.name, from);
+            let (store, place) = (&subject.during(t).system.storage[index], &mut found.at(&store.name, from));
             let (charge_mw, discharge_mw) = (at(&part.charge_mw, t), at(&part.discharge_mw, t));
             let products_mw = |direction| {
                 subject.product_awards_mw(direction, |_| true, |awards| award(&awards.storage_mw, index, t))

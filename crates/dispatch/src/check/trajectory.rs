@@ -1,6 +1,6 @@
 //! What no single schedule shows: the rules that reach across windows.
 
-use headroom_grid::{Asset, RestrictionKind, System, hours};
+use headroom_grid::{Asset, Horizon, System, hours};
 use jiff::{SignedDuration, Timestamp};
 
 use super::ViolationKind::{Continuity, EnergyBudget, Malformed, StorageEnergy};
@@ -73,7 +73,8 @@ impl Trajectory {
         if !fits {
             found.at("the measurement", period.from).flag(Malformed);
         }
-        let subject = Subject { system, settings, schedule, allows_slack: true };
+        let timeline = &system.over(&Horizon { periods: 1, ..schedule.horizon });
+        let subject = Subject { system, timeline, settings, schedule, allows_slack: true };
         if shape::is_sound(subject, &mut found) {
             let (began, reached) = self.span.unwrap_or((period.from, period.from));
             if reached != period.from || measured.time != period.to {
@@ -81,7 +82,7 @@ impl Trajectory {
             }
             self.span = Some((began, period.to));
             self.step_units(subject, measured, began, period, &mut found);
-            self.step_stores(system, schedule, measured, period, &mut found);
+            self.step_stores(timeline.at(0), schedule, measured, period, &mut found);
         }
         found.into_violations()
     }
@@ -112,11 +113,7 @@ impl Trajectory {
             record.standing = Some(before.after(&real, step));
 
             // A must-run order is the operator's own, and may be older than any schedule that reaches its start.
-            let is_called = || {
-                let mut orders = system.restrictions_on(Asset::Unit(index), from, to);
-                unit.must_run || orders.any(|kind| kind == RestrictionKind::MustRun)
-            };
-            if self.first_issued.is_some() && planned.on && !before.on && !is_called() {
+            if self.first_issued.is_some() && planned.on && !before.on && !system.must_run(index, from, to) {
                 record.orders.check_start(from, settings.notice.of(unit), place);
             }
             record.orders.expire(to, real.on, settings.notice.of(unit));

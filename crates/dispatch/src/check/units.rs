@@ -19,7 +19,7 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
         for &period in periods {
             let place = &mut found.at(&unit.name, period.from);
             let now = operation(subject, index, period);
-            room(subject, index, period.t, &now, place);
+            room(subject.during(period.t), index, period.t, &now, place);
             product_awards(subject, index, period.t, &before, &now, place);
             if now.on {
                 shared_ramp(subject, index, period, before.free_rise_mw(unit, &now), place);
@@ -169,14 +169,17 @@ fn must_be_on(
     before: &Standing,
 ) -> bool {
     let unit = &system.units[index];
-    let is_ordered = unit.must_run
-        || system.restrictions_on(Asset::Unit(index), from, to).any(|kind| kind == RestrictionKind::MustRun);
+    let is_ordered =
+        unit.must_run || system.restrictions_on(Asset::Unit(index), from, to).any(RestrictionKind::keeps_on);
+    // A hold overrides the order, and bars a start that would run into it.
+    let shortest_run = if before.on { SignedDuration::ZERO } else { unit.min_up };
+    let is_held_off = || system.is_held_off(index, from, to.checked_add(shortest_run).unwrap_or(Timestamp::MAX));
     let could_be_started = || match schedule.stage {
         Stage::Single => true,
         Stage::DayAhead | Stage::Intraday => from.duration_since(schedule.issued) >= settings.notice.of(unit),
         Stage::Dispatch => false,
     };
-    is_ordered && (before.on || before.elapsed >= unit.min_down && could_be_started())
+    is_ordered && !is_held_off() && (before.on || before.elapsed >= unit.min_down && could_be_started())
 }
 
 /// Energy stays within each budget, and what is left of it can sustain the upward awards.

@@ -55,7 +55,7 @@ pub enum ViolationKind {
     Balance,
     /// A stated flow is not the one that the network would carry.
     Flow,
-    /// A line, link or interface passes its limit.
+    /// A line, link, tie or interface passes its limit, or a tie is off its schedule.
     Overload,
     /// A phase shift lies outside its range.
     PhaseShift,
@@ -69,14 +69,20 @@ pub enum ViolationKind {
     Deliverability,
     /// The stated risk counts on more room than the plant can reach.
     StatedRoom,
+    /// A unit, with its reserves, is off its fixed output or under its raised minimum, and could have been there.
+    OrderedOutput,
+    /// A unit that is held off runs, and could have stopped.
+    HeldOff,
+    /// Too few units run for a floor, or the schedule misstates how many do.
+    OnlineFloor,
 }
 
 impl ViolationKind {
     /// The unit of a violation's size. Empty where the size is a pure number.
     pub fn unit(self) -> &'static str {
         match self {
-            Self::Malformed | Self::Continuity | Self::Participation => "",
-            Self::MinimumUpTime | Self::MinimumDownTime | Self::MustRun | Self::Notice => "h",
+            Self::Malformed | Self::Continuity | Self::Participation | Self::OnlineFloor => "",
+            Self::MinimumUpTime | Self::MinimumDownTime | Self::MustRun | Self::Notice | Self::HeldOff => "h",
             Self::EnergyBudget | Self::StorageEnergy => "MWh",
             Self::PhaseShift => "rad",
             Self::Cost => "$",
@@ -86,8 +92,8 @@ impl ViolationKind {
 
     fn tolerance(self) -> f64 {
         match self {
-            Self::MinimumUpTime | Self::MinimumDownTime | Self::MustRun | Self::Notice => 0.0,
-            Self::Participation => 1e-4,
+            Self::MinimumUpTime | Self::MinimumDownTime | Self::MustRun | Self::Notice | Self::HeldOff => 0.0,
+            Self::Participation | Self::OnlineFloor => 1e-4,
             Self::PhaseShift => 1e-6,
             _ => TOLERANCE,
         }

@@ -53,7 +53,7 @@ pub(super) struct Offer {
 
 /// All that unit `g` would offer in period `t`, were it running.
 pub(super) fn offers(problem: &Problem, g: usize, t: usize) -> Vec<Offer> {
-    let provider = Provider::unit(problem, g, problem.reach(g).range_mw(t));
+    let provider = Provider::unit(problem, g, t, problem.reach(g).range_mw(t));
     let for_policy = [Direction::Up, Direction::Down].map(|direction| Offer {
         direction,
         product: None,
@@ -70,8 +70,8 @@ fn delivery(problem: &Problem, t: usize) -> SignedDuration {
 }
 
 impl<'a> Provider<'a> {
-    fn unit(problem: &Problem<'a>, g: usize, range_mw: f64) -> Self {
-        let unit = &problem.system.units[g];
+    fn unit(problem: &'a Problem, g: usize, t: usize, range_mw: f64) -> Self {
+        let unit = &problem.during(t).units[g];
         Self { asset: Asset::Unit(g), bus: unit.bus, unit: Some(unit), range_mw }
     }
 
@@ -100,7 +100,7 @@ impl<'a> Provider<'a> {
 
     /// Its offer for each reserve product that it may provide in period `t`.
     fn product_offers(&self, problem: &Problem, t: usize) -> impl Iterator<Item = Offer> {
-        let products = problem.system.reserves.iter().enumerate();
+        let products = problem.during(t).reserves.iter().enumerate();
         products.filter(move |(_, product)| self.may_provide(problem, product, t)).map(|(r, product)| {
             let direction = product.kind.direction();
             let most_mw = product.response_time.map_or(self.range_mw, |span| self.reach_mw(direction, span));
@@ -112,7 +112,7 @@ impl<'a> Provider<'a> {
         let is_excluded = match self.asset {
             Asset::Unit(g) => product.excluded_units.contains(&g),
             Asset::Storage(s) => product.excluded_storage.contains(&s),
-            Asset::Line(_) | Asset::Link(_) => true,
+            Asset::Line(_) | Asset::Link(_) | Asset::Tie(_) | Asset::Site(_) => true,
         };
         let is_wanted = product.required_mw(problem.horizon.time(t)) > 0.0 || product.largest_loss_share > 0.0;
         is_wanted && !is_excluded && product.covers(&problem.system.buses[self.bus])
@@ -122,9 +122,10 @@ impl<'a> Provider<'a> {
 impl Awards {
     pub(super) fn of_unit(model: &mut Model, problem: &Problem, g: usize, t: usize, commitment: &Commitment) -> Self {
         let unit = &problem.system.units[g];
-        let running_max_mw = problem.units[g].max_mw[t].filter(|_| !commitment.on[t].is_zero());
+        let running_max_mw =
+            problem.units[g].max_mw[t].filter(|_| !commitment.on[t].is_zero() && !problem.reach(g).is_fixed(t));
         let range_mw = running_max_mw.map_or(0.0, |max_mw| max_mw - unit.min_mw);
-        let provider = Provider::unit(problem, g, range_mw);
+        let provider = Provider::unit(problem, g, t, range_mw);
         let mut awards = Self::new(model, problem, &provider, t);
         for (direction, side) in [(Direction::Up, &awards.up), (Direction::Down, &awards.down)] {
             let offered_mw = provider.terms(problem, direction).1;
@@ -187,11 +188,11 @@ impl Awards {
         if commitment.on[t].fixed() == Some(1.0) {
             return;
         }
-        let (provider, reach) = (Provider::unit(problem, g, 0.0), problem.reach(g));
+        let (provider, reach) = (Provider::unit(problem, g, t, 0.0), problem.reach(g));
         let most_mw = |response: SignedDuration| {
             reach.from_standstill_mw(t, response - problem.settings.notice.of(reach.unit), problem.sustained_h())
         };
-        let products = problem.system.reserves.iter().enumerate();
+        let products = problem.during(t).reserves.iter().enumerate();
         let mut offered: Vec<(SignedDuration, usize)> = products
             .filter(|(_, product)| product.kind == ReserveKind::Offline && provider.may_provide(problem, product, t))
             .filter_map(|(r, product)| Some((product.response_time.filter(|&response| most_mw(response) > 0.0)?, r)))

@@ -1,6 +1,7 @@
 //! When a unit runs: the three-binary model, its minimum times and its start costs.
 
-use headroom_grid::{Unit, hours};
+use headroom_grid::hours;
+use jiff::SignedDuration;
 
 use crate::problem::{Problem, Status, UnitWindow};
 use crate::solver::{Binary, Expr, Model, sum};
@@ -29,7 +30,7 @@ impl Commitment {
             this.minimum_up_time(model, window, t, problem.horizon.periods_covering(unit.min_up));
             this.minimum_down_time(model, t, problem.horizon.periods_covering(unit.min_down));
         }
-        this.start_costs(model, problem, g, unit);
+        this.start_costs(model, problem, g);
         this.end_cost(model, window);
         this
     }
@@ -56,7 +57,7 @@ impl Commitment {
 
     /// Starts and stops get columns of their own only where neither neighbouring status settles them.
     fn add_period(&mut self, model: &mut Model, problem: &Problem, g: usize, t: usize) {
-        let (unit, window) = (&problem.system.units[g], &problem.units[g]);
+        let (unit, window) = (&problem.during(t).units[g], &problem.units[g]);
         let on = match window.status[t] {
             Status::On => Expr::from(1.0),
             Status::Off => Expr::from(0.0),
@@ -106,9 +107,11 @@ impl Commitment {
 
     /// Every start is charged as cold, less a saving if it is matched to a recent stop (Knueven, Ostrowski and
     /// Watson, 2020).
-    fn start_costs(&self, model: &mut Model, problem: &Problem, g: usize, unit: &Unit) {
-        let Some(cold) = unit.start_costs.last() else { return };
+    fn start_costs(&self, model: &mut Model, problem: &Problem, g: usize) {
         let horizon = problem.horizon;
+        if (0..horizon.periods).all(|t| problem.during(t).units[g].start_costs.is_empty()) {
+            return;
+        }
         let stopped_before = problem.units[g].initial.filter(|state| !state.on);
         // Each stop: how long before the horizon's start it came, whether it happens, and its matches.
         let mut stops: Vec<_> =
@@ -116,10 +119,12 @@ impl Commitment {
         for t in 0..horizon.periods {
             let ahead = horizon.time(t).duration_since(horizon.start);
             model.scope(("start", g), horizon.time(t));
-            model.charge(&self.start[t], cold.cost);
+            let unit = &problem.during(t).units[g];
+            let cold = unit.start_cost(SignedDuration::MAX);
+            model.charge(&self.start[t], cold);
             let mut matches = Expr::default();
             for (ago, _, used) in stops.iter_mut().rev().filter(|_| !self.start[t].is_zero()) {
-                let saving = cold.cost - unit.start_cost(*ago + ahead);
+                let saving = cold - unit.start_cost(*ago + ahead);
                 if saving > 0.0 && *ago + ahead >= unit.min_down {
                     let matched = model.continuous(0.0, 1.0, -saving);
                     matches += &matched;

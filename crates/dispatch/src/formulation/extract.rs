@@ -30,6 +30,7 @@ pub(super) fn schedule(problem: &Problem, formulation: &Formulation, solution: &
         sites: (0..system.sites.len()).map(|s| read.site(s)).collect(),
         flexible_loads_mw: table(system.flexible_loads.len(), periods, |d, t| read.value(&plant.given_up[t][d])),
         links_mw: table(system.links.len(), periods, |k, t| read.value(&plant.links[k][t])),
+        ties_mw: table(system.ties.len(), periods, |k, t| read.value(&plant.ties[k][t])),
         buses: read.buses(),
         margins: problem
             .requirements
@@ -163,7 +164,7 @@ impl Reader<'_> {
             awards.products.get(r)
         }
         ProductSchedule {
-            required_mw: assemble::required_mw(self.problem, schedule, &self.problem.system.reserves[r]),
+            required_mw: assemble::required_mw(self.problem, schedule, r),
             shortfall_mw: periods.iter().map(|rows| self.value(&rows[0].shortfall)).collect(),
             price_per_mwh: periods.iter().map(|rows| rows.iter().map(|row| self.price(row)).sum()).collect(),
             units_mw: plant.units.iter().map(|unit| self.award(|t| of(&unit.awards[t], r))).collect(),

@@ -98,7 +98,7 @@ impl Flows {
                     consider(limit, excess_mw + margin_mw);
                     if margin_mw > 0.0 {
                         let far_side = Limit { is_forward: !limit.is_forward, ..limit };
-                        let span_mw = ratings.of(system, limit) + ratings.of(system, far_side);
+                        let span_mw = ratings.of(limit) + ratings.of(far_side);
                         consider(far_side, margin_mw - excess_mw - span_mw);
                     }
                 },
@@ -138,7 +138,7 @@ impl Flows {
             lines.iter_mut().for_each(|(_, weight)| *weight *= side.sign());
             let shift_factors = Arc::new(topology.network.shift_factors(&lines));
             for &(limit, t) in run {
-                let rating_mw = self.ratings[t].of(problem.system, limit);
+                let rating_mw = self.ratings[t].of(limit);
                 if !rating_mw.is_finite() {
                     continue;
                 }

@@ -135,8 +135,6 @@ impl Prices<'_> {
         let ramps = problem.reach(g).ramps;
         let min_up = problem.horizon.periods_covering(unit.min_up);
         let rested = window.initial.map(|state| state.elapsed).unwrap_or_default();
-        let start_cost = unit.start_cost(rested.min(unit.min_down));
-        let first_start_cost = unit.start_cost(rested);
         let earnings: Vec<Option<Earnings>> =
             (0..periods).map(|t| (window.status[t] == Status::Free).then(|| self.earnings(g, t))).collect();
 
@@ -144,7 +142,9 @@ impl Prices<'_> {
         let (mut later, mut best) = (vec![0.0_f64; periods + 1], f64::NEG_INFINITY);
         for start in (0..periods).rev() {
             later[start] = later[start + 1];
-            let mut earned = 0.0;
+            let start_costs =
+                [rested.min(unit.min_down), rested].map(|off| problem.during(start).units[g].start_cost(off));
+            let ([start_cost, first_start_cost], mut earned) = (start_costs, 0.0);
             for t in (start..periods).take_while(|_| window.may_start[start]) {
                 let (Some(earnings), Some(max_mw)) = (&earnings[t], window.max_mw[t]) else { break };
                 // Later on the ramp holds back only the output, and reserve may lie above it.
@@ -165,7 +165,7 @@ impl Prices<'_> {
     }
 
     fn earnings(&self, g: usize, t: usize) -> Earnings {
-        let (problem, unit) = (self.problem, &self.problem.system.units[g]);
+        let (problem, unit) = (self.problem, &self.problem.during(t).units[g]);
         let (price, hours) = (self.energy[t][unit.bus], problem.hours());
         let worth = ReserveValue::to_unit(problem, self.formulation, self.point, g, t);
         let mut at_minimum = price * unit.min_mw - unit.cost.cost_per_h(unit.min_mw) * hours - worth.of_staying_off;

@@ -14,7 +14,7 @@ pub(super) struct SitePeriod {
 }
 
 /// The power taken from a site is what is expected, less a penalised curtailment (Yang et al., 7, 15 and 17),
-/// and less what is `lost` to a cap that is being chosen.
+/// and less what is `lost` to a cap that is being chosen. It costs the site's bid.
 pub(super) fn site(model: &mut Model, problem: &Problem, s: usize, t: usize, lost: Option<&Expr>) -> SitePeriod {
     let (window, prices) = (&problem.sites[s], &problem.settings.prices);
     let at = |values: &[f64]| values.get(t).copied().unwrap_or(0.0);
@@ -30,6 +30,7 @@ pub(super) fn site(model: &mut Model, problem: &Problem, s: usize, t: usize, los
     model.charge_square(&curtailed, prices.curtailment_per_mw2h * problem.hours(), most, &Expr::from(1.0));
     let withheld = lost.map_or_else(|| curtailed.clone(), |lost| lost + &curtailed);
     let (output, spillable) = (Expr::from(window.expected_mw[t]) - &withheld, Expr::from(most) - &withheld);
+    model.charge(&output, problem.during(t).sites[s].bid_per_mwh * problem.hours());
     if lost.is_some() {
         model.require(output.clone().at_least(0.0));
     }
@@ -38,7 +39,7 @@ pub(super) fn site(model: &mut Model, problem: &Problem, s: usize, t: usize, los
 
 /// What each flexible load gives up in period `t`. Together they give up no more than their bus has.
 pub(super) fn flexible_loads(model: &mut Model, problem: &Problem, t: usize) -> Vec<Expr> {
-    let loads = &problem.system.flexible_loads;
+    let loads = &problem.during(t).flexible_loads;
     let mut left_mw = if loads.is_empty() { Vec::new() } else { problem.bus_loads_mw(t) };
     let mut cheapest_first: Vec<usize> = (0..loads.len()).collect();
     cheapest_first.sort_by(|&a, &b| loads[a].price_per_mwh.total_cmp(&loads[b].price_per_mwh));

@@ -11,6 +11,7 @@ mod idle;
 mod injections;
 mod line_margins;
 mod links;
+mod online_floors;
 mod optimiser;
 mod output;
 mod plant;
@@ -22,6 +23,7 @@ mod reserve_value;
 mod response;
 mod steadiness;
 mod storage;
+mod ties;
 mod trips;
 
 pub(crate) use line_margins::{LineMargin, LineMargins};

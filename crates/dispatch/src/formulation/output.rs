@@ -1,6 +1,6 @@
 //! What a running unit produces: its cost, its capacity, its ramps and its energy budget.
 
-use headroom_grid::{CostCurve, Direction};
+use headroom_grid::{CostCurve, Direction, Unit};
 use jiff::SignedDuration;
 
 use super::awards::Awards;
@@ -33,13 +33,14 @@ impl UnitVars {
         let mut this = Self { commitment, above_min: Vec::new(), output: Vec::new(), awards: Vec::new() };
         for t in 0..horizon.periods {
             model.scope(("unit", g), horizon.time(t));
-            let above_min = this.costed_output(model, &context, t, problem.hours());
+            let above_min = this.costed_output(model, &context, &problem.during(t).units[g], t, problem.hours());
             this.output.push(&this.commitment.on[t] * unit.min_mw + &above_min);
             this.above_min.push(above_min);
             this.awards.push(Awards::of_unit(model, problem, g, t, &this.commitment));
             if !this.commitment.on[t].is_zero() {
                 this.capacity(model, &context, t);
                 this.way_to_a_stop(model, &context, t);
+                this.band(model, &context, t);
                 this.longer_ramps(model, &context, t);
                 this.awards_share_the_ramp(model, &context, t, horizon.step);
             }
@@ -57,9 +58,9 @@ impl UnitVars {
         }
     }
 
-    /// Makes the output above the minimum, and charges the running cost.
-    fn costed_output(&self, model: &mut Model, context: &Context, t: usize, hours: f64) -> Expr {
-        let (unit, on) = (context.reach.unit, &self.commitment.on[t]);
+    /// Makes the output above the minimum, and charges the running cost of `unit` as it stands in period `t`.
+    fn costed_output(&self, model: &mut Model, context: &Context, unit: &Unit, t: usize, hours: f64) -> Expr {
+        let on = &self.commitment.on[t];
         if on.is_zero() {
             return Expr::default();
         }
@@ -140,6 +141,27 @@ impl UnitVars {
         }
         if reaches_back {
             model.require(self.above_min[t].clone().at_most(&self.commitment.on[t] * range - ruled_out));
+        }
+    }
+
+    /// Output and room lie in the band that orders leave, less what a recent start or a coming stop cannot reach.
+    fn band(&self, model: &mut Model, context: &Context, t: usize) {
+        let Reach { unit, window, ramps, .. } = &context.reach;
+        let Some(band) = window.bands.get(t) else { return };
+        let (on, least, most) = (&self.commitment.on[t], band.least_mw - unit.min_mw, band.most_mw - unit.min_mw);
+        if most < context.reach.range_mw(t) {
+            model.require((&self.above_min[t] + self.awards[t].upward()).at_most(on * most));
+        }
+        if least > 0.0 {
+            let mut owed = on * least;
+            for back in (0..=t).take_while(|&back| ramps.after_start_mw(back) < least) {
+                owed.add_scaled(&self.commitment.start[t - back], ramps.after_start_mw(back) - least);
+            }
+            let last_stop = window.later_stop.unwrap_or(self.commitment.on.len());
+            for ahead in (0..last_stop - t).take_while(|&ahead| ramps.before_stop_mw(ahead) < least) {
+                owed.add_scaled(&self.planned_stop(context, t + 1 + ahead), ramps.before_stop_mw(ahead) - least);
+            }
+            model.require((&self.above_min[t] - self.awards[t].downward()).at_least(owed));
         }
     }
 

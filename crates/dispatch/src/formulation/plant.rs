@@ -3,9 +3,9 @@
 use super::awards::Awards;
 use super::caps::CapVars;
 use super::injections::{self, SitePeriod};
-use super::links;
 use super::output::UnitVars;
 use super::storage::{self, StorePeriod};
+use super::{links, ties};
 use crate::problem::{Infeed, Problem};
 use crate::solver::{Expr, Model};
 use crate::table::table;
@@ -17,6 +17,7 @@ pub(super) struct Plant {
     pub(super) sites: Vec<Vec<SitePeriod>>,
     pub(super) caps: CapVars,
     pub(super) links: Vec<Vec<Expr>>,
+    pub(super) ties: Vec<Vec<Expr>>,
     /// By period, then by flexible load.
     pub(super) given_up: Vec<Vec<Expr>>,
 }
@@ -32,6 +33,7 @@ impl Plant {
             sites: table(system.sites.len(), periods, |s, t| injections::site(model, problem, s, t, caps.lost(s, t))),
             caps,
             links: table(system.links.len(), periods, |k, t| links::flow(model, problem, k, t)),
+            ties: table(system.ties.len(), periods, |k, t| ties::flow(model, problem, k, t)),
             given_up: (0..periods).map(|t| injections::flexible_loads(model, problem, t)).collect(),
         }
     }
@@ -52,6 +54,7 @@ impl Plant {
                 let store = &self.stores[s][t];
                 (&store.discharge - &store.charge, Some(&store.awards))
             }
+            Infeed::Tie(k) => (self.ties[k][t].clone(), None),
             Infeed::LinkEnd { link, is_to } => (&self.links[link][t] * problem.link_end_share(link, is_to), None),
         }
     }
@@ -72,6 +75,9 @@ impl Plant {
         for (link, flows) in system.links.iter().zip(&self.links) {
             at[link.from] -= &flows[t];
             at[link.to].add_scaled(&flows[t], link.delivered_share());
+        }
+        for (tie, flows) in system.ties.iter().zip(&self.ties) {
+            at[tie.bus] += &flows[t];
         }
         for (load, given_up) in system.flexible_loads.iter().zip(&self.given_up[t]) {
             at[load.bus] += given_up;

@@ -8,7 +8,7 @@ use crate::solver::{Expr, Model};
 /// The rows of product `r` in period `t`, which share one shortfall: its stated requirement, and then the largest
 /// loss in each island that has one.
 pub(super) fn product(model: &mut Model, problem: &Problem, plant: &Plant, r: usize, t: usize) -> Vec<RequirementRow> {
-    let (product, time) = (&problem.system.reserves[r], problem.horizon.time(t));
+    let (product, time) = (&problem.during(t).reserves[r], problem.horizon.time(t));
     model.scope(("product", r), time);
     let cost = problem.settings.prices.reserve_shortfall_per_mwh * problem.hours();
     let shortfall = model.continuous(0.0, problem.slack_limit(), cost);

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::flows::Flows;
 use super::injections::{self, Balance};
 use super::line_margins::FallibleMargins;
+use super::online_floors::FloorRow;
 use super::plant::Plant;
 use super::products;
 use super::requirement_row::RequirementRow;
@@ -23,6 +24,8 @@ pub(super) struct Formulation {
     /// By product and period.
     pub(super) products: Vec<Vec<Vec<RequirementRow>>>,
     pub(super) margins: Vec<Vec<MarginPeriod>>,
+    /// By floor and period.
+    pub(super) online_floors: Vec<Vec<Option<FloorRow>>>,
     pub(super) responses: Vec<Response>,
     pub(super) flows: Flows,
 }
@@ -40,6 +43,9 @@ impl Formulation {
             products: table(system.reserves.len(), periods, |r, t| products::product(model, problem, &plant, r, t)),
             margins: table(problem.requirements.len(), periods, |n, t| {
                 requirements::margin(model, problem, &plant, &responses[t], n, t)
+            }),
+            online_floors: table(system.online_floors.len(), periods, |f, t| {
+                FloorRow::new(model, problem, &plant, f, t)
             }),
             flows: Flows::new(model, problem, &plant),
             responses,

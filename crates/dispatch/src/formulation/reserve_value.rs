@@ -14,7 +14,7 @@ pub(super) struct ReserveValue {
     margins: [f64; 2],
     /// For one MW of each reserve product.
     products: Vec<f64>,
-    /// For being ready to start.
+    /// For being ready to start, less what floors on what is running would pay for being on.
     pub(super) of_staying_off: f64,
 }
 
@@ -36,6 +36,9 @@ impl ReserveValue {
                     of_staying_off += dual * startable_mw(problem, requirement, g, t, warning);
                 }
             }
+        }
+        for (floor, rows) in problem.system.online_floors.iter().zip(&formulation.online_floors) {
+            of_staying_off -= rows[t].as_ref().map_or(0.0, |row| row.dual(point) * floor.online(|other| other == g));
         }
         Self { margins, products, of_staying_off }
     }

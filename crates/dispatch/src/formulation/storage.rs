@@ -28,9 +28,10 @@ pub(super) fn store(model: &mut Model, problem: &Problem, s: usize) -> Vec<Store
     for t in 0..horizon.periods {
         model.scope(("store", s), horizon.time(t));
         let limit_mw = problem.derated_mw(Asset::Storage(s), t);
-        let (most_in, most_out) = (store.charge_mw.min(limit_mw), store.discharge_mw.min(limit_mw));
+        let rated = &problem.during(t).storage[s];
+        let (most_in, most_out) = (rated.charge_mw.min(limit_mw), rated.discharge_mw.min(limit_mw));
         let charge = model.continuous(0.0, most_in, WEAR_PER_MWH * problem.hours());
-        let discharge = model.continuous(0.0, most_out, WEAR_PER_MWH * problem.hours());
+        let discharge = model.continuous(0.0, most_out, (WEAR_PER_MWH + rated.cost_per_mwh) * problem.hours());
         let energy = model.continuous(store.min_mwh, store.max_mwh, 0.0);
         let awards = Awards::of_store(model, problem, s, most_in + most_out, t);
 

@@ -5,7 +5,7 @@ use super::line_rule::LineRule;
 use super::notes::naming;
 use super::rule::{Margins, ReservePolicy, RiskTreatment, SolveContext};
 use crate::formulation::LineMargins;
-use crate::problem::{Problem, SiteWindow};
+use crate::problem::Problem;
 use crate::{Schedule, SiteOutlook, Stage, Unavailable, Uncertainty};
 
 /// A site's error matters to a line if its deviation is over this share of the widest site's.
@@ -32,7 +32,7 @@ pub(crate) fn prepare(
     };
     let forecast = traits.forecast.or_chosen(settings.forecast);
     let outlook = forecast.outlook(problem, uses_model, uncertainty)?;
-    problem.sites = forecast.planned_mw(problem, &outlook).into_iter().map(SiteWindow::expecting).collect();
+    problem.expect(forecast.planned_mw(problem, &outlook));
 
     let margins = policy.margins(problem, context, &outlook, uncertainty)?;
     let own_line_rule = hold(problem, margins);
@@ -47,7 +47,7 @@ pub(crate) fn prepare(
 
 /// Prepares the problem with no query at all: the fixed rule, on the power last expected.
 pub(crate) fn prepare_without_model(problem: &mut Problem, stage: Stage, expected_mw: Vec<Vec<f64>>) {
-    problem.sites = expected_mw.into_iter().map(SiteWindow::expecting).collect();
+    problem.expect(expected_mw);
     hold(problem, shares_of_load_and_wind(problem, stage));
 }
 

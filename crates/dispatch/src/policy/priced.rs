@@ -222,7 +222,7 @@ fn ask_downward(problem: &Problem, requirement: &Requirement, t: usize, batch: &
 /// The room that the last commitment before period `t` will hold, beyond the spinning reserve. It will start units
 /// to get it, so an earlier plan must expect that cost too.
 fn later_margin_mw(problem: &Problem, answers: &Answers, tier: &Asked, t: usize) -> f64 {
-    let spinning = problem.system.reserves.iter().filter(|product| product.kind.is_spinning());
+    let spinning = problem.during(t).reserves.iter().filter(|product| product.kind.is_spinning());
     let spinning_mw: f64 = spinning.map(|product| product.required_mw(problem.horizon.time(t))).sum();
     tier.later_margin.map_or(0.0, |id| (answers.point(id).threshold_mw - spinning_mw).max(0.0))
 }

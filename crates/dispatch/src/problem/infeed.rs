@@ -6,12 +6,13 @@ use jiff::SignedDuration;
 use super::Problem;
 use super::windows::Status;
 
-/// A unit, a store, or one end of a link between two islands. The loss of a link within an island moves flows, and
+/// A unit, a store, a tie, or one end of a link between two islands. The loss of a link within an island moves flows, and
 /// takes no power away.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Infeed {
     Unit(usize),
     Store(usize),
+    Tie(usize),
     /// The end that a positive flow reaches, or the other.
     LinkEnd {
         link: usize,
@@ -24,6 +25,7 @@ impl Infeed {
         match self {
             Self::Unit(g) => Asset::Unit(g),
             Self::Store(s) => Asset::Storage(s),
+            Self::Tie(k) => Asset::Tie(k),
             Self::LinkEnd { link, .. } => Asset::Link(link),
         }
     }
@@ -40,13 +42,14 @@ impl Problem<'_> {
         let system = self.system;
         let units = system.units.iter().enumerate().filter(move |&(g, _)| self.units[g].status[t] != Status::Off);
         let links = system.links.iter().enumerate();
-        let ties = links.filter(move |(_, link)| self.island_of(link.from, t) != self.island_of(link.to, t));
-        let ends = ties.flat_map(|(k, link)| {
+        let between_islands = links.filter(move |(_, link)| self.island_of(link.from, t) != self.island_of(link.to, t));
+        let ends = between_islands.flat_map(|(k, link)| {
             [(true, link.to), (false, link.from)].map(|(is_to, bus)| (Infeed::LinkEnd { link: k, is_to }, bus))
         });
         (units.map(|(g, unit)| (Infeed::Unit(g), unit.bus)))
             .chain(system.storage.iter().enumerate().map(|(s, store)| (Infeed::Store(s), store.bus)))
             .chain(ends)
+            .chain(system.ties.iter().enumerate().map(|(k, tie)| (Infeed::Tie(k), tie.bus)))
     }
 
     /// Whether trips and failed starts count in the risk.
@@ -72,6 +75,7 @@ impl Problem<'_> {
         };
         match infeed {
             Infeed::Store(s) => trip(self.system.storage[s].reliability, exposed),
+            Infeed::Tie(k) => trip(self.system.ties[k].reliability, exposed),
             Infeed::LinkEnd { link, .. } => trip(self.system.links[link].reliability, exposed),
             Infeed::Unit(g) => {
                 let unit = &self.system.units[g];

@@ -8,14 +8,14 @@ mod windows;
 
 use std::sync::Arc;
 
-use headroom_grid::{Asset, Horizon, Site, System, hours};
+use headroom_grid::{Asset, Horizon, Site, System, Timeline, hours};
 use jiff::{SignedDuration, Timestamp};
 
 pub(crate) use self::caps::{CapChoice, Relief, spread_mw};
 pub(crate) use self::infeed::Infeed;
 pub(crate) use self::reach::{QUICKEST_DELIVERY, Reach, SLOWEST_DELIVERY, can_stop, stops_from_mw};
 pub(crate) use self::requirement::{Area, DemandCurve, EligibleSupply, Requirement, Tier};
-pub(crate) use self::windows::{Allowance, EndCost, SiteWindow, Status, StoreWindow, UnitWindow};
+pub(crate) use self::windows::{Allowance, Band, EndCost, SiteWindow, Status, StoreWindow, UnitWindow};
 use crate::Settings;
 use crate::topology::Topology;
 
@@ -24,7 +24,9 @@ const TIE_BREAK: f64 = 1e-12;
 
 /// A security-constrained unit commitment (SCUC) or, with every status settled, an economic dispatch (SCED).
 pub(crate) struct Problem<'a> {
+    /// For assets and the network. Prices, limits and requirements come from [`Problem::during`].
     pub(crate) system: &'a System,
+    pub(crate) timeline: Timeline<'a>,
     pub(crate) settings: &'a Settings,
     /// When the solve is made, which may be long before its horizon begins.
     pub(crate) now: Timestamp,
@@ -52,6 +54,21 @@ pub(crate) struct LastSetPoints {
 }
 
 impl Problem<'_> {
+    /// The system with its prices, limits and requirements as they stand in period `t`.
+    pub(crate) fn during(&self, t: usize) -> &System {
+        self.timeline.at(t)
+    }
+
+    /// Plans on this power from each site, as far as its outages and derates allow.
+    pub(crate) fn expect(&mut self, sites_mw: Vec<Vec<f64>>) {
+        let (system, horizon) = (self.system, self.horizon);
+        let site = |(s, powers_mw): (usize, Vec<f64>)| {
+            let available = |(t, mw)| system.available_mw(s, mw, horizon.time(t), horizon.time(t + 1));
+            SiteWindow::expecting(powers_mw.into_iter().enumerate().map(available).collect())
+        };
+        self.sites = sites_mw.into_iter().enumerate().map(site).collect();
+    }
+
     /// The length of a period in hours, which turns a price into a cost.
     pub(crate) fn hours(&self) -> f64 {
         hours(self.horizon.step)
@@ -87,15 +104,20 @@ impl Problem<'_> {
         self.topologies[t].network.island_of(bus)
     }
 
-    /// The limit that derates put on a store or a link in period `t`. Zero while it is out of service.
+    /// The limit that derates put on a store, a link or a tie in period `t`. Zero while it is out of service.
     pub(crate) fn derated_mw(&self, asset: Asset, t: usize) -> f64 {
         self.system.derated_limit_mw(asset, self.horizon.time(t), self.horizon.time(t + 1)).unwrap_or(0.0)
     }
 
     /// The least and greatest flow of link `k` in period `t`.
     pub(crate) fn link_range_mw(&self, k: usize, t: usize) -> (f64, f64) {
-        let (link, limit_mw) = (&self.system.links[k], self.derated_mw(Asset::Link(k), t));
+        let (link, limit_mw) = (&self.during(t).links[k], self.derated_mw(Asset::Link(k), t));
         (link.min_mw.clamp(-limit_mw, limit_mw), link.max_mw.clamp(-limit_mw, limit_mw))
+    }
+
+    /// The least and greatest flow of tie `k` in period `t`.
+    pub(crate) fn tie_range_mw(&self, k: usize, t: usize) -> (f64, f64) {
+        self.during(t).ties[k].range_mw(self.derated_mw(Asset::Tie(k), t))
     }
 
     /// The load at each bus in period `t`.

@@ -4,7 +4,7 @@
 use headroom_grid::{Unit, hours};
 use jiff::SignedDuration;
 
-use super::windows::{Status, UnitWindow};
+use super::windows::{Band, Status, UnitWindow};
 
 /// Reserve must be deliverable by the time it is needed, but gets at least the first of these and at most the
 /// second: large errors come fast, however far ahead they lie.
@@ -124,9 +124,25 @@ impl<'a> Reach<'a> {
         Some(if is_all_but_there { above_min.min(can_stop_from) } else { above_min })
     }
 
+    /// As [`Reach::ramp_range_mw`], and as far inside its band as that allows.
+    pub(crate) fn output_range_mw(&self, on: &[bool], settled_mw: &[f64], t: usize) -> (f64, f64) {
+        let (least_mw, most_mw) = self.ramp_range_mw(on, settled_mw, t);
+        let within = |band: &Band| (band.least_mw.clamp(least_mw, most_mw), band.most_mw.clamp(least_mw, most_mw));
+        self.window.bands.get(t).map_or((least_mw, most_mw), within)
+    }
+
+    /// The outputs in period `t` that lie in its band, and from which it can reach the later bands of its run.
+    pub(crate) fn towards_bands_mw(&self, on: &[bool], t: usize) -> (f64, f64) {
+        let bands = self.window.bands.iter().zip(on).skip(t).take_while(|&(_, &on)| on).collect::<Vec<_>>();
+        bands.into_iter().rfold((f64::NEG_INFINITY, f64::INFINITY), |(least_mw, most_mw), (band, _)| {
+            let within = |mw: f64| mw.clamp(band.least_mw, band.most_mw);
+            (within(least_mw - self.ramps.rise_mw), within(most_mw + self.ramps.fall_mw))
+        })
+    }
+
     /// The least and the most that its ramps let it produce in period `t` of the statuses `on`. `settled_mw` holds
     /// its output in the periods that are taken as given; with none, it moves freely from its measured state.
-    pub(crate) fn output_range_mw(&self, on: &[bool], settled_mw: &[f64], t: usize) -> (f64, f64) {
+    pub(crate) fn ramp_range_mw(&self, on: &[bool], settled_mw: &[f64], t: usize) -> (f64, f64) {
         let Some(max_mw) = self.window.max_mw[t].filter(|_| on[t]) else { return (0.0, 0.0) };
         let (min_mw, first_free) = (self.unit.min_mw, settled_mw.len());
         let (least_mw, most_mw) = match self.run_start(on, t).filter(|&start| start >= first_free) {
@@ -144,6 +160,11 @@ impl<'a> Reach<'a> {
         (least_mw, most_mw.clamp(least_mw, max_mw))
     }
 
+    /// Whether an order fixes its output in period `t`.
+    pub(crate) fn is_fixed(&self, t: usize) -> bool {
+        self.window.bands.get(t).is_some_and(|band| band.is_fixed)
+    }
+
     /// The most that it may produce in period `t` and still ramp down to its next planned stop.
     pub(crate) fn before_stop_mw(&self, on: &[bool], t: usize) -> f64 {
         let stop = self.next_stop(on, t).filter(|&stop| self.window.max_mw.get(stop).is_none_or(Option::is_some));
@@ -159,9 +180,10 @@ impl<'a> Reach<'a> {
     }
 
     /// The most that it can give in period `t` from standstill, with `spare` time to ramp once it has started, and
-    /// go on giving for `sustained_h` hours. Nothing while it is out of service or must still rest.
+    /// go on giving for `sustained_h` hours. Nothing while it is out of service, held off or resting.
     pub(crate) fn from_standstill_mw(&self, t: usize, spare: SignedDuration, sustained_h: f64) -> f64 {
-        let Some(max_mw) = self.window.max_mw[t].filter(|_| t >= self.window.resting && !spare.is_negative()) else {
+        let may_start = t >= self.window.resting && !self.window.barred.contains(&t) && !self.is_fixed(t);
+        let Some(max_mw) = self.window.max_mw[t].filter(|_| may_start && !spare.is_negative()) else {
             return 0.0;
         };
         let first_mw = Ramps::new(self.unit, self.interval, self.interval).first_output_mw();

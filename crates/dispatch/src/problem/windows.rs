@@ -21,6 +21,10 @@ pub(crate) struct UnitWindow {
     pub(crate) may_start: Vec<bool>,
     /// Its derated maximum, or `None` while it is out of service.
     pub(crate) max_mw: Vec<Option<f64>>,
+    /// Where orders hold its output while it runs. Empty if none ever does.
+    pub(crate) bands: Vec<Band>,
+    /// The periods in which it is held off, or could not start and still stop in time for a hold.
+    pub(crate) barred: Vec<usize>,
     /// For how many periods its minimum down time still holds it off.
     pub(crate) resting: usize,
     /// The period of a stop that is planned for just beyond the horizon.
@@ -48,6 +52,16 @@ impl UnitWindow {
         let of_switches: f64 = (0..on.len()).filter(|&t| on[t] != was_on(t)).filter_map(of_switch).sum();
         of_switches + if on.last() == Some(&true) { cost.of_being_on.max(0.0) } else { (-cost.of_being_on).max(0.0) }
     }
+}
+
+/// The outputs between which a running unit must stay in one period, with all the room that it holds. On its way from
+/// a start or to a stop it may lie below them.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Band {
+    pub(crate) least_mw: f64,
+    pub(crate) most_mw: f64,
+    /// Whether its output is fixed, so that it does not regulate either.
+    pub(crate) is_fixed: bool,
 }
 
 /// What the state in which a unit ends the horizon will cost after it, in $.

@@ -5,8 +5,7 @@ use headroom_grid::Quantity;
 use super::ledger::Plan;
 use super::merit_order::{self, Course};
 use super::task::Task;
-use crate::fleet::FleetPrices;
-use crate::problem::{Problem, SiteWindow, Status};
+use crate::problem::{Problem, Status};
 use crate::topology::Topologies;
 use crate::{Schedule, Stage};
 
@@ -16,13 +15,12 @@ const CAPACITY_PER_MW: f64 = 1.2;
 impl Task<'_> {
     /// A degraded schedule made at once, with no solver and no query.
     pub fn fallback(&self, reason: &str) -> Schedule {
-        let fleet = FleetPrices::new(self.system, self.settings);
+        let fleet = self.fleet_prices();
         let unconnected = |_| self.problem_over(&fleet, Topologies::without_lines(self.system, self.horizon().periods));
         let mut problem = self.problem(&fleet, &mut Topologies::default()).unwrap_or_else(unconnected);
         let outlook = self.ledger.plans.last_outlook(self.system, &problem.horizon);
         let has_outlook = outlook.is_some() || self.system.sites.is_empty();
-        problem.sites =
-            outlook.unwrap_or_else(|| self.as_if_balanced(&problem)).into_iter().map(SiteWindow::expecting).collect();
+        problem.expect(outlook.unwrap_or_else(|| self.as_if_balanced(&problem)));
         self.settle_statuses(&mut problem, has_outlook);
         let course = Course { last: self.ledger.plans.last_set_points(), steers_energy: self.stage == Stage::Dispatch };
         Schedule { degraded: Some(reason.to_owned()), ..merit_order::schedule(&problem, course, self.blank(&problem)) }
@@ -38,7 +36,8 @@ impl Task<'_> {
     }
 
     /// Keeps the standing plan where there is one. A day-ahead stage with an outlook instead keeps the cheapest
-    /// units on throughout, enough of them to cover the peak, unless it would only replace a sound plan for the present.
+    /// units on throughout, enough of them to cover the peak and the floors, unless it would only replace a sound plan
+    /// for the present.
     fn settle_statuses(&self, problem: &mut Problem, has_outlook: bool) {
         let (system, periods) = (self.system, problem.horizon.periods);
         let fixed_mw: f64 = system.buses.iter().map(|bus| bus.fixed_load_mw).sum();
@@ -48,22 +47,23 @@ impl Task<'_> {
         };
         let mut uncovered_mw = CAPACITY_PER_MW * (0..periods).map(net_load_mw).fold(0.0, f64::max);
         let mut order: Vec<usize> = (0..system.units.len()).collect();
-        order.sort_by(|&a, &b| merit_order::merit(&system.units[a]).total_cmp(&merit_order::merit(&system.units[b])));
+        let merit = |g: usize| merit_order::merit(&problem.during(0).units[g]);
+        order.sort_by(|&a, &b| merit(a).total_cmp(&merit(b)));
+        let (floors, mut is_kept_on) = (problem.during(0).online_floors.clone(), vec![false; system.units.len()]);
         let is_sound = |plan: &Plan| !plan.is_degraded && plan.horizon.period_at(self.now).is_some();
         let is_replanning = problem.horizon.start <= self.now && self.ledger.plans.day_ahead().any(is_sound);
         for g in order.into_iter().filter(|_| self.stage != Stage::Dispatch) {
             let (window, conditions) = (&problem.units[g], self.conditions(g, problem.horizon));
-            let by_merit =
-                (self.stage == Stage::DayAhead && has_outlook && !is_replanning).then_some(uncovered_mw > 0.0);
+            let mut unmet = floors.iter().filter(|floor| floor.online(|g| is_kept_on[g]) < floor.minimum);
+            let is_needed = uncovered_mw > 0.0 || unmet.any(|floor| floor.online(|other| other == g) > 0.0);
+            let by_merit = (self.stage == Stage::DayAhead && has_outlook && !is_replanning).then_some(is_needed);
             let on = conditions.follow(periods, |t, is_on| match window.status[t] {
                 Status::Free => by_merit.unwrap_or(window.planned[t]) && (is_on || window.may_start[t]),
                 settled => settled == Status::On,
             });
-            uncovered_mw -= if on.iter().all(|&on| on) && system.units[g].energy_budgets.is_empty() {
-                system.units[g].max_mw
-            } else {
-                0.0
-            };
+            is_kept_on[g] = on.iter().all(|&on| on);
+            uncovered_mw -=
+                if is_kept_on[g] && system.units[g].energy_budgets.is_empty() { system.units[g].max_mw } else { 0.0 };
             problem.units[g].status = conditions.fixed_window(&on).status;
         }
     }

@@ -15,13 +15,14 @@ use crate::{BusSchedule, ProductSchedule, Schedule, SiteSchedule, StorageSchedul
 #[derive(Clone, Copy)]
 pub(super) struct Course<'a> {
     pub(super) last: Option<(&'a SetPoints, Horizon)>,
-    /// Whether units, stores and sites keep to it too, or only links and phase shifters. A commitment looks far past it.
+    /// Whether units, stores and sites keep to it too, or only links, ties and phase shifters. A commitment looks far past it.
     pub(super) steers_energy: bool,
 }
 
 impl Course<'_> {
     fn power_mw(self, problem: &Problem, asset: Asset, t: usize) -> Option<f64> {
-        let (set_points, horizon) = self.last.filter(|_| self.steers_energy || matches!(asset, Asset::Link(_)))?;
+        let (set_points, horizon) =
+            self.last.filter(|_| self.steers_energy || matches!(asset, Asset::Link(_) | Asset::Tie(_)))?;
         set_points.power_mw(asset, horizon, problem.horizon.time(t))
     }
 
@@ -59,6 +60,7 @@ pub(super) fn schedule(problem: &Problem, course: Course, blank: Schedule) -> Sc
             let (least, most) = problem.link_range_mw(k, t);
             course.power_mw(problem, Asset::Link(k), t).unwrap_or_default().clamp(least, most)
         }),
+        ties_mw: vec![Vec::new(); system.ties.len()],
         buses: vec![BusSchedule::default(); system.buses.len()],
         ..blank
     };
@@ -81,7 +83,7 @@ pub(super) fn schedule(problem: &Problem, course: Course, blank: Schedule) -> Sc
         storage_mw: vec![Vec::new(); system.storage.len()],
     };
     schedule.reserves =
-        system.reserves.iter().map(|product| unmet(assemble::required_mw(problem, &schedule, product))).collect();
+        (0..system.reserves.len()).map(|r| unmet(assemble::required_mw(problem, &schedule, r))).collect();
     assemble::flows(problem, &mut schedule, &flows_mw, |line, t| shifts_rad[t][line], overloads.into_iter());
     assemble::finish(problem, &mut schedule, |_, _| 0.0);
     schedule.costs.objective = schedule.costs.running + schedule.costs.switching;
@@ -95,10 +97,11 @@ pub(super) fn merit(unit: &Unit) -> f64 {
 
 /// A store keeps to its course for as long as its energy and its room last.
 fn store(problem: &Problem, course: Course, s: usize) -> StorageSchedule {
-    let (store, hours) = (&problem.system.storage[s], problem.hours());
+    let hours = problem.hours();
     let mut held_mwh = problem.stores[s].initial_mwh;
     let mut part = StorageSchedule { initial_mwh: held_mwh, ..StorageSchedule::default() };
     for t in 0..problem.horizon.periods {
+        let store = &problem.during(t).storage[s];
         let asked_mw = course.power_mw(problem, Asset::Storage(s), t).unwrap_or_default();
         let limit_mw = problem.derated_mw(Asset::Storage(s), t);
         let deliverable_mw = (held_mwh - store.min_mwh) * store.discharge_efficiency / hours;
@@ -142,7 +145,7 @@ impl Balance<'_> {
 
 /// Decides period `t`, and returns each bus's injection.
 fn dispatch_period(problem: &Problem, course: Course, schedule: &mut Schedule, t: usize) -> Vec<f64> {
-    let system = problem.system;
+    let system = problem.during(t);
     let ranges: Vec<(f64, f64)> =
         (0..system.units.len()).map(|g| reachable_mw(problem, &schedule.units[g], g, t)).collect();
     let mut balance = on_course(problem, course, schedule, &ranges, t);
@@ -158,6 +161,12 @@ fn dispatch_period(problem: &Problem, course: Course, schedule: &mut Schedule, t
         let moved_mw = balance.short_mw(bus).clamp(room_mw.min(0.0), room_mw.max(0.0));
         balance.inject(bus, moved_mw);
         *output_mw += moved_mw;
+    }
+    for (k, (tie, flows_mw)) in system.ties.iter().zip(&mut schedule.ties_mw).enumerate() {
+        let (least_mw, most_mw) = problem.tie_range_mw(k, t);
+        let moved_mw = balance.short_mw(tie.bus).clamp(least_mw - flows_mw[t], most_mw - flows_mw[t]);
+        balance.inject(tie.bus, moved_mw);
+        flows_mw[t] += moved_mw;
     }
     for (s, part) in schedule.sites.iter_mut().enumerate().filter(|&(s, _)| system.sites[s].curtailable) {
         for limit_mw in [part.expected_mw[t], part.expected_mw[t].min(0.0)] {
@@ -200,13 +209,20 @@ fn on_course<'a>(
         balance.inject(link.from, -flows[t]);
         balance.inject(link.to, flows[t] * link.delivered_share());
     }
+    for (k, (tie, flows_mw)) in system.ties.iter().zip(&mut schedule.ties_mw).enumerate() {
+        let (least_mw, most_mw) = problem.tie_range_mw(k, t);
+        flows_mw.push(course.power_mw(problem, Asset::Tie(k), t).unwrap_or_default().clamp(least_mw, most_mw));
+        balance.inject(tie.bus, flows_mw[t]);
+    }
     balance
 }
 
 /// The least and the most that a unit can produce in period `t`, given its periods so far.
 fn reachable_mw(problem: &Problem, part: &UnitSchedule, g: usize, t: usize) -> (f64, f64) {
     let reach = problem.reach(g);
-    let (least_mw, most_mw) = reach.output_range_mw(&part.on, &part.output_mw, t);
+    let (least_mw, most_mw) = reach.ramp_range_mw(&part.on, &part.output_mw, t);
     let allowed_mw = reach.before_stop_mw(&part.on, t).min(reach.within_budget_mw(&part.output_mw, t));
-    (least_mw, most_mw.min(allowed_mw).max(least_mw))
+    let within = |mw: f64| mw.clamp(least_mw, most_mw.min(allowed_mw).max(least_mw));
+    let (ordered_least_mw, ordered_most_mw) = reach.towards_bands_mw(&part.on, t);
+    (within(ordered_least_mw), within(ordered_most_mw))
 }

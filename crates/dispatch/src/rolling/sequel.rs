@@ -4,7 +4,9 @@
 //! unit is left to stand in. One that is on when they do not costs its loss at minimum output, at their prices. The
 //! worth of a state is the cheapest way from it back to those plans, with the starts that this takes.
 
-use headroom_grid::{Horizon, Unit, hours};
+use std::borrow::Cow;
+
+use headroom_grid::{Asset, Horizon, Key, System, Unit, hours};
 use jiff::{SignedDuration, Timestamp};
 
 use super::ledger::Plan;
@@ -18,6 +20,8 @@ const FURTHEST: SignedDuration = SignedDuration::from_hours(48);
 
 pub(super) struct Sequel<'a> {
     task: Task<'a>,
+    /// The system at its mean costs over the stretches.
+    system: Cow<'a, System>,
     fleet: FleetPrices,
     horizon: Horizon,
     /// In order, from the horizon's end for as long as a plan reaches.
@@ -59,16 +63,17 @@ impl<'a> Sequel<'a> {
                 [start, plan.horizon.time(t + 1)].map(|time| hours(time.duration_since(horizon.end())));
             let price_per_mwh = plan.energy_per_mwh(start).unwrap_or(fleet.marginal_per_mwh);
             let energy_per_mwh = price_per_mwh.min(fleet.replacement_per_mwh()).max(0.0);
-            let spare_mw = capacity_mw + sites_mw.sum::<f64>() - fixed_load_mw;
+            let spare_mw = capacity_mw + sites_mw.sum::<f64>() - fixed_load_mw
+                + imports_mw(system, start, plan.horizon.time(t + 1));
             stretches.push(Stretch { plan, start, from_h, to_h, energy_per_mwh, spare_mw });
             start = plan.horizon.time(t + 1);
         }
-        Self { task: *task, fleet: *fleet, horizon, stretches }
+        Self { task: *task, system: system.during(horizon.end(), start), fleet: *fleet, horizon, stretches }
     }
 
     /// What each state of unit `g` at the horizon's end will cost.
     pub(super) fn end_cost(&self, g: usize) -> EndCost {
-        let (unit, end) = (&self.task.system.units[g], self.horizon.end());
+        let (unit, end) = (&self.system.units[g], self.horizon.end());
         if self.stretches.is_empty() {
             return EndCost::default();
         }
@@ -88,6 +93,17 @@ impl<'a> Sequel<'a> {
             of_stops: periods.map(|t| course.when_off(past_end_h(t, rest)) - off).collect(),
         }
     }
+}
+
+/// The most that all ties can bring in during `[from, to)`.
+fn imports_mw(system: &System, from: Timestamp, to: Timestamp) -> f64 {
+    let most_mw = |k: usize| {
+        let (tie, varied) = (&system.ties[k], |key: Key| system.varied(key.of(k), from, to));
+        let limit_mw = system.derated_limit_mw(Asset::Tie(k), from, to).unwrap_or(0.0);
+        let scheduled_mw = varied(Key::TieSchedule).or(tie.schedule_mw).unwrap_or(f64::INFINITY);
+        varied(Key::TieImport).unwrap_or(tie.import_mw).min(limit_mw).min(scheduled_mw)
+    };
+    (0..system.ties.len()).map(most_mw).sum()
 }
 
 /// One unit after the horizon. Times are in hours after its end.

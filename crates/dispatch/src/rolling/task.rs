@@ -28,6 +28,12 @@ pub struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
+    /// The fleet's prices, at the mean costs of the stage's horizon.
+    pub(super) fn fleet_prices(&self) -> FleetPrices {
+        let horizon = self.horizon();
+        FleetPrices::new(&self.system.during(horizon.start, horizon.end()), self.settings)
+    }
+
     /// The stage's problem, with no sites or requirements yet.
     pub(super) fn problem(
         &self,
@@ -42,6 +48,7 @@ impl<'a> Task<'a> {
         let sequel = Sequel::new(self, fleet, horizon);
         Problem {
             system: self.system,
+            timeline: self.system.over(&horizon),
             settings: self.settings,
             now: self.now,
             horizon,

@@ -63,7 +63,7 @@ impl Task<'_> {
         if self.stage != Stage::Dispatch || next_commitment <= horizon.step {
             return None;
         }
-        let fleet = FleetPrices::new(self.system, self.settings);
+        let fleet = self.fleet_prices();
         let scarce: Vec<usize> = (0..horizon.periods).filter(|&t| self.is_scarce(schedule, t, &fleet)).collect();
         let until_commitment = horizon.periods_covering(next_commitment);
         let first_start = |g: usize| horizon.periods_covering(self.settings.notice.of(&self.system.units[g])).max(1);

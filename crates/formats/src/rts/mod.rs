@@ -157,7 +157,7 @@ impl Reader<'_> {
             } else if kind == "synccond" {
                 idle.push(name);
             } else if !self.add_site(record, bus, reservoir)? {
-                self.system.units.push(plant::unit(record, bus)?);
+                self.system.units.push(plant::unit(record, bus, &mut self.system.fuels)?);
                 categories.units.push(record.text("Category"));
             }
             Ok(())
@@ -234,7 +234,8 @@ impl Reader<'_> {
         }
         let floor = self.pointers.find(Parameter::Minimum, name).into_iter().flatten().next();
         let curtailable = floor.is_none();
-        let site = Site { name: name.into(), quantity, buses: at_bus(bus), capacity_mw, curtailable };
+        let site =
+            Site { name: name.into(), quantity, buses: at_bus(bus), capacity_mw, curtailable, ..Site::default() };
         self.system.sites.push(site);
         // One file for both limits fixes the output, and need not be read twice.
         let file = |at: usize| self.pointers.all[at].record.text("Data File");

@@ -3,13 +3,20 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use headroom_grid::{CostCurve, CostPoint, Reliability, StartCost, Storage, Technology, Unit, UnitState};
+use headroom_grid::{
+    CostCurve, CostPoint, Fuel, FuelUse, HeatPoint, Reliability, StartCost, StartHeat, Storage, Technology, Unit,
+    UnitState,
+};
 
 use crate::assets::{bus_of, from_hours, mean_times};
 use crate::table::{Record, Records, simplified};
 use crate::{Fault, ReadError, ReadOptions};
 
-pub(super) fn unit(record: Record<'_>, bus: usize) -> Result<Unit, Fault> {
+const FUEL_PRICE: &str = "Fuel Price $/MMBTU";
+const CO2_RATE: &str = "Emissions CO2 Lbs/MMBTU";
+const TONNES_PER_POUND: f64 = 0.453_592_37e-3;
+
+pub(super) fn unit(record: Record<'_>, bus: usize, fuels: &mut Vec<Fuel>) -> Result<Unit, Fault> {
     let name = record.name("GEN UID")?;
     let (min_mw, max_mw) = (record.optional("PMin MW")?.unwrap_or(0.0), record.number("PMax MW")?);
     if min_mw > max_mw {
@@ -32,8 +39,9 @@ pub(super) fn unit(record: Record<'_>, bus: usize) -> Result<Unit, Fault> {
         technology,
         min_mw,
         max_mw,
-        cost: running_cost(record, max_mw)?,
-        start_costs: start_costs(record, min_down_h)?,
+        cost: running_curve(record, max_mw, Measure::Cost)?,
+        start_costs: start_categories(record, min_down_h, Measure::Cost)?,
+        fuel_use: fuel_use(record, max_mw, min_down_h, fuels)?,
         shutdown_cost: record.amount("Non Fuel Shutdown Cost $")?.unwrap_or(0.0),
         min_up: from_hours(record.amount("Min Up Time Hr")?.unwrap_or(0.0)),
         min_down: from_hours(min_down_h),
@@ -59,9 +67,27 @@ fn reliability(record: Record<'_>) -> Result<Option<Reliability>, Fault> {
     Ok(mttf_h.map(|mttf_h| mean_times(mttf_h, mttr_h)))
 }
 
+/// What a quantity of heat, and all else, is counted at: a unit's cost, or its fuel alone.
+#[derive(Clone, Copy)]
+enum Measure {
+    Cost,
+    Heat,
+}
+
+impl Measure {
+    fn per_mmbtu(self, price: impl FnOnce() -> Result<f64, Fault>) -> Result<f64, Fault> {
+        if let Self::Cost = self { price() } else { Ok(1.0) }
+    }
+
+    fn beside_fuel(self, cost: Option<f64>) -> f64 {
+        cost.filter(|_| matches!(self, Self::Cost)).unwrap_or(0.0)
+    }
+}
+
 /// The first point burns at the average heat rate, and each later one adds its incremental rate.
-fn running_cost(record: Record<'_>, max_mw: f64) -> Result<CostCurve, Fault> {
-    let other_per_mwh = record.optional("VOM")?.unwrap_or(0.0);
+fn running_curve(record: Record<'_>, max_mw: f64, measure: Measure) -> Result<CostCurve, Fault> {
+    let other_per_mwh = measure.beside_fuel(record.optional("VOM")?);
+    let per_mwh = |rate: f64| Ok(rate / 1000.0 * measure.per_mmbtu(|| record.number(FUEL_PRICE))? + other_per_mwh);
     let mut points: Vec<CostPoint> = Vec::new();
     for index in 0.. {
         let share_heading = format!("Output_pct_{index}");
@@ -73,17 +99,16 @@ fn running_cost(record: Record<'_>, max_mw: f64) -> Result<CostCurve, Fault> {
         let last = points.last().copied().unwrap_or(CostPoint { output_mw: 0.0, cost_per_h: 0.0 });
         let output_mw = share * max_mw;
         if index == 0 || output_mw > last.output_mw {
-            let per_mwh = record.number(&heading)? / 1000.0 * record.number("Fuel Price $/MMBTU")? + other_per_mwh;
-            points.push(CostPoint { output_mw, cost_per_h: last.cost_per_h + per_mwh * (output_mw - last.output_mw) });
+            let added = record.number(&heading).and_then(per_mwh)? * (output_mw - last.output_mw);
+            points.push(CostPoint { output_mw, cost_per_h: last.cost_per_h + added });
         } else if output_mw < last.output_mw && share > 0.0 {
             return Err(record.fault(&share_heading, format!("{share} is below the point before it")));
         }
     }
     Ok(match points[..] {
-        [] => match record.amount("HR_avg_0")?.filter(|&rate| rate > 0.0) {
-            Some(rate) => CostCurve::linear(rate / 1000.0 * record.number("Fuel Price $/MMBTU")? + other_per_mwh),
-            None => CostCurve::linear(other_per_mwh),
-        },
+        [] => {
+            CostCurve::linear(record.amount("HR_avg_0")?.filter(|&rate| rate > 0.0).map_or(Ok(other_per_mwh), per_mwh)?)
+        }
         [only] if only.output_mw > 0.0 => CostCurve::linear(only.cost_per_h / only.output_mw),
         _ => CostCurve::Piecewise(points),
     })
@@ -91,8 +116,8 @@ fn running_cost(record: Record<'_>, max_mw: f64) -> Result<CostCurve, Fault> {
 
 /// No start comes sooner than the minimum down time. Where that or the data leaves a colder category no later than a
 /// hotter one, the colder applies.
-fn start_costs(record: Record<'_>, min_down_h: f64) -> Result<Vec<StartCost>, Fault> {
-    let fixed = record.amount("Non Fuel Start Cost $")?.unwrap_or(0.0);
+fn start_categories(record: Record<'_>, min_down_h: f64, measure: Measure) -> Result<Vec<StartCost>, Fault> {
+    let fixed = measure.beside_fuel(record.amount("Non Fuel Start Cost $")?);
     let mut categories: Vec<StartCost> = Vec::new();
     for state in ["Hot", "Warm", "Cold"] {
         let heat = record.amount(&format!("Start Heat {state} MBTU"))?;
@@ -100,7 +125,7 @@ fn start_costs(record: Record<'_>, min_down_h: f64) -> Result<Vec<StartCost>, Fa
         let (Some(heat), Some(hours)) = (heat, record.amount(&format!("Start Time {state} Hr"))?) else { continue };
         let after = from_hours(hours.max(min_down_h));
         categories.retain(|hotter| hotter.after < after);
-        let cost = fixed + heat * record.optional("Fuel Price $/MMBTU")?.unwrap_or(0.0);
+        let cost = fixed + heat * measure.per_mmbtu(|| Ok(record.optional(FUEL_PRICE)?.unwrap_or(0.0)))?;
         if categories.last().is_none_or(|hotter| hotter.cost < cost) {
             categories.push(StartCost { after, cost });
         }
@@ -108,6 +133,40 @@ fn start_costs(record: Record<'_>, min_down_h: f64) -> Result<Vec<StartCost>, Fa
     let hottest = StartCost { after: from_hours(min_down_h), cost: categories.first().map_or(fixed, |hot| hot.cost) };
     categories.splice(..categories.len().min(1), [hottest]);
     Ok(categories)
+}
+
+/// What a unit burns, with its fuel added to `fuels` if that is new. The file prices fuel for each unit, so one of the
+/// same name with another price or rate of CO2 is named after its first unit too.
+fn fuel_use(record: Record<'_>, max_mw: f64, min_down_h: f64, fuels: &mut Vec<Fuel>) -> Result<Option<FuelUse>, Fault> {
+    let Ok(kind) = record.name("Fuel") else { return Ok(None) };
+    let price_per_mmbtu = record.optional(FUEL_PRICE)?.unwrap_or(0.0);
+    // The file's columns of emissions say "Unit-specific" where they give no rate.
+    let is_unstated = simplified(record.text(CO2_RATE)) == "unitspecific";
+    let co2_lb = if is_unstated { 0.0 } else { record.amount(CO2_RATE)?.unwrap_or(0.0) };
+    let mut fuel = Fuel { name: kind.into(), price_per_mmbtu, co2_t_per_mmbtu: co2_lb * TONNES_PER_POUND };
+    let is_alike = |other: &Fuel| {
+        other.name.split(" of ").next() == Some(kind)
+            && (other.price_per_mmbtu, other.co2_t_per_mmbtu) == (price_per_mmbtu, fuel.co2_t_per_mmbtu)
+    };
+    let position = fuels.iter().position(is_alike).unwrap_or(fuels.len());
+    if position == fuels.len() {
+        if fuels.iter().any(|other| other.name == kind) {
+            fuel.name = format!("{kind} of {}", record.name("GEN UID")?);
+        }
+        fuels.push(fuel);
+    }
+    let curve = running_curve(record, max_mw, Measure::Heat)?;
+    let outputs_mw = match &curve {
+        CostCurve::Piecewise(points) => points.iter().map(|point| point.output_mw).collect(),
+        CostCurve::Quadratic { .. } => vec![0.0, 1.0],
+    };
+    let starts = start_categories(record, min_down_h, Measure::Heat)?;
+    Ok(Some(FuelUse {
+        fuel: position,
+        heat: outputs_mw.into_iter().map(|mw| HeatPoint { output_mw: mw, mmbtu_per_h: curve.cost_per_h(mw) }).collect(),
+        starts: starts.into_iter().map(|StartCost { after, cost }| StartHeat { after, mmbtu: cost }).collect(),
+        included_per_mmbtu: price_per_mmbtu,
+    }))
 }
 
 /// A store from its generator's row and its reservoir's.
@@ -144,6 +203,7 @@ fn reservoir_store(
         discharge_efficiency: reservoir.amount("Discharge Efficiency")?.unwrap_or(efficiency),
         end_value_per_mwh: None,
         reliability: None,
+        cost_per_mwh: 0.0,
     })
 }
 

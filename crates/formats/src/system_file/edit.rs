@@ -2,15 +2,16 @@
 
 use std::collections::HashMap;
 
-use headroom_grid::{Reliability, System};
+use headroom_grid::{Key, Reliability, Steps, System, Variations};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::document::{Document, Place};
 use super::schema::{Name, Time};
+use super::varying::Columns;
 use crate::error::quoted;
 use crate::options::Duration;
-use crate::{Fault, ReadError};
+use crate::{Fault, ReadError, ReadOptions};
 
 /// Applies one document to a system.
 ///
@@ -21,6 +22,14 @@ pub(super) struct Editor<'a> {
     pub(super) faults: &'a mut ReadError,
     /// The entry being applied.
     pub(super) place: Place,
+    /// The position of the asset at hand, and whether that entry makes it.
+    pub(super) asset: usize,
+    pub(super) is_new: bool,
+    /// The system's variations, which are kept here while its assets are borrowed.
+    pub(super) variations: Variations,
+    /// How to read a column of values, where its entry does not say.
+    pub(super) column_options: ReadOptions,
+    pub(super) columns: Columns,
     /// Each asset's position, by its section and name.
     pub(super) positions: HashMap<(&'static str, String), usize>,
     /// The entry that set each asset, by the name that validation gives it.
@@ -56,6 +65,14 @@ impl Editor<'_> {
         add("site", &mut system.sites.iter().map(|site| &site.name));
         add("flexible_load", &mut system.flexible_loads.iter().map(|load| &load.name));
         add("reserve", &mut system.reserves.iter().map(|product| &product.name));
+        add("tie", &mut system.ties.iter().map(|tie| &tie.name));
+        add("fuel", &mut system.fuels.iter().map(|fuel| &fuel.name));
+        add("online_floor", &mut system.online_floors.iter().map(|floor| &floor.name));
+    }
+
+    /// Takes away any steps that the asset at hand has for `key`.
+    pub(super) fn hold_still(&mut self, key: Key) {
+        self.variations.set(key.of(self.asset), Steps::default());
     }
 
     pub(super) fn refuse(&mut self, key: &str, cause: impl Into<String>) {
@@ -87,6 +104,7 @@ impl Editor<'_> {
         }
         let position = *self.positions.entry((place.0, name.into())).or_insert(assets.len());
         let is_new = position == assets.len();
+        (self.asset, self.is_new) = (position, is_new);
         assets.extend(is_new.then(T::default));
         Some((&mut assets[position], is_new))
     }

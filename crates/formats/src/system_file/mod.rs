@@ -2,11 +2,15 @@
 
 mod document;
 mod edit;
+mod fuels;
 mod network;
 mod plant;
+mod removal;
+mod restrictions;
 mod schema;
 mod sites;
 mod tables;
+mod varying;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -15,6 +19,7 @@ use document::Document;
 use edit::Editor;
 use headroom_grid::System;
 use jiff::tz::TimeZone;
+pub use varying::read_steps;
 
 use crate::assets::{describe_series, raised_limits};
 use crate::dataset::Part;
@@ -90,7 +95,7 @@ pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Resul
     for document in &documents {
         let own_zone = document.file.time_zone.as_deref().and_then(|name| parse_zone(name).ok());
         let zone = own_zone.unwrap_or_else(|| dataset.zone.clone());
-        apply(document, &zone, &groups, &mut system, &mut dataset, &mut faults);
+        apply(document, &zone, flags, &groups, &mut system, &mut dataset, &mut faults);
         for entry in document.file.unit.iter().filter(|entry| entry.count.is_some()) {
             let count = groups.entry(entry.name.0.clone()).or_default();
             *count = entry.count.unwrap_or(0).max(*count);
@@ -98,6 +103,7 @@ pub(crate) fn read(path: &Path, paths: &[PathBuf], flags: &ReadOptions) -> Resul
     }
     faults.sort_by_line();
     faults.check()?;
+    system.normalise();
     describe_series(&mut system.sites, &mut dataset.series, &mut dataset.notes);
     if let Some(note) = raised_limits(&system.units).filter(|note| !dataset.notes.iter().any(|own| own.ends_with(note)))
     {
@@ -149,13 +155,32 @@ fn read_data(
 fn apply(
     document: &Document,
     zone: &TimeZone,
+    flags: &ReadOptions,
     groups: &HashMap<String, u16>,
     system: &mut System,
     dataset: &mut Dataset,
     faults: &mut ReadError,
 ) {
-    let mut editor =
-        Editor { document, zone, faults, place: ("", 0), positions: HashMap::new(), origins: HashMap::new(), groups };
+    let column_zone = document
+        .file
+        .time_zone
+        .clone()
+        .or(flags.zone.clone())
+        .or(zone.iana_name().filter(|&name| name != "UTC").map(String::from));
+    let mut editor = Editor {
+        document,
+        zone,
+        faults,
+        place: ("", 0),
+        asset: 0,
+        is_new: false,
+        variations: std::mem::take(&mut system.variations),
+        column_options: ReadOptions { zone: column_zone, ..flags.for_fixed_layout() },
+        columns: varying::Columns::default(),
+        positions: HashMap::new(),
+        origins: HashMap::new(),
+        groups,
+    };
     edit::set(&mut system.name, document.file.name.as_ref());
     editor.index(system);
     editor.remove(system);
@@ -163,12 +188,18 @@ fn apply(
     editor.lines(system);
     editor.links(system);
     editor.interfaces(system);
+    editor.ties(system);
+    editor.fuels(system);
     editor.units(system);
+    editor.require_heat_rates(system);
+    editor.online_floors(system);
     editor.storage(system);
     editor.flexible_loads(system);
     editor.reserves(system, &dataset.series, &mut dataset.notes);
     editor.sites(system, &mut dataset.series);
-    editor.restrictions(system);
+    system.variations = std::mem::take(&mut editor.variations);
+    dataset.files.append(&mut editor.columns.reports);
+    editor.restrictions(system, &mut dataset.notes);
     for fault in system.validate().err().unwrap_or_default().0 {
         let located = editor.locate(&fault);
         editor.faults.push(located);

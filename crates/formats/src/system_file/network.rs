@@ -1,55 +1,12 @@
-//! A system file's buses, lines, links and interfaces, and what it removes and restricts.
+//! A system file's buses, lines, links, interfaces and ties.
 
-use headroom_grid::{Asset, Bus, InterfaceLine, Restriction, RestrictionKind, System};
+use headroom_grid::{Bus, InterfaceLine, Key, System};
 
 use super::edit::{Editor, set, set_limit};
-use super::schema::{self, Name};
+use super::schema::Name;
 use crate::assets::susceptance_mw_per_rad;
 
-/// Drops the assets at `gone`, and gives each old position's new one.
-fn take_out<T>(assets: &mut Vec<T>, gone: &[usize]) -> Vec<Option<usize>> {
-    let mut positions = vec![Some(0); assets.len()];
-    gone.iter().for_each(|&position| positions[position] = None);
-    positions.iter_mut().flatten().enumerate().for_each(|(new, position)| *position = new);
-    let mut kept = positions.iter();
-    assets.retain(|_| kept.next().is_some_and(Option::is_some));
-    positions
-}
-
 impl Editor<'_> {
-    pub(super) fn remove(&mut self, system: &mut System) {
-        let remove = &self.document.file.remove;
-        self.place = ("remove", 0);
-        let units = take_out(&mut system.units, &self.find_units("units", &remove.units));
-        let mut find = |section, key, names: &[Name]| -> Vec<_> {
-            names.iter().filter_map(|name| self.find(section, key, &name.0)).collect()
-        };
-        let lines = take_out(&mut system.lines, &find("line", "lines", &remove.lines));
-        let links = take_out(&mut system.links, &find("link", "links", &remove.links));
-        take_out(&mut system.interfaces, &find("interface", "interfaces", &remove.interfaces));
-        let stores = take_out(&mut system.storage, &find("storage", "storage", &remove.storage));
-        take_out(&mut system.sites, &find("site", "sites", &remove.sites));
-        take_out(&mut system.reserves, &find("reserve", "reserves", &remove.reserves));
-        for interface in &mut system.interfaces {
-            interface.lines.retain_mut(|member| lines[member.line].map(|line| member.line = line).is_some());
-        }
-        system.interfaces.retain(|interface| !interface.lines.is_empty());
-        for product in &mut system.reserves {
-            product.excluded_units = product.excluded_units.iter().filter_map(|&unit| units[unit]).collect();
-            product.excluded_storage = product.excluded_storage.iter().filter_map(|&store| stores[store]).collect();
-        }
-        system.restrictions.retain_mut(|restriction| {
-            let moved = match restriction.asset {
-                Asset::Unit(unit) => units[unit].map(Asset::Unit),
-                Asset::Line(line) => lines[line].map(Asset::Line),
-                Asset::Link(link) => links[link].map(Asset::Link),
-                Asset::Storage(store) => stores[store].map(Asset::Storage),
-            };
-            moved.map(|asset| restriction.asset = asset).is_some()
-        });
-        self.index(system);
-    }
-
     pub(super) fn buses(&mut self, system: &mut System) {
         for (position, entry) in self.document.file.bus.iter().enumerate() {
             let Some((bus, _)) = self.begin(("bus", position), &entry.name.0, &mut system.buses) else { continue };
@@ -92,12 +49,13 @@ impl Editor<'_> {
             }
             self.ends(is_new, [entry.from.as_ref(), entry.to.as_ref()], [&mut line.from, &mut line.to]);
             set(&mut line.susceptance_mw_per_rad, entry.reactance_pu.map(|x| susceptance_mw_per_rad(base_mva, x, 0.0)));
-            set_limit(&mut line.limit_mw, entry.limit_mw);
+            let limit_mw = self.value(Key::LineLimit, &entry.limit_mw);
+            set_limit(&mut line.limit_mw, limit_mw);
             // An inherited emergency limit must not undercut a raised continuous one.
-            if entry.limit_mw.is_some() {
+            if limit_mw.is_some() {
                 line.emergency_limit_mw.take_if(|emergency_mw| line.limit_mw.is_none_or(|mw| mw > *emergency_mw));
             }
-            set_limit(&mut line.emergency_limit_mw, entry.emergency_limit_mw);
+            set_limit(&mut line.emergency_limit_mw, self.value(Key::LineEmergencyLimit, &entry.emergency_limit_mw));
             self.forbid_with("shift_deg", &["shift_range_deg"]);
             if let Some(range) = entry.shift_range_deg.or(entry.shift_deg.map(|shift| [shift; 2])) {
                 [line.min_shift_rad, line.max_shift_rad] = range.map(f64::to_radians);
@@ -110,13 +68,14 @@ impl Editor<'_> {
             let Some((link, is_new)) = self.begin(("link", position), &entry.name.0, &mut system.links) else {
                 continue;
             };
+            set(&mut link.max_mw, self.value(Key::LinkMax, &entry.max_mw));
             if is_new {
                 self.require(&["max_mw"]);
-                (link.name, link.min_mw) = (entry.name.0.clone(), -entry.max_mw.unwrap_or(0.0));
+                (link.name, link.min_mw) = (entry.name.0.clone(), -link.max_mw);
+                self.mirror(Key::LinkMin, Key::LinkMax, -1.0);
             }
             self.ends(is_new, [entry.from.as_ref(), entry.to.as_ref()], [&mut link.from, &mut link.to]);
-            set(&mut link.min_mw, entry.min_mw);
-            set(&mut link.max_mw, entry.max_mw);
+            set(&mut link.min_mw, self.value(Key::LinkMin, &entry.min_mw));
             self.reliability(&mut link.reliability, entry.mttf, entry.mttr);
         }
     }
@@ -132,49 +91,29 @@ impl Editor<'_> {
                 };
                 interface.lines = members.iter().filter_map(member).collect();
             }
-            set_limit(&mut interface.min_mw, entry.min_mw);
-            set_limit(&mut interface.max_mw, entry.max_mw);
+            set_limit(&mut interface.min_mw, self.value(Key::InterfaceMin, &entry.min_mw));
+            set_limit(&mut interface.max_mw, self.value(Key::InterfaceMax, &entry.max_mw));
         }
     }
 
-    pub(super) fn restrictions(&mut self, system: &mut System) {
-        let file = &self.document.file;
-        for (section, entries) in [("outage", &file.outage), ("derate", &file.derate), ("must_run", &file.must_run)] {
-            for (position, entry) in entries.iter().enumerate() {
-                self.place = (section, position);
-                if let Some(restriction) = self.restriction(entry) {
-                    system.restrictions.push(restriction);
-                    self.origins.insert(format!("restriction {}", system.restrictions.len()), self.place);
+    pub(super) fn ties(&mut self, system: &mut System) {
+        for (position, entry) in self.document.file.tie.iter().enumerate() {
+            let Some((tie, is_new)) = self.begin(("tie", position), &entry.name.0, &mut system.ties) else { continue };
+            if is_new {
+                self.require(&["import_mw", "export_mw"]);
+                self.require(&["price_per_mwh", "schedule_mw"]);
+                if system.buses.len() > 1 {
+                    self.require(&["bus"]);
                 }
+                tie.name.clone_from(&entry.name.0);
             }
+            set(&mut tie.bus, self.bus("bus", entry.bus.as_ref()));
+            set(&mut tie.import_mw, self.value(Key::TieImport, &entry.import_mw));
+            set(&mut tie.export_mw, self.value(Key::TieExport, &entry.export_mw));
+            set(&mut tie.price_per_mwh, self.value(Key::TiePrice, &entry.price_per_mwh));
+            set(&mut tie.export_price_per_mwh, self.value(Key::TieExportPrice, &entry.export_price_per_mwh));
+            set(&mut tie.schedule_mw, self.value(Key::TieSchedule, &entry.schedule_mw));
+            self.reliability(&mut tie.reliability, entry.mttf, entry.mttr);
         }
-    }
-
-    fn restriction(&mut self, entry: &schema::Restriction) -> Option<Restriction> {
-        let sections = ["unit", "line", "link", "storage"];
-        self.require(&sections);
-        self.require(&["start"]);
-        (1..sections.len()).for_each(|later| self.forbid_with(sections[later], &sections[..later]));
-        let mut find = |section, name: &Option<Name>| self.find(section, section, &name.as_ref()?.0);
-        let asset = (find("unit", &entry.unit).map(Asset::Unit))
-            .or(find("line", &entry.line).map(Asset::Line))
-            .or(find("link", &entry.link).map(Asset::Link))
-            .or(find("storage", &entry.storage).map(Asset::Storage));
-        let kind = match (self.place.0, entry.limit_mw) {
-            ("derate", limit_mw) => {
-                self.require(&["limit_mw"]);
-                RestrictionKind::Derate { limit_mw: limit_mw.unwrap_or(0.0) }
-            }
-            (_, Some(_)) => {
-                self.refuse("limit_mw", "only a [[derate]] has a limit");
-                return None;
-            }
-            ("outage", None) => RestrictionKind::Outage,
-            (_, None) => RestrictionKind::MustRun,
-        };
-        let start = entry.start.and_then(|start| self.time("start", start));
-        let end = entry.end.and_then(|end| self.time("end", end));
-        let known_from = entry.known_from.and_then(|time| self.time("known_from", time));
-        Some(Restriction { asset: asset?, kind, start: start?, end, forced: entry.forced.unwrap_or(false), known_from })
     }
 }

@@ -10,6 +10,7 @@ use jiff::tz::TimeZone;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::varying::Varying;
 use crate::ReadOptions;
 use crate::options::{Decimal, Duration, QuantityName};
 
@@ -27,6 +28,8 @@ pub(super) struct SystemFile {
     pub(super) time_zone: Option<String>,
     /// The base of this file's reactances. Otherwise 100.
     pub(super) base_mva: Option<f64>,
+    /// The price of a tonne of CO2. Otherwise 0.
+    pub(super) carbon_price_per_t: Option<Varying>,
     /// Files of series, and how to read them.
     pub(super) data: Vec<ReadOptions>,
     /// CSV files and worksheets whose rows are entries.
@@ -38,17 +41,24 @@ pub(super) struct SystemFile {
     pub(super) line: Vec<Line>,
     pub(super) link: Vec<Link>,
     pub(super) interface: Vec<Interface>,
+    pub(super) tie: Vec<Tie>,
+    pub(super) fuel: Vec<Fuel>,
     pub(super) unit: Vec<Unit>,
     pub(super) storage: Vec<Storage>,
     pub(super) site: Vec<Site>,
     pub(super) flexible_load: Vec<FlexibleLoad>,
     pub(super) reserve: Vec<Reserve>,
+    pub(super) online_floor: Vec<OnlineFloor>,
     /// Times when an asset is out of service.
     pub(super) outage: Vec<Restriction>,
     /// Times when an asset's power is limited.
     pub(super) derate: Vec<Restriction>,
     /// Times when a unit must run.
     pub(super) must_run: Vec<Restriction>,
+    /// Times when a unit runs at one output.
+    pub(super) fixed_output: Vec<Restriction>,
+    /// Times when a unit is to be off.
+    pub(super) hold_off: Vec<Restriction>,
 }
 
 /// A name. A whole number stands for its digits.
@@ -134,6 +144,8 @@ pub(super) enum Section {
     Unit,
     Storage,
     Site,
+    Tie,
+    Fuel,
 }
 
 /// What to take out of the system that this file extends, by name.
@@ -148,6 +160,8 @@ pub(super) struct Remove {
     pub(super) storage: Vec<Name>,
     pub(super) sites: Vec<Name>,
     pub(super) reserves: Vec<Name>,
+    pub(super) ties: Vec<Name>,
+    pub(super) online_floors: Vec<Name>,
 }
 
 /// A node of the network. A system with none has one, and needs no `bus` keys.
@@ -175,9 +189,9 @@ pub(super) struct Line {
     /// Reactance on `base_mva`, times the tap ratio for a transformer.
     pub(super) reactance_pu: Option<f64>,
     /// The continuous rating. Otherwise, or if `inf`, none.
-    pub(super) limit_mw: Option<f64>,
+    pub(super) limit_mw: Option<Varying>,
     /// The rating after the loss of another line. Otherwise the continuous one.
-    pub(super) emergency_limit_mw: Option<f64>,
+    pub(super) emergency_limit_mw: Option<Varying>,
     /// A fixed phase shift.
     pub(super) shift_deg: Option<f64>,
     /// The least and greatest phase shift, between which the scheduler chooses.
@@ -195,9 +209,9 @@ pub(super) struct Link {
     /// The bus that positive flow reaches.
     pub(super) to: Option<Name>,
     /// Least flow. Otherwise minus the greatest.
-    pub(super) min_mw: Option<f64>,
+    pub(super) min_mw: Option<Varying>,
     /// Greatest flow.
-    pub(super) max_mw: Option<f64>,
+    pub(super) max_mw: Option<Varying>,
     /// Mean time to failure while running, such as "1100h". Otherwise its loss is not counted.
     pub(super) mttf: Option<Duration>,
     /// Mean time to repair. It needs `mttf`.
@@ -213,12 +227,61 @@ pub(super) struct Interface {
     /// Each line's weight: 1, or -1 where it points against the interface.
     pub(super) lines: Option<BTreeMap<String, f64>>,
     /// Least flow. Otherwise no limit.
-    pub(super) min_mw: Option<f64>,
+    pub(super) min_mw: Option<Varying>,
     /// Greatest flow. Otherwise no limit.
-    pub(super) max_mw: Option<f64>,
+    pub(super) max_mw: Option<Varying>,
 }
 
-/// A unit that the scheduler commits and dispatches. A new one needs `max_mw`, and `cost_per_mwh` or `cost_points`.
+/// A connection to a neighbour. A new one needs `import_mw` or `export_mw`, and `price_per_mwh` or `schedule_mw`.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schemars(extend("required" = ["name"]))]
+pub(super) struct Tie {
+    pub(super) name: Name,
+    pub(super) bus: Option<Name>,
+    /// The greatest import. Otherwise 0.
+    pub(super) import_mw: Option<Varying>,
+    /// The greatest export. Otherwise 0.
+    pub(super) export_mw: Option<Varying>,
+    /// What an import costs, and an export earns.
+    pub(super) price_per_mwh: Option<Varying>,
+    /// What an export earns, where that is less.
+    pub(super) export_price_per_mwh: Option<Varying>,
+    /// A fixed flow, positive for an import. Otherwise the scheduler chooses it.
+    pub(super) schedule_mw: Option<Varying>,
+    /// Mean time to failure, such as "4000h". Otherwise its loss is not counted.
+    pub(super) mttf: Option<Duration>,
+    /// Mean time to repair. It needs `mttf`.
+    pub(super) mttr: Option<Duration>,
+}
+
+/// What units burn.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schemars(extend("required" = ["name"]))]
+pub(super) struct Fuel {
+    pub(super) name: Name,
+    /// Its price. Otherwise 0.
+    pub(super) price_per_mmbtu: Option<Varying>,
+    /// The tonnes of CO2 that burning it gives off. Otherwise 0.
+    pub(super) co2_t_per_mmbtu: Option<f64>,
+}
+
+/// A least value for a weighted sum of the units that run, such as their inertia. A new one needs `minimum`.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schemars(extend("required" = ["name"]))]
+pub(super) struct OnlineFloor {
+    pub(super) name: Name,
+    /// The least sum.
+    pub(super) minimum: Option<Varying>,
+    /// The units, or groups that `count` made, that each count as 1. Otherwise all.
+    pub(super) units: Option<Vec<Name>>,
+    /// What each unit, or each of a group, counts as, in place of `units`.
+    pub(super) weights: Option<BTreeMap<String, f64>>,
+}
+
+/// A unit that the scheduler commits and dispatches. A new one needs `max_mw`, and a running cost or a heat rate.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Unit {
@@ -230,19 +293,29 @@ pub(super) struct Unit {
     /// Sets the default notice. A nuclear unit is also must-run.
     pub(super) technology: Option<TechnologyName>,
     /// Least output while on. Otherwise 0.
-    pub(super) min_mw: Option<f64>,
+    pub(super) min_mw: Option<Varying>,
     /// Greatest output.
-    pub(super) max_mw: Option<f64>,
+    pub(super) max_mw: Option<Varying>,
+    /// The fuel that it burns.
+    pub(super) fuel: Option<Name>,
+    /// The fuel that each MWh takes. The costs in an entry that says what the unit burns are those beside fuel.
+    pub(super) heat_rate_mmbtu_per_mwh: Option<f64>,
+    /// The fuel that being on takes, beside the heat rate.
+    pub(super) no_load_mmbtu_per_h: Option<f64>,
+    /// A convex curve in place of those two: pairs of output in MW and all the MMBtu burnt in an hour there.
+    pub(super) heat_points: Option<Vec<[f64; 2]>>,
+    /// The fuel that a start takes.
+    pub(super) start_mmbtu: Option<f64>,
     /// The cost of each MWh.
-    pub(super) cost_per_mwh: Option<f64>,
+    pub(super) cost_per_mwh: Option<Varying>,
     /// The hourly cost of being on, beside `cost_per_mwh`.
-    pub(super) no_load_per_h: Option<f64>,
+    pub(super) no_load_per_h: Option<Varying>,
     /// The hourly cost of each MW squared, beside `cost_per_mwh`.
     pub(super) quadratic_per_mw2h: Option<f64>,
     /// A convex curve in place of those three: pairs of output in MW and the whole hourly cost there.
     pub(super) cost_points: Option<Vec<[f64; 2]>>,
     /// The cost of any start.
-    pub(super) start_cost: Option<f64>,
+    pub(super) start_cost: Option<Varying>,
     /// Start costs by time off, from hottest to coldest, in place of `start_cost`.
     pub(super) start_costs: Option<Vec<StartCost>>,
     /// The cost of one stop.
@@ -266,13 +339,13 @@ pub(super) struct Unit {
     /// Its state when a run begins. Otherwise the first commitment chooses it.
     pub(super) initial: Option<UnitState>,
     /// Its offer for upward reserve and ramp, for each MW held for an hour.
-    pub(super) up_offer_per_mwh: Option<f64>,
+    pub(super) up_offer_per_mwh: Option<Varying>,
     /// Its offer for downward reserve and ramp.
-    pub(super) down_offer_per_mwh: Option<f64>,
+    pub(super) down_offer_per_mwh: Option<Varying>,
     /// The most upward reserve or ramp that it offers against forecast error.
-    pub(super) up_limit_mw: Option<f64>,
+    pub(super) up_limit_mw: Option<Varying>,
     /// The most downward reserve or ramp that it offers against forecast error.
-    pub(super) down_limit_mw: Option<f64>,
+    pub(super) down_limit_mw: Option<Varying>,
     /// Limits on its energy, in time order.
     pub(super) energy_budgets: Option<Vec<EnergyBudget>>,
     /// Mean time to failure while running, such as "1100h". Otherwise its loss is not counted.
@@ -344,9 +417,9 @@ pub(super) struct Storage {
     pub(super) name: Name,
     pub(super) bus: Option<Name>,
     /// Greatest power delivered.
-    pub(super) discharge_mw: Option<f64>,
+    pub(super) discharge_mw: Option<Varying>,
     /// Greatest power drawn. Otherwise the same.
-    pub(super) charge_mw: Option<f64>,
+    pub(super) charge_mw: Option<Varying>,
     /// Least energy held. Otherwise 0.
     pub(super) min_mwh: Option<f64>,
     /// Greatest energy held.
@@ -357,6 +430,8 @@ pub(super) struct Storage {
     pub(super) charge_efficiency: Option<f64>,
     /// The share of released energy that is delivered. Otherwise 1.
     pub(super) discharge_efficiency: Option<f64>,
+    /// The cost of each MWh that it delivers. Otherwise 0.
+    pub(super) cost_per_mwh: Option<Varying>,
     /// The worth of energy left at the horizon's end. Otherwise derived from the fleet.
     pub(super) end_value_per_mwh: Option<f64>,
     /// Mean time to failure while running, such as "1100h". Otherwise its loss is not counted.
@@ -380,9 +455,11 @@ pub(super) struct Site {
     /// The zones whose fixed loads it takes the place of. Otherwise all.
     pub(super) zones: Option<Vec<Name>>,
     /// Its rating.
-    pub(super) capacity_mw: Option<f64>,
+    pub(super) capacity_mw: Option<Varying>,
     /// Whether the scheduler may take less than is available. Otherwise true for wind and solar.
     pub(super) curtailable: Option<bool>,
+    /// The cost of each MWh taken from it. A negative bid is what it would pay to keep producing. Otherwise 0.
+    pub(super) bid_per_mwh: Option<Varying>,
     /// The series that it follows, as `headroom inspect` names it. Otherwise the one of its own name.
     pub(super) series: Option<Name>,
     /// What that series is multiplied by. Otherwise 1.
@@ -397,9 +474,9 @@ pub(super) struct FlexibleLoad {
     pub(super) name: Name,
     pub(super) bus: Option<Name>,
     /// The most that it gives up.
-    pub(super) max_mw: Option<f64>,
+    pub(super) max_mw: Option<Varying>,
     /// What giving it up costs.
-    pub(super) price_per_mwh: Option<f64>,
+    pub(super) price_per_mwh: Option<Varying>,
 }
 
 /// A reserve that is held under every policy. A new one needs `requirement_mw`, `series` or `largest_loss_share`.
@@ -419,7 +496,7 @@ pub(super) struct Reserve {
     /// A unit holds at most what it can ramp in this time. Otherwise 10 minutes.
     pub(super) response_time: Option<Duration>,
     /// The requirement, wherever `series` gives none.
-    pub(super) requirement_mw: Option<f64>,
+    pub(super) requirement_mw: Option<Varying>,
     /// A series of the requirement through time.
     pub(super) series: Option<Name>,
     /// The requirement is also at least this share of the largest infeed, as dispatched: 1 for all of it.
@@ -447,7 +524,7 @@ impl From<ReserveKindName> for ReserveKind {
     }
 }
 
-/// An outage, derate or must-run order for one unit, line, link or store.
+/// An outage or a derate of one unit, line, link, store, tie or site, or an order to a unit.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schemars(extend("required" = ["start"]))]
@@ -456,6 +533,10 @@ pub(super) struct Restriction {
     pub(super) line: Option<Name>,
     pub(super) link: Option<Name>,
     pub(super) storage: Option<Name>,
+    pub(super) tie: Option<Name>,
+    pub(super) site: Option<Name>,
+    /// The output of a fixed output.
+    pub(super) output_mw: Option<f64>,
     /// The limit of a derate.
     pub(super) limit_mw: Option<f64>,
     pub(super) start: Option<Time>,

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use headroom_grid::{Bus, BusShare, Quantity, System};
+use headroom_grid::{Bus, BusShare, Key, Quantity, System};
 
 use super::edit::{Editor, set};
 use super::schema;
@@ -70,6 +70,7 @@ impl Editor<'_> {
             }
             set(&mut site.quantity, entry.quantity);
             set(&mut site.curtailable, entry.curtailable);
+            set(&mut site.bid_per_mwh, self.value(Key::SiteBid, &entry.bid_per_mwh));
             if is_new || entry.bus.is_some() || entry.buses.is_some() || entry.zones.is_some() {
                 site.buses = self.spread(entry, site.quantity, &mut system.buses).unwrap_or_else(|| at_bus(0));
             }
@@ -83,7 +84,10 @@ impl Editor<'_> {
                 self.refuse("scale", too_much_power(scaled_mw));
                 continue;
             }
-            site.capacity_mw = entry.capacity_mw.or(site.capacity_mw.map(|capacity_mw| capacity_mw * scale));
+            self.mirror(Key::SiteCapacity, Key::SiteCapacity, scale);
+            site.capacity_mw = self
+                .value(Key::SiteCapacity, &entry.capacity_mw)
+                .or(site.capacity_mw.map(|capacity_mw| capacity_mw * scale));
             attached.extend(followed.iter().map(|&one| {
                 let mut scaled =
                     Series { site: name.clone(), capacity_mw: one.capacity_mw.map(|mw| mw * scale), ..one.clone() };
@@ -154,7 +158,7 @@ impl Editor<'_> {
                 product.excluded_storage = stores.iter().filter_map(find).collect();
             }
             set(&mut product.largest_loss_share, entry.largest_loss_share);
-            if let Some(requirement_mw) = entry.requirement_mw {
+            if let Some(requirement_mw) = self.value(Key::ReserveRequirement, &entry.requirement_mw) {
                 (product.requirement_mw, product.profile) = (requirement_mw, None);
             }
             let Some(name) = &entry.series else { continue };

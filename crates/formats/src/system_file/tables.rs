@@ -30,6 +30,8 @@ pub(super) fn read_into(document: &mut Document) -> Result<Vec<FileReport>, Read
             Section::Unit => sheet.add(&mut file.unit, tabled.entry("unit").or_default()),
             Section::Storage => sheet.add(&mut file.storage, tabled.entry("storage").or_default()),
             Section::Site => sheet.add(&mut file.site, tabled.entry("site").or_default()),
+            Section::Tie => sheet.add(&mut file.tie, tabled.entry("tie").or_default()),
+            Section::Fuel => sheet.add(&mut file.fuel, tabled.entry("fuel").or_default()),
         }));
     }
     faults.check()?;

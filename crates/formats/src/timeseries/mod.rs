@@ -13,6 +13,7 @@ mod header;
 mod heading;
 mod identity;
 mod join;
+mod one_column;
 mod published;
 mod reshape;
 mod resolution;
@@ -30,6 +31,7 @@ pub(crate) use conventions::Conventions;
 pub(crate) use heading::{DAY_AHEAD_LEAD, Meaning, sorted_words};
 pub use identity::quantity_word;
 pub(crate) use join::{Piece, join};
+pub(crate) use one_column::read_column;
 pub(crate) use reshape::plain_tables;
 
 use crate::names::{evenly_spaced, is_same};

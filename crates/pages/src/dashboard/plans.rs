@@ -1,6 +1,6 @@
 //! What the standing schedules say about single units and lines.
 
-use headroom_grid::{Asset, System};
+use headroom_grid::{Asset, Key, System};
 use headroom_proto::v1;
 use jiff::Timestamp;
 use serde_json::{Value, json};
@@ -59,7 +59,8 @@ pub(super) fn lines(dispatch: &v1::Schedule, system: &System) -> Value {
         let chances = watched.iter().find(|it| it.line == line.name).map_or(&[][..], |it| &it.overload_chance);
         let in_period = |(t, (period, flow_mw)): (usize, (&[Timestamp], &f64))| {
             let derated_mw = system.derated_limit_mw(Asset::Line(index), period[0], period[1])?;
-            let limit_mw = derated_mw.min(line.limit_mw.unwrap_or(f64::INFINITY));
+            let rating_mw = system.varied(Key::LineLimit.of(index), period[0], period[1]).or(line.limit_mw);
+            let limit_mw = derated_mw.min(rating_mw.unwrap_or(f64::INFINITY));
             let flow =
                 LineLoading { time: period[0], flow_mw: flow_mw.abs(), limit_mw, chance: chances.get(t).copied() };
             (limit_mw.is_finite() && limit_mw > 0.0).then_some(flow)

@@ -15,7 +15,7 @@ pub(super) struct Availability {
     failures: Option<Failures>,
     /// What was out in the last interval.
     pub(super) out: Vec<Asset>,
-    /// Each link's and store's power in the last interval.
+    /// Each link's, tie's and store's power in the last interval.
     last_mw: Vec<(Asset, f64)>,
 }
 
@@ -58,6 +58,7 @@ impl Availability {
         let links = schedule.links_mw.iter().enumerate().map(|(k, flow_mw)| (Asset::Link(k), first(flow_mw)));
         let stores = schedule.storage.iter().enumerate();
         let planned_mw: Vec<(Asset, f64)> = links
+            .chain(schedule.ties_mw.iter().enumerate().map(|(k, flow_mw)| (Asset::Tie(k), first(flow_mw))))
             .chain(stores.map(|(s, part)| (Asset::Storage(s), first(&part.discharge_mw) - first(&part.charge_mw))))
             .collect();
 
@@ -69,8 +70,8 @@ impl Availability {
                 _ if !begun.any(|restriction| restriction.forced) => None,
                 Asset::Unit(g) if schedule.units[g].on[0] => Some(Some(schedule.units[g].output_mw[0])),
                 Asset::Unit(g) => units[g].running_mw().map(Some),
-                Asset::Line(_) => Some(None),
-                Asset::Link(_) | Asset::Storage(_) => {
+                Asset::Line(_) | Asset::Site(_) => Some(None),
+                Asset::Link(_) | Asset::Storage(_) | Asset::Tie(_) => {
                     let powers = planned_mw.iter().chain(&self.last_mw).filter(|(own, _)| *own == asset);
                     Some(Some(powers.map(|(_, mw)| mw.abs()).find(|&mw| mw > 0.0).unwrap_or_default()))
                 }

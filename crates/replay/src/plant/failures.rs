@@ -64,7 +64,8 @@ impl Failures {
         let kind = match asset {
             Asset::Unit(_) => b'u',
             Asset::Storage(_) => b'e',
-            Asset::Link(_) | Asset::Line(_) => b'l',
+            Asset::Tie(_) => b't',
+            Asset::Link(_) | Asset::Line(_) | Asset::Site(_) => b'l',
         };
         let mut generator = self.generator(kind, system.name_of(asset), midnight);
         let mut after = |time: Timestamp, mean: SignedDuration| {

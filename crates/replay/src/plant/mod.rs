@@ -94,6 +94,7 @@ impl<'a> Plant<'a> {
     /// Runs a schedule's binding period, given each site's real load or available power.
     pub(crate) fn run(&mut self, schedule: &Schedule, actuals_mw: &[f64]) -> Result<Outcome, NetworkError> {
         let (system, interval) = (self.system, Horizon { periods: 1, ..schedule.horizon });
+        let system = &*system.during(interval.start, interval.end());
         let in_service = system.lines_in_service(interval.start, interval.end());
         let network = match self.network.take() {
             Some((before, network)) if before == in_service => network,
@@ -101,15 +102,16 @@ impl<'a> Plant<'a> {
         };
         let mut events = self.availability.enter(schedule, &self.units, interval);
         let orders = self.orders(schedule, interval, &mut events);
-        let mut outcome =
-            Outcome { links: links(self.real_system(), schedule, interval), events, ..Outcome::default() };
+        let (links, ties_mw) =
+            (links(self.real_system(), schedule, interval), ties_mw(self.real_system(), schedule, interval));
+        let mut outcome = Outcome { links, ties_mw, events, ..Outcome::default() };
         let loads_mw = loads_mw(system, schedule, actuals_mw, &mut outcome);
-        let mut resources = self.resources(schedule, &orders, &network, actuals_mw, &loads_mw);
+        let mut resources = self.resources(system, schedule, &orders, &network, actuals_mw, &loads_mw);
         let injections_mw = balance(system, &network, &loads_mw, &mut resources, &mut outcome);
 
         let shifts_rad: Vec<_> = schedule.lines.iter().map(|line| first(&line.shift_rad)).collect();
         record_flows(system, &network.flows_mw(&injections_mw, &shifts_rad), interval, &mut outcome);
-        self.settle(&resources, actuals_mw, interval, &mut outcome);
+        self.settle(system, &resources, actuals_mw, interval, &mut outcome);
         self.network = Some((in_service, network));
         Ok(outcome)
     }
@@ -143,14 +145,16 @@ impl<'a> Plant<'a> {
 
     fn resources(
         &self,
+        system: &System,
         schedule: &Schedule,
         orders: &[Option<Order>],
         network: &Network,
         actuals_mw: &[f64],
         loads_mw: &[f64],
     ) -> Resources {
-        let (system, interval) = (self.real_system(), Horizon { periods: 1, ..schedule.horizon });
-        let limit_mw = |asset| system.derated_limit_mw(asset, interval.start, interval.end());
+        let interval = Horizon { periods: 1, ..schedule.horizon };
+        let (from, to) = (interval.start, interval.end());
+        let limit_mw = |asset| self.real_system().derated_limit_mw(asset, from, to);
         let mut units_shares = vec![1.0; network.islands()];
         for (store, plan) in system.storage.iter().zip(&schedule.storage) {
             units_shares[network.island_of(store.bus)] -= first(&plan.participation);
@@ -159,7 +163,15 @@ impl<'a> Plant<'a> {
             let (unit, mut order) = (&system.units[index], orders[index]?);
             order.participation *= units_shares[network.island_of(unit.bus)];
             let ceiling_mw = limit_mw(Asset::Unit(index))?.min(unit.max_mw);
-            Some((self.units[index].resource(order, ceiling_mw, interval), ceiling_mw))
+            let mut resource = self.units[index].resource(order, ceiling_mw, interval);
+            // No imbalance moves a unit off a fixed output, or further under a raised minimum.
+            if system.fixed_output_mw(index, from, to).is_some() {
+                return Some((Resource { least_mw: resource.mw, most_mw: resource.mw, ..resource }, resource.mw));
+            }
+            if let Some(min_mw) = system.raised_minimum_mw(index, from, to) {
+                resource.least_mw = min_mw.clamp(resource.least_mw, resource.mw);
+            }
+            Some((resource, ceiling_mw))
         };
         let store = |index: usize| {
             let (store, plan, step_h) = (&system.storage[index], &schedule.storage[index], hours(interval.step));
@@ -186,13 +198,19 @@ impl<'a> Plant<'a> {
     }
 
     /// Ends the interval with the resources where they stand.
-    fn settle(&mut self, resources: &Resources, actuals_mw: &[f64], interval: Horizon, outcome: &mut Outcome) {
-        let units = self.units.iter_mut().zip(&resources.units);
-        outcome.units = units.map(|(unit, running)| unit.settle(running.map(|it| it.0.mw), interval)).collect();
-        for event in outcome.events.iter().filter(|event| event.kind == EventKind::FailedStart) {
-            if let Some(Asset::Unit(g)) = event.asset {
-                outcome.units[g].switching_cost += self.units[g].start_cost();
-            }
+    fn settle(
+        &mut self,
+        system: &System,
+        resources: &Resources,
+        actuals_mw: &[f64],
+        interval: Horizon,
+        outcome: &mut Outcome,
+    ) {
+        for (g, (unit, running)) in self.units.iter_mut().zip(&resources.units).enumerate() {
+            let is_failure =
+                |event: &Event| (event.kind, event.asset) == (EventKind::FailedStart, Some(Asset::Unit(g)));
+            let failed_to_start = outcome.events.iter().any(is_failure);
+            outcome.units.push(unit.settle((system, g), running.map(|it| it.0.mw), failed_to_start, interval));
         }
         outcome.events.extend(Event::of_shortage(&mut self.shortage_mw, interval.start, outcome.unserved_mw));
         outcome.missing =
@@ -235,6 +253,14 @@ fn links(system: &System, schedule: &Schedule, interval: Horizon) -> Vec<Flow> {
     schedule.links_mw.iter().enumerate().map(flow).collect()
 }
 
+fn ties_mw(system: &System, schedule: &Schedule, interval: Horizon) -> Vec<f64> {
+    let flow_mw = |(index, planned_mw): (usize, &Vec<f64>)| {
+        let limit_mw = system.derated_limit_mw(Asset::Tie(index), interval.start, interval.end()).unwrap_or(0.0);
+        first(planned_mw).clamp(-limit_mw, limit_mw)
+    };
+    schedule.ties_mw.iter().enumerate().map(flow_mw).collect()
+}
+
 /// Each bus's real load, less what flexible loads give up.
 fn loads_mw(system: &System, schedule: &Schedule, actuals_mw: &[f64], outcome: &mut Outcome) -> Vec<f64> {
     let mut loads_mw: Vec<_> = system.buses.iter().map(|bus| bus.fixed_load_mw).collect();
@@ -262,6 +288,7 @@ fn balance(
         injections_mw[link.from] -= flow.flow_mw;
         injections_mw[link.to] += flow.flow_mw * link.delivered_share();
     }
+    system.ties.iter().zip(&outcome.ties_mw).for_each(|(tie, flow_mw)| injections_mw[tie.bus] += flow_mw);
     let mut islands: Vec<(Vec<usize>, Vec<&mut Resource>)> =
         (0..network.islands()).map(|_| Default::default()).collect();
     (0..system.buses.len()).for_each(|bus| islands[network.island_of(bus)].0.push(bus));

@@ -22,6 +22,8 @@ pub(crate) struct Outcome {
     pub(crate) sites_mw: Vec<f64>,
     pub(crate) flexible_loads_mw: Vec<f64>,
     pub(crate) links: Vec<Flow>,
+    /// Each tie's flow, positive for an import.
+    pub(crate) ties_mw: Vec<f64>,
     pub(crate) lines: Vec<Flow>,
     pub(crate) interfaces: Vec<Flow>,
     pub(crate) unserved_mw: f64,
@@ -40,10 +42,13 @@ pub(crate) struct UnitOutcome {
     pub(crate) on: bool,
     pub(crate) output_mw: f64,
     pub(crate) started: bool,
-    /// Fuel and no-load cost, in $.
+    /// Fuel, carbon and no-load cost, in $.
     pub(crate) running_cost: f64,
     /// The cost of a start or a stop, in $.
     pub(crate) switching_cost: f64,
+    /// The fuel that it burnt, that of a start included.
+    pub(crate) fuel_mmbtu: f64,
+    pub(crate) co2_t: f64,
 }
 
 /// The real flow on a line, link or interface.

@@ -1,7 +1,7 @@
 //! One simulated generating unit.
 
 use headroom_dispatch::UnitSchedule;
-use headroom_grid::{EnergyBudget, Horizon, Unit, UnitState, hours};
+use headroom_grid::{EnergyBudget, Horizon, System, Unit, UnitState, hours};
 use jiff::{SignedDuration, Timestamp};
 
 use super::balance::{Resource, Role};
@@ -57,11 +57,6 @@ impl<'a> SimulatedUnit<'a> {
             .or(as_reserve)
     }
 
-    /// What a start would cost now, in $. One that fails costs as much.
-    pub(super) fn start_cost(&self) -> f64 {
-        self.unit.start_cost(self.state.map_or(SignedDuration::MAX, |state| state.elapsed))
-    }
-
     /// What the unit can do in `interval` if it runs, below a ceiling that derates may have lowered.
     pub(super) fn resource(&self, order: Order, ceiling_mw: f64, interval: Horizon) -> Resource {
         let (unit, step) = (self.unit, interval.step);
@@ -84,21 +79,33 @@ impl<'a> SimulatedUnit<'a> {
         Resource::new(role, order.set_point_mw, least_mw, reach_mw.min(affordable_mw.max(least_mw)).min(ceiling_mw))
     }
 
-    /// Ends an interval in which the unit gave `output_mw`, or was off.
-    pub(super) fn settle(&mut self, output_mw: Option<f64>, interval: Horizon) -> UnitOutcome {
-        let (unit, on, output_mw) = (self.unit, output_mw.is_some(), output_mw.unwrap_or(0.0));
+    /// Ends an interval in which unit `g` gave `output_mw`, or was off, at the prices that `system` has then. A start that
+    /// fails costs and burns as much as one that does not.
+    pub(super) fn settle(
+        &mut self,
+        (system, g): (&System, usize),
+        output_mw: Option<f64>,
+        failed_to_start: bool,
+        interval: Horizon,
+    ) -> UnitOutcome {
+        let (unit, on, output_mw) = (&system.units[g], output_mw.is_some(), output_mw.unwrap_or(0.0));
         let before = self.state.unwrap_or(UnitState { on, elapsed: SignedDuration::MAX, output_mw: None });
-        let (switching_cost, elapsed) = match (before.on, on) {
-            (false, true) => (self.start_cost(), interval.step),
-            (true, false) => (unit.shutdown_cost, interval.step),
-            _ => (0.0, before.elapsed.saturating_add(interval.step)),
-        };
+        let (started, stopped) = (on && !before.on, before.on && !on);
+        let time_off = (started || failed_to_start).then_some(before.elapsed);
+        let switching_cost =
+            if stopped { unit.shutdown_cost } else { time_off.map_or(0.0, |off| unit.start_cost(off)) };
+        let elapsed = if on == before.on { before.elapsed.saturating_add(interval.step) } else { interval.step };
         self.state = Some(UnitState { on, elapsed, output_mw: Some(output_mw) });
         for (budget, left_mwh) in unit.energy_budgets.iter().zip(&mut self.budgets_left_mwh) {
             *left_mwh -= output_mw * overlap_h(budget, interval.start, interval.end());
         }
-        let running_cost = if on { unit.cost.cost_per_h(output_mw) * hours(interval.step) } else { 0.0 };
-        UnitOutcome { on, output_mw, started: on && !before.on, running_cost, switching_cost }
+        let running_h = if on { hours(interval.step) } else { 0.0 };
+        let running_cost = if on { unit.cost.cost_per_h(output_mw) * running_h } else { 0.0 };
+        let fuel_mmbtu = unit.fuel_use.as_ref().map_or(0.0, |burn| {
+            burn.mmbtu_per_h(output_mw).max(0.0) * running_h + time_off.map_or(0.0, |off| burn.start_mmbtu(off))
+        });
+        let co2_t = system.fuel_of(unit).map_or(0.0, |fuel| fuel.co2_t_per_mmbtu * fuel_mmbtu);
+        UnitOutcome { on, output_mw, started, running_cost, switching_cost, fuel_mmbtu, co2_t }
     }
 }
 

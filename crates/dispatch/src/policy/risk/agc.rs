@@ -23,7 +23,7 @@ fn participation(problem: &Problem, schedule: &Schedule, infeed: Infeed, t: usiz
             schedule.units[g].participation[t] * (1.0 - beside.map(|(s, _)| of_store(s)).sum::<f64>())
         }
         Infeed::Store(s) => of_store(s),
-        Infeed::LinkEnd { .. } => 0.0,
+        Infeed::LinkEnd { .. } | Infeed::Tie(_) => 0.0,
     }
 }
 

@@ -42,7 +42,7 @@ pub(super) fn ask_about_lines(
 ) -> Result<Vec<LineQueries>, Unavailable> {
     let (system, periods) = (problem.system, problem.horizon.periods);
     let ratings: Vec<Ratings> = (0..periods).map(|t| Ratings::new(system, &problem.horizon, t)).collect();
-    let rating_mw = |line, t: usize| ratings[t].of(system, Limit::new(MonitoredElement::Line(line), true));
+    let rating_mw = |line, t: usize| ratings[t].of(Limit::new(MonitoredElement::Line(line), true));
     let flow_mw = |line: usize, t: usize| schedule.lines[line].intact.flow_mw[t];
     let room_mw = |line: usize, t: usize| (rating_mw(line, t) - flow_mw(line, t).abs()).min(1e9);
     let loading = |line| (0..periods).map(|t| flow_mw(line, t).abs() / rating_mw(line, t)).fold(0.0, f64::max);

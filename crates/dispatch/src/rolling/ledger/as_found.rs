@@ -1,6 +1,8 @@
 //! The system as the plant has shown itself to be, which may be less than its operator has declared.
 
-use headroom_grid::{Asset, Direction, Restriction, RestrictionKind, System, Unit};
+use std::collections::HashMap;
+
+use headroom_grid::{ALWAYS, Asset, Direction, Key, Restriction, RestrictionKind, Step, Steps, System, Unit};
 use jiff::{SignedDuration, Timestamp};
 
 use super::Ledger;
@@ -13,10 +15,19 @@ const LONGEST_WAIT: SignedDuration = SignedDuration::from_hours(24);
 
 impl Ledger {
     /// The system that a solve at `now` should plan on, and be checked against: a unit that has failed is out until it
-    /// may be tried again, and one that does not follow is held where it is. `None` if all plant obeys.
+    /// may be tried again, and one that does not follow is held where it is. One that is still under a minimum which
+    /// a load has raised ramps up to it. `None` if all plant obeys.
     pub fn system_as_found(&self, system: &System, settings: &Settings, now: Timestamp) -> Option<System> {
         let mut found = None::<System>;
         for (g, (unit, record)) in system.units.iter().zip(&self.units).enumerate() {
+            if let Some(output_mw) = record.output_mw.filter(|&mw| record.is_rising_to_minimum && mw < unit.min_mw) {
+                let (found, input) = (found.get_or_insert_with(|| system.clone()), Key::UnitMin.of(g));
+                let stated = Steps::from_iter([Step::new(ALWAYS, unit.min_mw)]);
+                found
+                    .variations
+                    .set(input, system.variations.of(input).map_or(stated.clone(), |own| own.over(&stated)));
+                found.units[g].min_mw = output_mw;
+            }
             let mut restrict = |kind, start: Timestamp, end: Timestamp| {
                 let (asset, start) = (Asset::Unit(g), start.min(now));
                 let restriction = Restriction { asset, kind, start, end: Some(end), forced: true, known_from: None };
@@ -42,6 +53,15 @@ impl Ledger {
             }
         }
         found
+    }
+
+    /// Notes that a load has replaced `before` with `after`, the system that this ledger now belongs to.
+    pub fn note_load(&mut self, before: &System, after: &System) {
+        let minimums: HashMap<_, _> = before.units.iter().map(|unit| (&unit.name, unit.min_mw)).collect();
+        for (unit, record) in after.units.iter().zip(&mut self.units) {
+            let is_raised = minimums.get(&unit.name).is_some_and(|&min_mw| min_mw < unit.min_mw);
+            record.is_rising_to_minimum |= is_raised && record.run.is_some_and(|run| run.on);
+        }
     }
 }
 

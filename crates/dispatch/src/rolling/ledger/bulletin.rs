@@ -42,6 +42,8 @@ fn assets(system: &System) -> impl Iterator<Item = Asset> + use<> {
         .chain((0..system.storage.len()).map(Asset::Storage))
         .chain((0..system.links.len()).map(Asset::Link))
         .chain((0..system.lines.len()).map(Asset::Line))
+        .chain((0..system.ties.len()).map(Asset::Tie))
+        .chain((0..system.sites.len()).map(Asset::Site))
 }
 
 fn is_same_kind(a: Asset, b: Asset) -> bool {
@@ -110,13 +112,15 @@ impl Ledger {
         let counted_on =
             last.set_points.as_ref().and_then(|set_points| set_points.power_mw(outage.asset, last.horizon, now));
         let mw = match (outage.asset, counted_on) {
-            (Asset::Line(_), _) if outage.forced => None,
+            (Asset::Line(_) | Asset::Site(_), _) if outage.forced => None,
             (Asset::Unit(g), _)
                 if self.units[g].run.is_some_and(|run| run.on) && (outage.forced || last.on(g, now) == Some(true)) =>
             {
                 self.units[g].output_mw
             }
-            (Asset::Link(_) | Asset::Storage(_), Some(power_mw)) if outage.forced || power_mw.abs() > ROUNDING_MW => {
+            (Asset::Link(_) | Asset::Storage(_) | Asset::Tie(_), Some(power_mw))
+                if outage.forced || power_mw.abs() > ROUNDING_MW =>
+            {
                 Some(power_mw.abs())
             }
             _ => return planned(),

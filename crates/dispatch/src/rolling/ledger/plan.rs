@@ -42,6 +42,8 @@ pub(crate) struct SetPoints {
     /// Discharge less charge.
     storage_mw: Vec<Vec<f64>>,
     links_mw: Vec<Vec<f64>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    ties_mw: Vec<Vec<f64>>,
     /// Empty for a site that is never held down.
     curtailed_mw: Vec<Vec<f64>>,
     /// Empty for a line that shifts no phase.
@@ -56,6 +58,7 @@ impl SetPoints {
             units_mw: dispatch.units.iter().map(|unit| unless_zero(unit.output_mw.clone())).collect(),
             storage_mw: dispatch.storage.iter().map(|store| less(&store.discharge_mw, &store.charge_mw)).collect(),
             links_mw: dispatch.links_mw.clone(),
+            ties_mw: dispatch.ties_mw.clone(),
             curtailed_mw: dispatch
                 .sites
                 .iter()
@@ -65,13 +68,14 @@ impl SetPoints {
         }
     }
 
-    /// An asset's power at `time`, in a dispatch over `horizon`. Absent for a line.
+    /// An asset's power at `time`, in a dispatch over `horizon`. Absent for a line or a site.
     pub(crate) fn power_mw(&self, asset: Asset, horizon: Horizon, time: Timestamp) -> Option<f64> {
         let values = match asset {
             Asset::Unit(g) => &self.units_mw[g],
             Asset::Storage(s) => &self.storage_mw[s],
             Asset::Link(k) => &self.links_mw[k],
-            Asset::Line(_) => return None,
+            Asset::Tie(k) => &self.ties_mw[k],
+            Asset::Line(_) | Asset::Site(_) => return None,
         };
         Some(value_at(values, horizon, time))
     }

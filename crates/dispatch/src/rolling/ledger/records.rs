@@ -1,6 +1,6 @@
 //! Each unit's and store's state, as last dispatched or measured.
 
-use headroom_grid::{Asset, RestrictionKind, System, UnitState, hours};
+use headroom_grid::{System, UnitState, hours};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +28,9 @@ pub(crate) struct UnitRecord {
     pub(super) failure: Option<Failure>,
     #[serde(default)]
     pub(super) following: Following,
+    /// Whether a load raised its minimum above its output, and it has not yet got there.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) is_rising_to_minimum: bool,
     /// Its latest reading, if that was not believed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) doubt: Option<Doubt>,
@@ -98,8 +101,11 @@ impl UnitRecord {
         self.following.ask(part, dispatch.horizon.time(1));
         self.spent.add(unit, start, part.output_mw[0] * hours(dispatch.horizon.step));
 
-        let mut orders = system.restrictions_on(Asset::Unit(g), start, Timestamp::MAX);
-        let is_called = !part.on[0] && (unit.must_run || orders.any(|kind| kind == RestrictionKind::MustRun));
+        // The dispatch may have been solved on a lower minimum, so the output that it began from is what tells.
+        let began_under = part.initial.and_then(|state| state.output_mw).is_some_and(|mw| mw < unit.min_mw);
+        self.is_rising_to_minimum &= part.on[0] && began_under;
+
+        let is_called = !part.on[0] && system.must_run(g, start, Timestamp::MAX);
         self.called_at = self.called_at.or(Some(start)).filter(|_| is_called);
     }
 

@@ -23,6 +23,9 @@ pub(crate) struct Replanning {
     pub(crate) intraday_from: Option<Timestamp>,
     /// The restrictions that had not ended when they were last reviewed.
     restrictions: Vec<Restriction>,
+    /// When the newest step of an input that had then been reviewed became known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    newest_step: Option<Timestamp>,
 }
 
 impl Ledger {
@@ -31,8 +34,8 @@ impl Ledger {
         self.replanning.recommitment_from = self.replanning.recommitment_from.max(Some(time));
     }
 
-    /// Asks for new commitments if the restrictions that are known at `now` are not those last seen. Call it before
-    /// [`Ledger::due`], with the system as its operator has declared it; otherwise they follow an interval later.
+    /// Asks for new commitments if the restrictions or steps that are known at `now` are not those last seen. Call it
+    /// before [`Ledger::due`], with the system as its operator has declared it; otherwise they follow an interval later.
     pub fn review(&mut self, system: &System, now: Timestamp) {
         let stands = |restriction: &Restriction| restriction.overlaps(now, Timestamp::MAX);
         let known: Vec<Restriction> = system.restrictions.iter().copied().filter(stands).collect();
@@ -45,6 +48,11 @@ impl Ledger {
             }
         }
         self.replanning.restrictions = known;
+        let newest_step = system.variations.all_known_from();
+        if newest_step > self.replanning.newest_step {
+            self.replanning.newest_step = newest_step;
+            self.request_commitment(now);
+        }
     }
 
     /// Asks for the commitments that a change to an asset at `time` calls for.

@@ -39,7 +39,7 @@ impl Ledger {
         match asset {
             Asset::Unit(g) => self.settle_unit(g, time, fault),
             Asset::Storage(s) => self.settle_store(s, time, fault),
-            Asset::Line(_) | Asset::Link(_) => false,
+            Asset::Line(_) | Asset::Link(_) | Asset::Tie(_) | Asset::Site(_) => false,
         };
     }
 

@@ -1,6 +1,5 @@
 //! The steps of a solve under a policy: prepare the problem, optimise it, and state its risk.
 
-use crate::fleet::FleetPrices;
 use crate::formulation::{Failure, LineMargins, Optimiser};
 use crate::policy::{self, Prepared, ReservePolicy, RiskTreatment, SolveContext};
 use crate::problem::Problem;
@@ -43,8 +42,7 @@ impl<'a> Attempt<'a> {
         workspace: &mut Workspace,
         uncertainty: &mut dyn Uncertainty,
     ) -> Result<(Problem<'a>, Prepared), Failure> {
-        let Task { system, settings, stage, now, .. } = self.task;
-        let fleet = FleetPrices::new(system, settings);
+        let (Task { stage, now, .. }, fleet) = (self.task, self.task.fleet_prices());
         let mut problem = self.task.problem(&fleet, &mut workspace.topologies).map_err(SolveError::from)?;
         let prepared = policy::prepare(self.policy, &mut problem, SolveContext { stage, now, fleet }, uncertainty)?;
         (self.amend)(&mut problem);
@@ -93,7 +91,7 @@ impl<'a> Attempt<'a> {
     /// The fixed rule on the last outlook, or the fallback if there has been none.
     pub(super) fn solve_without_model(self, workspace: &mut Workspace, reason: &str) -> Schedule {
         let task = self.task;
-        let problem = task.problem(&FleetPrices::new(task.system, task.settings), &mut workspace.topologies);
+        let problem = task.problem(&task.fleet_prices(), &mut workspace.topologies);
         let solved = problem.ok().and_then(|mut problem| {
             let expected_mw = task.ledger.plans.last_outlook(task.system, &problem.horizon)?;
             policy::prepare_without_model(&mut problem, task.stage, expected_mw);

@@ -1,11 +1,16 @@
 //! Checks a system's references and numbers, and reports every fault at once.
 
+mod fuels;
+mod restrictions;
+mod variations;
+
 use std::collections::HashSet;
 use std::fmt;
 
 use jiff::SignedDuration;
 
-use crate::{Asset, Case, CostCurve, Direction, Quantity, Reliability, Restriction, RestrictionKind, System, Unit};
+pub use self::variations::MAX_STEPS;
+use crate::{Case, CostCurve, Direction, Input, Key, Quantity, Reliability, System, Unit};
 
 /// The most buses in a system. Lines may number four times as many.
 const MAX_BUSES: usize = 200_000;
@@ -101,6 +106,13 @@ impl Audit {
         }
     }
 
+    fn bounded(&mut self, system: &System, input: Input) {
+        let (least, most, ends) = system.bounds(input);
+        if let Some(value) = system.stated(input).filter(|&value| value != 0.0 && (value < least || value > most)) {
+            self.require(false, || format!("{} is {value}, beyond {ends}", input.key.name()));
+        }
+    }
+
     fn refers(&mut self, kind: &str, index: usize, count: usize) {
         self.require(index < count, || format!("it refers to {kind} number {index}, but there are only {count}"));
     }
@@ -117,12 +129,19 @@ impl System {
         sizes(&mut audit, self);
         if audit.faults.is_empty() {
             network(&mut audit, self);
-            self.units.iter().for_each(|each| unit(&mut audit, each, self.buses.len()));
+            fuels::fuels(&mut audit, self);
+            for each in &self.units {
+                unit(&mut audit, each, self.buses.len());
+                fuels::fuel_use(&mut audit, each, self);
+            }
             other_plant(&mut audit, self);
+            ties(&mut audit, self);
             reserves(&mut audit, self);
+            online_floors(&mut audit, self);
+            variations::variations(&mut audit, self);
             for (position, each) in self.restrictions.iter().enumerate() {
                 audit.place = format!("restriction {}", position + 1);
-                restriction(&mut audit, each, self);
+                restrictions::restriction(&mut audit, each, self);
             }
         }
         audit.finish()
@@ -170,6 +189,9 @@ fn sizes(audit: &mut Audit, system: &System) {
         ("stores", system.storage.len(), MAX_UNITS),
         ("flexible loads", system.flexible_loads.len(), MAX_UNITS),
         ("restrictions", system.restrictions.len(), MAX_UNITS),
+        ("ties", system.ties.len(), MAX_UNITS),
+        ("fuels", system.fuels.len(), MAX_UNITS),
+        ("online floors", system.online_floors.len(), MAX_SITES),
         ("sites", system.sites.len(), MAX_SITES),
         ("reserve products", system.reserves.len(), MAX_SITES),
     ] {
@@ -281,14 +303,20 @@ fn cost_curve(audit: &mut Audit, cost: &CostCurve, min_mw: f64, max_mw: f64) {
     if audit.faults.len() > faults_before {
         return;
     }
-    let hull = CostCurve::Piecewise(cost.convex_corners(min_mw, max_mw));
     let allowed = ROUNDING_DENT * points.iter().map(|point| point.cost_per_h.abs()).fold(1.0, f64::max);
-    for point in points.iter().filter(|point| (min_mw..=max_mw).contains(&point.output_mw)) {
-        let dent = point.cost_per_h - hull.cost_per_h(point.output_mw);
-        audit.require(dent <= allowed, || {
-            format!("its cost curve is not convex: the incremental cost falls after {} MW", point.output_mw)
+    if let Some(output_mw) = first_dent_mw(cost, min_mw, max_mw, allowed) {
+        audit.require(false, || {
+            format!("its cost curve is not convex: the incremental cost falls after {output_mw} MW")
         });
     }
+}
+
+/// The first point within a range at which a curve stands more than `allowed` above its convex hull.
+fn first_dent_mw(curve: &CostCurve, min_mw: f64, max_mw: f64, allowed: f64) -> Option<f64> {
+    let CostCurve::Piecewise(points) = curve else { return None };
+    let hull = CostCurve::Piecewise(curve.convex_corners(min_mw, max_mw));
+    let mut within = points.iter().filter(|point| (min_mw..=max_mw).contains(&point.output_mw));
+    within.find(|point| point.cost_per_h - hull.cost_per_h(point.output_mw) > allowed).map(|point| point.output_mw)
 }
 
 fn other_plant(audit: &mut Audit, system: &System) {
@@ -300,6 +328,7 @@ fn other_plant(audit: &mut Audit, system: &System) {
         audit.amount("discharge_mw", store.discharge_mw);
         audit.amount("min_mwh", store.min_mwh);
         audit.reliability(store.reliability);
+        audit.amount("cost_per_mwh", store.cost_per_mwh);
         audit.amount("end_value_per_mwh", store.end_value_per_mwh);
         audit.range(("min_mwh", store.min_mwh), ("initial_mwh", store.initial_mwh));
         audit.range(("initial_mwh", store.initial_mwh), ("max_mwh", store.max_mwh));
@@ -311,6 +340,10 @@ fn other_plant(audit: &mut Audit, system: &System) {
         audit.begin("site", &site.name);
         audit.amount("capacity_mw", site.capacity_mw);
         audit.require(!(site.curtailable && site.quantity == Quantity::Load), || "load cannot be curtailable".into());
+        audit.number("bid_per_mwh", site.bid_per_mwh);
+        audit.require(site.bid_per_mwh == 0.0 || site.quantity != Quantity::Load, || {
+            "bid_per_mwh is for a site that gives power; load that gives way at a price is a flexible load".into()
+        });
         site.buses.iter().for_each(|part| audit.refers("bus", part.bus, buses));
         let total: f64 = site.buses.iter().map(|part| part.share).sum();
         audit.require((total - 1.0).abs() < 1e-6, || format!("its buses' shares sum to {total}, not 1"));
@@ -320,6 +353,34 @@ fn other_plant(audit: &mut Audit, system: &System) {
         audit.refers("bus", load.bus, buses);
         audit.amount("max_mw", load.max_mw);
         audit.amount("price_per_mwh", load.price_per_mwh);
+    }
+}
+
+fn ties(audit: &mut Audit, system: &System) {
+    for (k, tie) in system.ties.iter().enumerate() {
+        audit.begin("tie", &tie.name);
+        audit.refers("bus", tie.bus, system.buses.len());
+        audit.amount("import_mw", tie.import_mw);
+        audit.amount("export_mw", tie.export_mw);
+        audit.number("price_per_mwh", tie.price_per_mwh);
+        audit.number("export_price_per_mwh", tie.export_price_per_mwh);
+        audit.number("schedule_mw", tie.schedule_mw);
+        audit.bounded(system, Key::TieSchedule.of(k));
+        audit.reliability(tie.reliability);
+    }
+}
+
+fn online_floors(audit: &mut Audit, system: &System) {
+    for (f, floor) in system.online_floors.iter().enumerate() {
+        audit.begin("online floor", &floor.name);
+        audit.amount("minimum", floor.minimum);
+        let mut counted = HashSet::new();
+        for member in &floor.units {
+            audit.refers("unit", member.unit, system.units.len());
+            audit.amount("a unit's weight", member.weight);
+            audit.require(counted.insert(member.unit), || "it counts a unit twice".into());
+        }
+        audit.bounded(system, Key::OnlineFloorMinimum.of(f));
     }
 }
 
@@ -345,39 +406,6 @@ fn reserves(audit: &mut Audit, system: &System) {
             audit.require(profile.step.is_positive(), || "its profile's step must be above zero".into());
             let first_bad = profile.values_mw.iter().find(|value| !(0.0..=MAX_MAGNITUDE).contains(*value));
             audit.amount("a value of its profile", first_bad.copied());
-        }
-    }
-}
-
-fn restriction(audit: &mut Audit, restriction: &Restriction, system: &System) {
-    match restriction.asset {
-        Asset::Unit(index) => audit.refers("unit", index, system.units.len()),
-        Asset::Line(index) => audit.refers("line", index, system.lines.len()),
-        Asset::Link(index) => audit.refers("link", index, system.links.len()),
-        Asset::Storage(index) => audit.refers("store", index, system.storage.len()),
-    }
-    if let Some((field, cause)) = restriction.fault() {
-        audit.require(false, || format!("{field}: {cause}"));
-    }
-}
-
-impl Restriction {
-    /// The field that is wrong whatever the system, and why.
-    pub fn fault(&self) -> Option<(&'static str, String)> {
-        match (self.kind, self.end) {
-            (RestrictionKind::Derate { limit_mw }, _) if !(0.0..=MAX_MAGNITUDE).contains(&limit_mw) => {
-                Some(("limit_mw", format!("{limit_mw} is not from 0 to {MAX_MAGNITUDE:e}")))
-            }
-            (RestrictionKind::MustRun, _) if !matches!(self.asset, Asset::Unit(_)) => {
-                Some(("kind", "only a unit can be must-run".into()))
-            }
-            (_, Some(end)) if end <= self.start => {
-                Some(("end", format!("{end} is not after the start, {}", self.start)))
-            }
-            _ if self.forced && self.known_from.is_some() => {
-                Some(("known_from", "a forced restriction is known from its start; give one or the other".into()))
-            }
-            _ => None,
         }
     }
 }
