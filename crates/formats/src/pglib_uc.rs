@@ -157,7 +157,8 @@ fn unit(name: &str, plant: &Object<'_>) -> Result<Unit, Fault> {
 
 fn renewable(name: &str, plant: &Object<'_>, periods: usize) -> Result<(Site, SiteProfile), Fault> {
     let quantity = Meaning::of(name).quantity.filter(|&quantity| quantity != Quantity::Load).unwrap_or_default();
-    let site = Site { name: name.into(), quantity, buses: at_bus(0), capacity_mw: None, curtailable: true };
+    let site =
+        Site { name: name.into(), quantity, buses: at_bus(0), capacity_mw: None, curtailable: true, bid_per_mwh: 0.0 };
     let available_mw = plant.hourly("power_output_maximum", periods)?;
     Ok((site, SiteProfile { available_mw, minimum_mw: plant.hourly("power_output_minimum", periods)? }))
 }

@@ -50,6 +50,7 @@ pub(crate) fn fleet(series: &[Series]) -> Result<(System, String), Fault> {
         buses: at_bus(0),
         capacity_mw: None,
         curtailable: one.quantity != Quantity::Load,
+        bid_per_mwh: 0.0,
     };
     let system = System {
         name: "synthetic fleet".into(),

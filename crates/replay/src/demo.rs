@@ -63,6 +63,7 @@ fn system() -> System {
         buses: shares.iter().map(|&(bus, share)| BusShare { bus, share }).collect(),
         capacity_mw,
         curtailable: quantity == Quantity::Wind,
+        bid_per_mwh: 0.0,
     };
     System {
         name: "Demo (synthetic)".into(),

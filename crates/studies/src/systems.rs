@@ -54,6 +54,7 @@ pub(crate) fn add_farm(system: &mut System, bus: &str, curtailable: bool) -> Res
         buses: vec![BusShare { bus: index, share: 1.0 }],
         capacity_mw: None,
         curtailable,
+        bid_per_mwh: 0.0,
     });
     Ok(())
 }

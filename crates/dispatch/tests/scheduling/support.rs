@@ -55,7 +55,7 @@ pub(crate) fn off_for(elapsed: SignedDuration) -> Option<UnitState> {
 
 pub(crate) fn site(quantity: Quantity, bus: usize) -> Site {
     let (name, buses) = (format!("{quantity:?} at {bus}"), vec![BusShare { bus, share: 1.0 }]);
-    Site { name, quantity, buses, capacity_mw: None, curtailable: quantity == Quantity::Wind }
+    Site { name, quantity, buses, capacity_mw: None, curtailable: quantity == Quantity::Wind, bid_per_mwh: 0.0 }
 }
 
 pub(crate) fn line(from: usize, to: usize, limit_mw: Option<f64>) -> Line {

@@ -151,6 +151,7 @@ impl Reader<'_> {
                 buses: at_bus(bus),
                 capacity_mw,
                 curtailable,
+                bid_per_mwh: 0.0,
             };
             let number = number_in(name).unwrap_or_default();
             match &*simplified(record.text("type")) {

@@ -40,6 +40,7 @@ impl Rig {
             buses: vec![BusShare { bus, share: 1.0 }],
             capacity_mw: None,
             curtailable: quantity == Quantity::Wind,
+            bid_per_mwh: 0.0,
         };
         let system = System {
             buses: ["west", "east"].map(|name| Bus { name: name.into(), ..Bus::default() }).into(),
@@ -99,6 +100,8 @@ impl Rig {
             urgent_starts: Vec::new(),
             rests_on_a_prior: false,
             largest_loss: Vec::new(),
+            ties_mw: Vec::new(),
+            online_floors: Vec::new(),
         };
         Self { system, schedule }
     }

@@ -32,6 +32,7 @@ pub(crate) fn system() -> System {
         buses: vec![BusShare { bus, share: 1.0 }],
         capacity_mw: (quantity == Quantity::Wind).then_some(100.0),
         curtailable: quantity == Quantity::Wind,
+        bid_per_mwh: 0.0,
     };
     let tie = Line { name: "tie".into(), to: 1, susceptance_mw_per_rad: 1e3, limit_mw: Some(120.0), ..Line::default() };
     System {

@@ -36,6 +36,7 @@ fn system() -> System {
         buses: vec![BusShare { bus: 0, share: 1.0 }],
         capacity_mw: (quantity == Quantity::Wind).then_some(FARM_MW),
         curtailable: quantity == Quantity::Wind,
+        bid_per_mwh: 0.0,
     };
     let units = [("base", 600.0, 20.0, true), ("mid", 450.0, 40.0, true), ("peak", 150.0, 90.0, false)];
     System {

@@ -76,6 +76,7 @@ fn triangle() -> System {
         buses: vec![BusShare { bus, share: 1.0 }],
         capacity_mw: None,
         curtailable: quantity == Quantity::Wind,
+        bid_per_mwh: 0.0,
     };
     let coal = Unit {
         name: "coal".into(),
@@ -132,6 +133,7 @@ fn triangle() -> System {
             ..ReserveProduct::default()
         }],
         restrictions: Vec::new(),
+        ..System::default()
     }
 }
 
@@ -208,5 +210,7 @@ fn three_hours() -> Schedule {
         reserves: vec![ProductSchedule { units_mw: vec![vec![10.0; 3], Vec::new()], ..ProductSchedule::default() }],
         margins: vec![margin],
         risk: None,
+        ties_mw: Vec::new(),
+        online_floors: Vec::new(),
     }
 }
