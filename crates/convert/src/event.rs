@@ -33,7 +33,14 @@ pub fn out_of_service_to_proto(out: &OutOfService, system: &System) -> v1::OutOf
 /// The name in a message, whatever the kind of asset. Empty if there is none.
 pub fn asset_name(asset: Option<&v1::AssetName>) -> &str {
     match asset.and_then(|asset| asset.name.as_ref()) {
-        Some(Name::Unit(name) | Name::Line(name) | Name::Link(name) | Name::Storage(name)) => name,
+        Some(
+            Name::Unit(name)
+            | Name::Line(name)
+            | Name::Link(name)
+            | Name::Storage(name)
+            | Name::Tie(name)
+            | Name::Site(name),
+        ) => name,
         None => "",
     }
 }

@@ -190,7 +190,7 @@ impl Awards {
         }
         let (provider, reach) = (Provider::unit(problem, g, t, 0.0), problem.reach(g));
         let most_mw = |response: SignedDuration| {
-            reach.from_standstill_mw(t, response - problem.settings.notice.of(reach.unit), problem.sustained_h())
+            reach.standing_start_mw(t, response - problem.settings.notice.of(reach.unit), problem.sustained_h())
         };
         let products = problem.during(t).reserves.iter().enumerate();
         let mut offered: Vec<(SignedDuration, usize)> = products

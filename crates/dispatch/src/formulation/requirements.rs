@@ -122,5 +122,5 @@ pub(super) fn startable_mw(
         0 => SignedDuration::MAX,
         resting => problem.horizon.time(t).duration_since(problem.horizon.time(resting)),
     };
-    reach.from_standstill_mw(t, (warning - notices.of(reach.unit)).min(since_rest), problem.sustained_h())
+    reach.standing_start_mw(t, (warning - notices.of(reach.unit)).min(since_rest), problem.sustained_h())
 }

@@ -181,7 +181,7 @@ impl<'a> Reach<'a> {
 
     /// The most that it can give in period `t` from standstill, with `spare` time to ramp once it has started, and
     /// go on giving for `sustained_h` hours. Nothing while it is out of service, held off or resting.
-    pub(crate) fn from_standstill_mw(&self, t: usize, spare: SignedDuration, sustained_h: f64) -> f64 {
+    pub(crate) fn standing_start_mw(&self, t: usize, spare: SignedDuration, sustained_h: f64) -> f64 {
         let may_start = t >= self.window.resting && !self.window.barred.contains(&t) && !self.is_fixed(t);
         let Some(max_mw) = self.window.max_mw[t].filter(|_| may_start && !spare.is_negative()) else {
             return 0.0;

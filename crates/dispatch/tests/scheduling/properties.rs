@@ -2,13 +2,14 @@
 
 use headroom_dispatch::{Policy, Settings, SolveStatus, Solver, Stage, check, solve_case};
 use headroom_grid::{
-    Asset, CostCurve, CostPoint, Quantity, ReserveKind, ReserveProduct, RestrictionKind, StartCost, Storage,
+    Asset, CostCurve, CostPoint, Key, Quantity, ReserveKind, ReserveProduct, RestrictionKind, StartCost, Storage,
     Technology, Unit, UnitState,
 };
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use crate::support::*;
+use crate::varying::{tie, vary};
 
 fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
@@ -144,7 +145,7 @@ proptest! {
     #[test]
     fn the_loop_and_its_fallbacks_obey_every_rule(
         fleet in prop::collection::vec((any_unit(), 0.2..4.0, 0..3_usize, any::<bool>()), 5),
-        events in prop::collection::vec((0..5_usize, 0..4_usize, 0..40_i64, 1..30_i64, 0.0..80.0), 4),
+        events in prop::collection::vec((0..5_usize, 0..9_usize, 0..40_i64, 1..30_i64, 0.0..80.0), 8),
         policy in prop::sample::select(Policy::ALL),
         (zonal, n_minus_1, ramp_spans) in (any::<bool>(), any::<bool>(), 1..4_usize),
     ) {
@@ -162,12 +163,25 @@ proptest! {
             let product = ReserveProduct { kind, response_time: Some(mins(10)), requirement_mw: 6.0, ..ReserveProduct::default() };
             system.reserves.push(ReserveProduct { name: format!("{kind:?}"), ..product });
         }
+        system.ties.push(tie(20.0, 10.0, 25.0));
+        vary(&mut system, Key::TiePrice.of(0), &[(50, 70.0), (130, -5.0)]);
+        vary(&mut system, Key::StorageDischarge.of(0), &[(70, 5.0)]);
+        vary(&mut system, Key::LineLimit.of(1), &[(95, 100.0)]);
         for (index, what, from, lasts, limit_mw) in events {
+            let Unit { min_mw, max_mw, .. } = system.units[index];
+            let output_mw = min_mw + limit_mw / 80.0 * (max_mw - min_mw);
             let (asset, kind) = match what {
                 0 => (Asset::Unit(index), RestrictionKind::Outage),
                 1 => (Asset::Unit(index), RestrictionKind::Derate { limit_mw }),
                 2 => (Asset::Unit(index), RestrictionKind::MustRun),
-                _ => (Asset::Line(index % 3), RestrictionKind::Outage),
+                3 => (Asset::Line(index % 3), RestrictionKind::Outage),
+                4 | 5 => (Asset::Unit(index), RestrictionKind::FixedOutput { output_mw }),
+                6 => (Asset::Unit(index), RestrictionKind::HeldOff),
+                _ => {
+                    let key = if what == 7 { Key::UnitMin } else { Key::UnitMax };
+                    vary(&mut system, key.of(index), &[(5 * from, output_mw), (5 * (from + lasts), (output_mw + min_mw) / 2.0)]);
+                    continue;
+                }
             };
             system.restrictions.push(restriction(asset, kind, 5 * from, 5 * (from + lasts)));
         }

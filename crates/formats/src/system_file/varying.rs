@@ -72,7 +72,7 @@ pub(super) struct Column {
     date_order: Option<DateOrder>,
     /// Whether a row's time is the start or the end of its interval.
     time_labels: Option<TimeLabels>,
-    /// Length of each row's interval, where the rows are too few or too uneven to tell.
+    /// Length of each row's interval, where times are ends and the rows are too few to tell.
     series_step: Option<Duration>,
     /// Decimal mark in numbers such as 1,234.
     decimal: Option<Decimal>,
@@ -179,14 +179,5 @@ fn steps_of_column(path: &Path, heading: &str, options: &ReadOptions) -> Result<
         let sheets: Vec<_> = tables.iter().filter_map(|table| table.sheet.as_deref()).collect();
         return Err(Fault::in_file(path, format!("give sheet to choose one of {}", listed(&sheets))).into());
     };
-    let (series, mut report) = read_column(table, heading, options)?;
-    let (span, gaps) = (series.span(), series.gaps().len());
-    let in_gaps = if gaps == 0 { String::new() } else { format!(" and through each gap, of which there are {gaps}") };
-    report.notes.push(format!(
-        "{} has values from {} to {}; the last value holds after that{in_gaps}.",
-        quoted(heading),
-        span.start,
-        span.end()
-    ));
-    Ok((series.points().map(|(from, value)| Step::new(from, value)).collect(), report))
+    read_column(table, heading, options)
 }

@@ -13,12 +13,12 @@ mod header;
 mod heading;
 mod identity;
 mod join;
-mod one_column;
 mod published;
 mod reshape;
 mod resolution;
 mod rows;
 mod stamp;
+mod step_column;
 mod values;
 mod zone;
 
@@ -31,8 +31,8 @@ pub(crate) use conventions::Conventions;
 pub(crate) use heading::{DAY_AHEAD_LEAD, Meaning, sorted_words};
 pub use identity::quantity_word;
 pub(crate) use join::{Piece, join};
-pub(crate) use one_column::read_column;
 pub(crate) use reshape::plain_tables;
+pub(crate) use step_column::read_column;
 
 use crate::names::{evenly_spaced, is_same};
 use crate::options::{Decimal, TimeLabels, zone_name};

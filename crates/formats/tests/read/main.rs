@@ -15,6 +15,7 @@ mod publishers;
 mod resaving;
 mod system_files;
 mod tables;
+mod varying;
 
 use std::fs;
 use std::path::PathBuf;

@@ -9,3 +9,4 @@ mod public_data;
 mod results;
 mod solve;
 pub(crate) mod synthetic;
+mod varying;

@@ -12,7 +12,7 @@ mpc.bus = [\n1 3 80 0 0 0 1 1 0 230 1 1.1 0.9;\n];\nmpc.gen = [\n1 0 0 0 0 1 100
 mpc.branch = [\n];\nmpc.gencost = [\n2 0 0 2 25 0;\n];\n";
 
 /// Runs a command, whose arguments are separated by spaces, against the rig's scheduler.
-async fn command(rig: &InProcess, arguments: &str) -> Finished {
+pub(super) async fn command(rig: &InProcess, arguments: &str) -> Finished {
     let mut command = headroom();
     command.args(arguments.split(' ')).args(["--scheduler", &rig.scheduler.address().to_string()]);
     tokio::task::spawn_blocking(move || run(&mut command)).await.unwrap()
