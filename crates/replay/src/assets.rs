@@ -13,6 +13,7 @@ pub(crate) struct Offsets {
     pub(crate) storage: usize,
     pub(crate) sites: usize,
     pub(crate) flexible_loads: usize,
+    pub(crate) ties: usize,
     pub(crate) end: usize,
 }
 
@@ -21,7 +22,8 @@ impl Offsets {
         let storage = system.units.len();
         let sites = storage + system.storage.len();
         let flexible_loads = sites + system.sites.len();
-        Self { storage, sites, flexible_loads, end: flexible_loads + system.flexible_loads.len() }
+        let ties = flexible_loads + system.flexible_loads.len();
+        Self { storage, sites, flexible_loads, ties, end: ties + system.ties.len() }
     }
 }
 
@@ -37,10 +39,11 @@ fn row<'a>(system: &'a System, kind: &'static str, name: &'a str, bus: Option<us
     }
 }
 
-/// The units, stores, sites and flexible loads, in that order.
+/// The units, stores, sites, flexible loads and ties, in that order.
 pub(crate) fn plant(system: &System) -> Vec<AssetRow<'_>> {
     let units = system.units.iter().map(|unit| AssetRow {
         technology: Some(unit.technology),
+        fuel: system.fuel_of(unit).map(|fuel| Text(&fuel.name)),
         min_mw: Some(Rounded(unit.min_mw)),
         ..row(system, "unit", &unit.name, Some(unit.bus), Some(unit.max_mw))
     });
@@ -62,7 +65,11 @@ pub(crate) fn plant(system: &System) -> Vec<AssetRow<'_>> {
     });
     let flexible_loads =
         system.flexible_loads.iter().map(|it| row(system, "flexible_load", &it.name, Some(it.bus), Some(it.max_mw)));
-    units.chain(stores).chain(sites).chain(flexible_loads).collect()
+    let ties = system.ties.iter().map(|tie| AssetRow {
+        min_mw: Some(Rounded(-tie.export_mw)),
+        ..row(system, "tie", &tie.name, Some(tie.bus), Some(tie.import_mw))
+    });
+    units.chain(stores).chain(sites).chain(flexible_loads).chain(ties).collect()
 }
 
 /// The lines, and then the links.

@@ -5,12 +5,14 @@ use headroom_grid::{Direction, Quantity, Site, System, hours};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::assets::Offsets;
 use crate::costs::CostsByCause;
 use crate::plant::{Outcome, first};
 
 /// One interval as it was scheduled, and as it turned out.
 #[derive(Clone, Copy)]
 pub(crate) struct Played<'a> {
+    /// With its prices and limits as they stood in this interval.
     pub(crate) system: &'a System,
     pub(crate) settings: &'a Settings,
     pub(crate) schedule: &'a Schedule,
@@ -67,6 +69,11 @@ pub(crate) struct Interval {
     pub(crate) trip_chance_up: Option<f64>,
     pub(crate) largest_loss_mw: Option<f64>,
     pub(crate) largest_loss_survived: Option<bool>,
+    /// Imports less exports.
+    #[serde(default)]
+    pub(crate) ties_mw: f64,
+    #[serde(default)]
+    pub(crate) co2_t: f64,
 }
 
 /// Load less all other sites, given each site's power.
@@ -106,12 +113,26 @@ impl Played<'_> {
         withdrawals_mw
     }
 
+    /// What the interval cost each asset, in the order of [`crate::assets::plant`].
+    pub(crate) fn asset_costs(self) -> Vec<f64> {
+        let Self { system, outcome, .. } = self;
+        let stores = system.storage.iter().zip(&outcome.storage_mw).map(|(store, mw)| store.cost_per_mwh * mw.max(0.0));
+        let sites = system.sites.iter().zip(&outcome.sites_mw).map(|(site, taken_mw)| site.bid_per_mwh * taken_mw);
+        let loads = system.flexible_loads.iter().zip(&outcome.flexible_loads_mw).map(|(it, mw)| it.price_per_mwh * mw);
+        let ties = system.ties.iter().zip(&outcome.ties_mw).map(|(tie, &flow_mw)| tie.cost_per_h(flow_mw));
+        let others = stores.chain(sites).chain(loads).chain(ties).map(|cost_per_h| cost_per_h * self.step_h());
+        outcome.units.iter().map(|unit| unit.running_cost + unit.switching_cost).chain(others).collect()
+    }
+
     pub(crate) fn costs(self) -> CostsByCause {
         let (Self { system, settings, outcome, .. }, prices) = (self, self.settings.prices);
         let lost_per_mw = prices.lost_load_per_mwh * self.step_h();
-        let flexible_loads = system.flexible_loads.iter().zip(&outcome.flexible_loads_mw);
+        let (of_assets, offsets) = (self.asset_costs(), Offsets::of(system));
+        let sum = |from: usize, to: usize| of_assets[from..to].iter().fold(0.0, |sum, cost| sum + cost);
         let mut costs = CostsByCause {
-            flexible_load: flexible_loads.map(|(load, given_up)| load.price_per_mwh * given_up * self.step_h()).sum(),
+            bids: sum(offsets.storage, offsets.flexible_loads),
+            flexible_load: sum(offsets.flexible_loads, offsets.ties),
+            ties: sum(offsets.ties, offsets.end),
             capacity_shortage: (outcome.unserved_mw - outcome.ramp_shortage_mw) * lost_per_mw,
             ramp_shortage: outcome.ramp_shortage_mw * lost_per_mw,
             over_generation: outcome.over_generation_mw * lost_per_mw,
@@ -205,6 +226,8 @@ impl Played<'_> {
             trip_chance_up: risk.and_then(|risk| risk.up.trip_chance.first().copied()),
             largest_loss_mw: largest_loss.map(|loss| loss.loss_mw),
             largest_loss_survived: largest_loss.map(|loss| loss.is_survived()),
+            ties_mw: outcome.ties_mw.iter().fold(0.0, |sum, flow_mw| sum + flow_mw),
+            co2_t: outcome.units.iter().fold(0.0, |sum, unit| sum + unit.co2_t),
         }
     }
 }

@@ -231,4 +231,6 @@ pub(crate) struct DailySettlementRow<'a> {
     pub(crate) make_whole_payment: Rounded,
     pub(crate) cost: Rounded,
     pub(crate) profit: Rounded,
+    pub(crate) fuel_mmbtu: Rounded,
+    pub(crate) co2_t: Rounded,
 }

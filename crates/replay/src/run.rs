@@ -176,7 +176,8 @@ impl Replay {
                 .filter(|last| (last.stage, last.horizon.start) == (Stage::Dispatch, now))
                 .with_context(|| format!("the scheduler published no dispatch for {now}"))?;
 
-            let actuals_mw = &actuals.means_mw(now, next);
+            let recorded_mw = actuals.means_mw(now, next).into_iter().enumerate();
+            let actuals_mw = &recorded_mw.map(|(s, mw)| system.available_mw(s, mw, now, next)).collect::<Vec<_>>();
             let outcome = &plant.run(schedule, actuals_mw)?;
             let measured = outcome.measurement(next);
             services.measure(&measured).await?;
@@ -184,6 +185,7 @@ impl Replay {
             let violations = trajectory.step(plant.real_system(), settings, schedule, &measured);
             record.expect(&published);
             if now >= self.window.start {
+                let system = &system.during(now, next);
                 record.score(Played { system, settings, schedule, actuals_mw, outcome }, &published, &violations)?;
             }
             if day(now) < day(next) && next < intervals.end() {

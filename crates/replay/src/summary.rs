@@ -54,6 +54,10 @@ additive! {
         reserve_shortfall_mwh: f64,
         /// What the policy's own margins were short of theirs.
         margin_shortfall_mwh: f64,
+        /// What the units gave off, as far as the system states their fuel.
+        co2_t: f64,
+        /// Imports less exports.
+        ties_mwh: f64,
         costs: CostsByCause,
         /// How much less the stores hold than they began with.
         storage_drawdown_mwh: f64,
@@ -68,6 +72,7 @@ pub(crate) struct Day {
     pub(crate) realised_cost: f64,
     pub(crate) unserved_mwh: f64,
     pub(crate) spilled_mwh: f64,
+    pub(crate) co2_t: f64,
 }
 
 impl Totals {
@@ -96,6 +101,8 @@ impl Totals {
             loss_of_load_events: count(EventKind::ShortageStart),
             reserve_shortfall_mwh: interval.reserve_shortfall_mw * step_h,
             margin_shortfall_mwh: interval.margin_shortfall_mw * step_h,
+            co2_t: interval.co2_t,
+            ties_mwh: interval.ties_mw * step_h,
             costs,
             storage_drawdown_mwh: stores.map(|(plan, stored_mwh)| plan.initial_mwh - stored_mwh).sum(),
             ..Self::default()
@@ -164,8 +171,8 @@ impl Summary {
     /// Adds one interval of `day`.
     pub(crate) fn add(&mut self, day: Date, totals: Totals) {
         self.totals += totals;
-        let Totals { realised_cost, unserved_mwh, spilled_mwh, .. } = totals;
-        self.add_to_day(Day { day, realised_cost, unserved_mwh, spilled_mwh });
+        let Totals { realised_cost, unserved_mwh, spilled_mwh, co2_t, .. } = totals;
+        self.add_to_day(Day { day, realised_cost, unserved_mwh, spilled_mwh, co2_t });
     }
 
     fn add_to_day(&mut self, part: Day) {
@@ -173,6 +180,7 @@ impl Summary {
         day.realised_cost += part.realised_cost;
         day.unserved_mwh += part.unserved_mwh;
         day.spilled_mwh += part.spilled_mwh;
+        day.co2_t += part.co2_t;
     }
 
     pub(crate) fn add_solve(&mut self, schedule: &Schedule) {

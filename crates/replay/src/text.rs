@@ -28,7 +28,6 @@ fn totals(runs: &[Summary]) -> String {
     }
     rows.extend([
         row("Production cost", &|it| dollars(it.production_cost)),
-        row("Reserve payments, apart", &|it| dollars(it.reserve_payments)),
         energy("Load", |it| it.load_mwh),
         energy("Unserved", |it| it.unserved_mwh),
         energy("Spilled", |it| it.spilled_mwh),
@@ -39,14 +38,16 @@ fn totals(runs: &[Summary]) -> String {
         runs.iter().any(|run| amount(&run.totals) > 0.005).then_some(shown)
     };
     let spells = |it: &Totals| format!("{} h in {}", grouped(it.loss_of_load_hours, 2), it.loss_of_load_events);
-    let troubles = [
+    let occasional = [
+        if_any(row("CO2", &|it| format!("{} t", grouped(it.co2_t, 1))), |it| it.co2_t),
+        if_any(energy("Imports less exports", |it| it.ties_mwh), |it| it.ties_mwh.abs()),
         if_any(row("Loss of load, in spells", &spells), |it| it.loss_of_load_hours),
         if_any(energy("Reserve products unmet", |it| it.reserve_shortfall_mwh), |it| it.reserve_shortfall_mwh),
         if_any(energy("Policy's margin unmet", |it| it.margin_shortfall_mwh), |it| it.margin_shortfall_mwh),
         if_any(row("Trips", &|it| it.trips.to_string()), |it| it.trips as f64),
         if_any(row("Failed starts", &|it| it.failed_starts.to_string()), |it| it.failed_starts as f64),
     ];
-    rows.extend(troubles.into_iter().flatten());
+    rows.extend(occasional.into_iter().flatten());
     rows.extend([
         row("Degraded intervals", &|it| it.degraded_intervals.to_string()),
         row("Checker violations", &|it| it.violations.to_string()),

@@ -47,6 +47,8 @@ additive! {
         real_time_revenue: f64,
         reserve_revenue: f64,
         cost: f64,
+        fuel_mmbtu: f64,
+        co2_t: f64,
         /// A unit's cost less its revenue, over the intervals in which it was in service.
         guaranteed_loss: f64,
     }
@@ -97,7 +99,7 @@ impl Settlement {
             (sold.worth(system, prices_ahead), metered.worth(system, prices), sold.worth(system, prices));
 
         let (metered_mw, sold_mw) = (metered.assets_mw(system), sold.assets_mw(system));
-        let (reserve_revenues, costs) = (reserve_revenues(played, tables)?, costs(played));
+        let (reserve_revenues, costs) = (reserve_revenues(played, tables)?, played.asset_costs());
         let mut payments = Payments {
             load_day_ahead_payments: ahead.load * step_h,
             load_real_time_payments: (delivered.load - owed.load) * step_h,
@@ -116,11 +118,13 @@ impl Settlement {
                 real_time_revenue: (delivered.assets[asset] - owed.assets[asset]) * step_h,
                 reserve_revenue: reserve_revenues[asset],
                 cost: costs[asset],
-                guaranteed_loss: 0.0,
+                ..Account::default()
             };
-            // A unit that fails buys its schedule back at its own risk.
-            if asset < system.units.len() && !played.outcome.missing.contains(&Asset::Unit(asset)) {
-                entry.guaranteed_loss = -entry.margin();
+            if let Some(unit) = played.outcome.units.get(asset) {
+                (entry.fuel_mmbtu, entry.co2_t) = (unit.fuel_mmbtu, unit.co2_t);
+                // A unit that fails buys its schedule back at its own risk.
+                let is_in_service = !played.outcome.missing.contains(&Asset::Unit(asset));
+                entry.guaranteed_loss = if is_in_service { -entry.margin() } else { 0.0 };
             }
             payments.day_ahead_revenue += entry.day_ahead_revenue;
             payments.real_time_revenue += entry.real_time_revenue;
@@ -154,6 +158,8 @@ impl Settlement {
                 make_whole_payment: Rounded(make_whole),
                 cost: Rounded(account.cost),
                 profit: Rounded(account.margin() + make_whole),
+                fuel_mmbtu: Rounded(account.fuel_mmbtu),
+                co2_t: Rounded(account.co2_t),
             })?;
         }
         Ok(Payments { make_whole_payments, load_payments: make_whole_payments, ..Payments::default() })
@@ -179,14 +185,4 @@ fn reserve_revenues(played: Played<'_>, tables: Option<&mut Tables>) -> anyhow::
         }
     }
     Ok(revenues)
-}
-
-/// What the interval cost each asset.
-fn costs(played: Played<'_>) -> Vec<f64> {
-    let Played { system, outcome, .. } = played;
-    let mut costs: Vec<f64> = outcome.units.iter().map(|unit| unit.running_cost + unit.switching_cost).collect();
-    costs.resize(Offsets::of(system).flexible_loads, 0.0);
-    let flexible_loads = system.flexible_loads.iter().zip(&outcome.flexible_loads_mw);
-    costs.extend(flexible_loads.map(|(load, given_up_mw)| load.price_per_mwh * given_up_mw * played.step_h()));
-    costs
 }

@@ -48,6 +48,7 @@ impl Position {
             schedule.units.iter().map(|unit| at(&unit.output_mw)),
             schedule.storage.iter().map(|store| at(&store.discharge_mw) - at(&store.charge_mw)),
             schedule.flexible_loads_mw.iter().map(|given_up_mw| at(given_up_mw)),
+            schedule.ties_mw.iter().map(|flow_mw| at(flow_mw)),
         );
         for (asset, (site, plan)) in (Offsets::of(system).sites..).zip(system.sites.iter().zip(&schedule.sites)) {
             for part in &site.buses {
@@ -75,6 +76,7 @@ impl Position {
             outcome.units.iter().map(|unit| unit.output_mw),
             outcome.storage_mw.iter().copied(),
             outcome.flexible_loads_mw.iter().copied(),
+            outcome.ties_mw.iter().copied(),
         );
         let sites = system.sites.iter().zip(&outcome.sites_by_bus_mw);
         for (asset, (site, outputs_mw)) in (Offsets::of(system).sites..).zip(sites) {
@@ -91,13 +93,19 @@ impl Position {
         units_mw: impl Iterator<Item = f64>,
         storage_mw: impl Iterator<Item = f64>,
         flexible_loads_mw: impl Iterator<Item = f64>,
+        ties_mw: impl Iterator<Item = f64>,
     ) {
         let offsets = Offsets::of(system);
         let units = (0..).zip(system.units.iter().map(|unit| unit.bus)).zip(units_mw);
         let stores = (offsets.storage..).zip(system.storage.iter().map(|store| store.bus)).zip(storage_mw);
         let loads =
             (offsets.flexible_loads..).zip(system.flexible_loads.iter().map(|it| it.bus)).zip(flexible_loads_mw);
-        self.injections.extend(units.chain(stores).chain(loads).map(|((asset, bus), mw)| Injection { asset, bus, mw }));
+        let ties = (offsets.ties..).zip(system.ties.iter().map(|tie| tie.bus)).zip(ties_mw);
+        self.injections.extend(units.chain(stores).chain(loads).chain(ties).map(|((asset, bus), mw)| Injection {
+            asset,
+            bus,
+            mw,
+        }));
     }
 
     /// Each asset's power.

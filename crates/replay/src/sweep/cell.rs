@@ -24,8 +24,12 @@ macro_rules! measure {
 }
 
 pub(super) const COST: Measure = measure!(realised_cost, "Realised cost", "");
-pub(super) const MEASURES: &[Measure] =
-    &[COST, measure!(unserved_mwh, "Lost load", "MWh"), measure!(spilled_mwh, "Curtailment", "MWh")];
+pub(super) const MEASURES: &[Measure] = &[
+    COST,
+    measure!(unserved_mwh, "Lost load", "MWh"),
+    measure!(spilled_mwh, "Curtailment", "MWh"),
+    measure!(co2_t, "CO2", "t"),
+];
 
 /// The runs of one variant in one scenario, by period and then by seed.
 #[derive(Clone, Copy)]

@@ -222,6 +222,12 @@ fn notes(grid: &Grid<'_>) -> Vec<String> {
             notes.push(format!("{} of the runs, such as {}, had {what}.", troubled.len(), first.name));
         }
     }
+    if grid.cells().all(|cell| cell.total(|it| it.unserved_mwh) < 0.05) {
+        notes.push("No variant lost any load.".into());
+    }
+    if grid.cells().all(|cell| cell.total(|it| it.co2_t) == 0.0) {
+        notes.push("No CO2 is counted, since no unit that ran burns a fuel with a rate of emission.".into());
+    }
     notes.extend(stored_energy_note(grid));
     let mut seen = HashSet::new();
     notes.retain(|note| seen.insert(note.clone()));

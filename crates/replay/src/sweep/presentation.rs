@@ -22,10 +22,8 @@ pub(super) struct Presentation {
 
 impl Presentation {
     pub(super) fn new(study: &StudyFile, grid: &Grid<'_>, hours: f64, notes: &[String]) -> Self {
-        let (finding, is_in_play) = (finding(grid, hours), |measure: &&Measure| {
-            measure.key == COST.key || grid.cells().any(|cell| cell.total(measure.of_run).abs() >= 0.05)
-        });
-        let mut tables: Vec<Table> = MEASURES.iter().filter(is_in_play).map(|it| measure_table(grid, it)).collect();
+        let finding = finding(grid, hours);
+        let mut tables: Vec<Table> = measures(grid).map(|it| measure_table(grid, it)).collect();
         tables.extend(scenario_table(grid));
 
         let mut text = finding.iter().map(|sentence| printable(sentence)).collect::<Vec<_>>().join("\n");
@@ -43,6 +41,11 @@ impl Presentation {
         let record = json!({ "study": study.path.display().to_string(), "confidence": study.confidence });
         Self { text, report: Document { title: study.common.name.clone(), finding: finding.join(" "), blocks, record } }
     }
+}
+
+/// The cost, and each other measure of which some variant has any.
+fn measures(grid: &Grid<'_>) -> impl Iterator<Item = &'static Measure> {
+    MEASURES.iter().filter(|it| it.key == COST.key || grid.cells().any(|cell| cell.total(it.of_run).abs() >= 0.05))
 }
 
 fn label(cell: Cell<'_>) -> String {
@@ -137,7 +140,7 @@ fn scenario_table(grid: &Grid<'_>) -> Option<Table> {
     let (first, others) = grid.scenarios.split_first().filter(|(_, others)| !others.is_empty())?;
     let (first, mut rows) = (first[grid.base], Vec::new());
     for cell in others.iter().map(|variants| variants[grid.base]) {
-        for measure in MEASURES {
+        for measure in measures(grid) {
             let [difference, interval] = estimate_cells(measure, Some(cell.against(first, measure, grid.confidence)));
             rows.push(vec![format!("{}: {}", cell.scenario, title(measure)), difference, interval]);
         }

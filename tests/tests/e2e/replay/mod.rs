@@ -13,3 +13,4 @@ mod settlement;
 mod solve;
 mod sweep;
 pub(crate) mod synthetic;
+mod varying;

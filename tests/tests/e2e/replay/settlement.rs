@@ -74,12 +74,16 @@ fn a_case_worked_by_hand_is_settled_at_both_markets_prices() {
     assert!(results.stdout.starts_with("The run cost $18,800 under foresight."), "{}", results.stdout);
 }
 
+/// Plant that fails often, and a neighbour who sells cheaply until midnight and then buys dearly.
+const TRADING: &str =
+    "[every_unit]\nmttf = '15h'\n[[tie]]\nname = 'north'\nbus = 'hill'\nimport_mw = 20\nexport_mw = 20
+price_per_mwh = [{ value = 5 }, { from = 2031-06-10T00:00:00, value = 90 }]";
+
 #[test]
 fn money_balances_through_shortage_surplus_trips_and_midnight() {
     let jump_mw =
         |time: Timestamp| [("09T23:00", 500.0), ("10T00:30", -290.0)].map(|it| f64::from(time == june(it.0)) * it.1);
-    let inputs =
-        Inputs::changed("[every_unit]\nmttf = '15h'", |row| row.load_mw += jump_mw(row.time).iter().sum::<f64>());
+    let inputs = Inputs::changed(TRADING, |row| row.load_mw += jump_mw(row.time).iter().sum::<f64>());
     for flags in ["--outages 1", "--outages 2 --policy fixed --zonal", "--policy mixture --setting ramp_spans=3"] {
         let results = Results::of(
             &mut inputs
@@ -87,6 +91,9 @@ fn money_balances_through_shortage_surplus_trips_and_midnight() {
         );
         assert!(results.figure("unserved_mwh") > 1.0 && results.figure("reserve_payments") > 1.0, "{flags}");
         assert_balanced(&results, 0.25);
+        let costs: f64 = results.rows("settlement.csv").iter().map(|row| row.number("cost")).sum();
+        assert_near(costs, results.figure("production_cost") + 70.0 * results.figure("flexible_load_mwh"), 0.01);
+        assert!(account(&results, "north").number("profit") > 0.0);
         let days: Vec<_> =
             results.rows("daily_settlement.csv").into_iter().filter(|it| it.text("asset") == "coal").collect();
         assert_eq!(days.iter().map(|row| row.text("day")).collect::<Vec<_>>(), ["2031-06-09", "2031-06-10"]);
@@ -112,5 +119,9 @@ fn rts_gmlc_balances_and_lists_its_assets_as_published() {
     for unit in units {
         let row = published.iter().find(|row| row["GEN UID"] == unit.text("asset")).unwrap();
         assert_eq!((unit.text("bus"), unit.number("rating_mw")), (&*row["Bus ID"], row["PMax MW"].parse().unwrap()));
+        assert!(unit.text("fuel").starts_with(&row["Fuel"]), "{}", unit.text("fuel"));
     }
+    let co2_t: f64 = results.rows("settlement.csv").iter().map(|row| row.number("co2_t")).sum();
+    assert!(co2_t > 100.0);
+    assert_near(co2_t, results.figure("co2_t"), 0.01);
 }
