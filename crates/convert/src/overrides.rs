@@ -11,7 +11,7 @@ use crate::settings::{overlay_settings, some_settings_to_proto};
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(about = None, long_about = None)]
 pub struct Overrides {
-    /// How risk becomes margins: priced (default), mixture, fixed, gaussian, symmetric, robust, adjusted, foresight
+    /// How risk becomes margins: priced (default), mixture, fixed, percentile, gaussian, symmetric, robust, adjusted, foresight
     #[arg(long, help_heading = "Scheduling")]
     pub policy: Option<Policy>,
     /// The uncertainty model to ask, in place of the default

@@ -9,7 +9,7 @@ use jiff::{SignedDuration, civil};
 use crate::fields::{count, enum_conversions, invalid, known};
 
 enum_conversions!(pub policy_to_proto, policy_from_proto, Policy:
-    Fixed, Gaussian, Symmetric, Robust, Adjusted, Mixture, Priced, Foresight);
+    Fixed, Gaussian, Symmetric, Robust, Adjusted, Mixture, Priced, Foresight, Percentile);
 enum_conversions!(tuning_to_proto, tuning_from_proto, Tuning: Iterate, OneStep);
 
 /// Defines both directions for a part of a policy that a setting may replace. `None` is the policy's own choice.

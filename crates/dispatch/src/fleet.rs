@@ -13,6 +13,8 @@ const TYPICAL_RUN: SignedDuration = SignedDuration::from_hours(3);
 pub(crate) struct FleetPrices {
     /// The typical cost of more output from a unit that is already running.
     pub(crate) marginal_per_mwh: f64,
+    /// The typical saving from the last MWh by which a running unit can back down.
+    pub(crate) displaced_per_mwh: f64,
     /// What it costs on top of the marginal cost to cover a shortfall by starting quick units.
     pub(crate) recourse_per_mwh: f64,
     /// The notice that quick units typically need.
@@ -45,6 +47,7 @@ impl FleetPrices {
         };
         Self {
             marginal_per_mwh,
+            displaced_per_mwh: median(priced().filter(|unit| !is_quick(unit)), lowest_slope_per_mwh).unwrap_or(0.0),
             recourse_per_mwh: settings.prices.recourse_per_mwh.unwrap_or(premium.max(0.25 * marginal_per_mwh)),
             quick_notice: notice(true, settings.notice.quick),
             slow_notice: notice(false, settings.notice.combined_cycle),
@@ -68,6 +71,11 @@ impl FleetPrices {
             value_above_per_mwh: delivered(0.5 * self.marginal_per_mwh),
         }
     }
+}
+
+/// The cost of a unit's first MWh above its minimum.
+pub(crate) fn lowest_slope_per_mwh(unit: &Unit) -> f64 {
+    unit.cost.cost_per_h(unit.min_mw + 1.0) - unit.cost.cost_per_h(unit.min_mw)
 }
 
 /// The median of a measure over units, weighted by their capacity.

@@ -103,6 +103,7 @@ impl InitialConditions<'_> {
             resting: rest_left.map_or(0, |left| self.horizon.periods_covering(left)),
             later_stop: later_stop.filter(|&stop| !is_derated_by(stop)),
             planned: on[..periods].to_vec(),
+            planned_periods: 0,
             allowances: Vec::new(),
             budget_left_mwh: None,
             unmeasured_for: SignedDuration::ZERO,

@@ -11,6 +11,7 @@ mod event;
 mod fleet;
 mod formulation;
 mod initial_conditions;
+mod lower_bound;
 mod measurement;
 mod participation;
 mod policy;
@@ -26,6 +27,7 @@ mod topology;
 mod uncertainty;
 
 pub use event::{Bulletin, Event, EventKind, OutOfService, SuspectReading};
+pub use lower_bound::lower_bound;
 pub use measurement::{Measurement, StorageReading, UnitReading};
 pub use policy::RiskTreatment;
 pub use rolling::{CapExperiment, Ledger, Solver, Task};

@@ -14,7 +14,7 @@ use crate::solver::{Effort, Limits, building_until};
 use crate::topology::Topologies;
 use crate::{Schedule, Settings, SolveStatus, Stage, assemble};
 
-const LONGEST_SOLVE: SignedDuration = SignedDuration::from_hours(24 * 365);
+pub(crate) const LONGEST_SOLVE: SignedDuration = SignedDuration::from_hours(24 * 365);
 
 /// When a single solve stops.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,17 +58,37 @@ pub enum SolveError {
 pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveError> {
     let began = Instant::now();
     case.validate()?;
-    let Case { system, horizon, profiles } = case;
+    let horizon = &case.horizon;
     let mut settings = Settings { n_minus_1: options.n_minus_1, reserve_deliverability: false, ..Settings::default() };
     settings.dispatch.step = horizon.step;
     settings.prices.reserve_offer_per_mwh = 0.0;
-    let fleet = FleetPrices::new(&system.during(horizon.start, horizon.end()), &settings);
-    let deadline = began + options.time_limit.clamp(SignedDuration::ZERO, LONGEST_SOLVE).unsigned_abs();
+    let gap = if options.gap > 0.0 { options.gap.min(0.99) } else { 0.0 };
+    let limits = Limits::new(gap, Effort::Prove, options.time_limit.clamp(SignedDuration::ZERO, LONGEST_SOLVE).unsigned_abs());
+    let mut problem = problem_of(case, &settings, limits.deadline)?;
+
+    let blank = assemble::blank(Stage::Single, horizon.start, *horizon, horizon.step);
+    let solve =
+        |problem: &Problem| building_until(limits.deadline, || Optimiser::default().solve(problem, limits, blank.clone()));
+    let schedule = match solve(&problem)? {
+        Some(schedule) => schedule,
+        None => {
+            problem.is_hard = false;
+            let nearest = solve(&problem)?.ok_or(SolveError::Contradictory)?;
+            Schedule { status: SolveStatus::Infeasible, ..nearest }
+        }
+    };
+    Ok(Schedule { solve_time: began.elapsed().try_into().unwrap_or(SignedDuration::MAX), ..schedule })
+}
+
+/// A valid case as a problem with hard limits.
+pub(crate) fn problem_of<'a>(case: &'a Case, settings: &'a Settings, deadline: Instant) -> Result<Problem<'a>, SolveError> {
+    let Case { system, horizon, profiles } = case;
+    let fleet = FleetPrices::new(&system.during(horizon.start, horizon.end()), settings);
     let window_in_time = |g| (Instant::now() < deadline).then(|| unit_window(case, g, &fleet));
     let mut problem = Problem {
         system,
         timeline: system.over(horizon),
-        settings: &settings,
+        settings,
         now: horizon.start,
         horizon: *horizon,
         is_hard: true,
@@ -82,21 +102,7 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
     };
     problem.expect(profiles.iter().map(|profile| profile.available_mw.clone()).collect());
     problem.sites.iter_mut().zip(profiles).for_each(|(site, profile)| site.minimum_mw.clone_from(&profile.minimum_mw));
-
-    let limits =
-        Limits { gap: if options.gap > 0.0 { options.gap.min(0.99) } else { 0.0 }, effort: Effort::Prove, deadline };
-    let blank = assemble::blank(Stage::Single, horizon.start, *horizon, horizon.step);
-    let solve =
-        |problem: &Problem| building_until(deadline, || Optimiser::default().solve(problem, limits, blank.clone()));
-    let schedule = match solve(&problem)? {
-        Some(schedule) => schedule,
-        None => {
-            problem.is_hard = false;
-            let nearest = solve(&problem)?.ok_or(SolveError::Contradictory)?;
-            Schedule { status: SolveStatus::Infeasible, ..nearest }
-        }
-    };
-    Ok(Schedule { solve_time: began.elapsed().try_into().unwrap_or(SignedDuration::MAX), ..schedule })
+    Ok(problem)
 }
 
 fn unit_window(case: &Case, g: usize, fleet: &FleetPrices) -> UnitWindow {

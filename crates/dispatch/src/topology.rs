@@ -1,5 +1,6 @@
 //! The network as it stands in one period, and the limits on its flows.
 
+use std::cmp::Reverse;
 use std::sync::{Arc, OnceLock};
 
 use headroom_grid::{Asset, Horizon, Interface, Network, NetworkError, System};
@@ -125,15 +126,21 @@ impl Topology {
         site.sign() * here.map(|part| part.share).sum::<f64>()
     }
 
-    /// The line outage distribution factors (LODFs): for each lost line, the other lines that take up its flow, with
-    /// their shares. None for a radial line.
+    /// The line outage distribution factors (LODFs): for each line, the other lines whose loss moves flow onto it, with
+    /// the share that moves, the largest first. A radial line's loss moves none.
     fn outage_factors(&self) -> &[Vec<(usize, f64)>] {
         self.outage_factors.get_or_init(|| {
-            let takers = |lost: usize| {
+            let mut onto = vec![Vec::new(); self.in_service.len()];
+            for lost in 0..onto.len() {
                 let factors = self.network.outage_factors(lost).unwrap_or_default().into_iter().enumerate();
-                factors.filter(|&(line, factor)| line != lost && factor.abs() > NEGLIGIBLE_FACTOR).collect()
-            };
-            (0..self.in_service.len()).map(takers).collect()
+                let moved = factors.filter(|&(line, factor)| line != lost && factor.abs() > NEGLIGIBLE_FACTOR);
+                moved.for_each(|(line, factor)| onto[line].push((lost, factor)));
+            }
+            for factors in &mut onto {
+                factors.sort_unstable_by_key(|&(lost, factor): &(usize, f64)| (Reverse(factor.abs().to_bits()), lost));
+                factors.shrink_to_fit();
+            }
+            onto
         })
     }
 
@@ -145,20 +152,21 @@ impl Topology {
                 system.interfaces[i].lines.iter().map(|member| (member.line, member.weight)).collect()
             }
             MonitoredElement::Contingency { line, lost } => {
-                let moved = self.outage_factors()[lost].iter().find(|&&(taker, _)| taker == line);
+                let moved = self.outage_factors()[line].iter().find(|&&(other, _)| other == lost);
                 [(line, 1.0)].into_iter().chain(moved.map(|&(_, factor)| (lost, factor))).collect()
             }
         }
     }
 
     /// Calls `visit` with the nearer side of each element, how far past it these flows are (negative if inside), and
-    /// the lines whose weighted sum it is.
+    /// the lines whose weighted sum it is. `contingencies` is absent without N-1, and otherwise has each line's widest
+    /// margin, or is empty for none. A contingency that leaves its line that much room is passed over.
     pub(crate) fn for_each_excess(
         &self,
         system: &System,
         ratings: &Ratings,
         flows_mw: &[f64],
-        n_minus_1: bool,
+        contingencies: Option<&[f64]>,
         mut visit: impl FnMut(Limit, f64, &[(usize, f64)]),
     ) {
         for (line, &flow) in flows_mw.iter().enumerate() {
@@ -172,11 +180,18 @@ impl Topology {
                 visit(limit, limit.sign() * flow - ratings.of(limit), &lines);
             }
         }
-        for (lost, takers) in if n_minus_1 { self.outage_factors() } else { &[] }.iter().enumerate() {
-            for &(line, factor) in takers {
-                let flow = flows_mw[line] + factor * flows_mw[lost];
-                let limit = Limit::new(MonitoredElement::Contingency { line, lost }, flow >= 0.0);
-                visit(limit, flow.abs() - ratings.emergency_mw[line], &[(line, 1.0), (lost, factor)]);
+        let Some(margins_mw) = contingencies else { return };
+        let margin_mw = |line: usize| margins_mw.get(line).copied().unwrap_or_default();
+        let at_most_mw: Vec<f64> = flows_mw.iter().enumerate().map(|(l, flow)| flow.abs() + margin_mw(l)).collect();
+        let heaviest_mw = at_most_mw.iter().copied().fold(0.0, f64::max);
+        for (line, factors) in self.outage_factors().iter().enumerate() {
+            let room_mw = ratings.emergency_mw[line] - at_most_mw[line];
+            for &(lost, factor) in factors.iter().take_while(|(_, factor)| factor.abs() * heaviest_mw > room_mw) {
+                if factor.abs() * at_most_mw[lost] > room_mw {
+                    let flow = flows_mw[line] + factor * flows_mw[lost];
+                    let limit = Limit::new(MonitoredElement::Contingency { line, lost }, flow >= 0.0);
+                    visit(limit, flow.abs() - ratings.emergency_mw[line], &[(line, 1.0), (lost, factor)]);
+                }
             }
         }
     }

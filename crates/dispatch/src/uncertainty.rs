@@ -17,6 +17,12 @@ pub trait Uncertainty {
     /// For each query, the quantile at each of its levels.
     fn quantiles(&mut self, queries: &[QuantileQuery]) -> Result<Vec<Vec<f64>>, Unavailable>;
 
+    /// The same from the history of wind's errors and ramps alone, whatever the present weather. A model that takes no
+    /// notice of the weather has only the one answer.
+    fn past_quantiles(&mut self, queries: &[QuantileQuery]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        self.quantiles(queries)
+    }
+
     /// For each query, the expected losses.
     fn losses(&mut self, queries: &[LossQuery]) -> Result<Vec<Losses>, Unavailable>;
 

@@ -144,4 +144,9 @@ impl Timeline<'_> {
     pub fn at(&self, t: usize) -> &System {
         &self.0[self.0.partition_point(|&(first, _)| first <= t) - 1].1
     }
+
+    /// The same periods, with a change made to each system.
+    pub fn map(&self, change: impl Fn(&System) -> System) -> Timeline<'static> {
+        Timeline(self.0.iter().map(|(first, system)| (*first, Cow::Owned(change(system)))).collect())
+    }
 }

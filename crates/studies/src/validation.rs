@@ -164,7 +164,7 @@ struct Trial<'a> {
 
 impl Trial<'_> {
     fn sets_risk(&self) -> bool {
-        !matches!(self.policy, Policy::Fixed | Policy::Priced | Policy::Foresight)
+        !matches!(self.policy, Policy::Fixed | Policy::Percentile | Policy::Priced | Policy::Foresight)
     }
 
     fn derated_mw(&self, asset: Asset) -> Option<f64> {

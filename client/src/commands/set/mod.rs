@@ -143,7 +143,7 @@ struct Lift {
 
 #[derive(clap::Args)]
 struct NewPolicy {
-    /// One of priced, mixture, fixed, gaussian, symmetric, robust, adjusted, foresight
+    /// One of priced, mixture, fixed, percentile, gaussian, symmetric, robust, adjusted, foresight
     name: Policy,
     #[command(flatten)]
     why: Why,

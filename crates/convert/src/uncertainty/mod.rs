@@ -54,6 +54,7 @@ impl RemoteUncertainty {
             as_of: Some(to_timestamp(task.settings.as_of(task.now))),
             model: task.settings.model.clone().unwrap_or_default(),
             sites: task.system.sites.iter().map(|site| site.name.clone()).collect(),
+            urgent: true,
             ..v1::QueryScope::default()
         };
         let client = Client::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
@@ -175,6 +176,13 @@ impl Uncertainty for RemoteUncertainty {
             }
         }
         Ok(answers)
+    }
+
+    fn past_quantiles(&mut self, queries: &[QuantileQuery]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        let chosen = std::mem::replace(&mut self.scope.model, "histogram".into());
+        let answers = self.quantiles(queries);
+        self.scope.model = chosen;
+        answers
     }
 
     fn losses(&mut self, queries: &[LossQuery]) -> Result<Vec<Losses>, Unavailable> {

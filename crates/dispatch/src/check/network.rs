@@ -3,7 +3,7 @@
 use headroom_grid::Asset;
 
 use super::ViolationKind::{Balance, Contingency, Flow, Outage, Overload, Participation, PhaseShift};
-use super::power_flow::Topology;
+use super::power_flow::{PowerFlow, Topology};
 use super::{Findings, Period, Subject, at, deliverability, reserves};
 
 /// The AC network in one period.
@@ -38,7 +38,7 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
     let snapshots: Vec<_> = periods.iter().map(|&period| Snapshot::new(subject, period)).collect();
     for alike in snapshots.chunk_by(|a, b| a.in_service().eq(b.in_service())) {
         let topology = Topology::new(subject.system, &alike[0].in_service().collect::<Vec<_>>());
-        let (intact, islands) = (topology.without(None), topology.islands(None));
+        let (intact, islands) = (topology.power_flow(), topology.islands());
         for snapshot in alike {
             let subject = subject.during(snapshot.period.t);
             balance(subject, snapshot, found);
@@ -58,7 +58,7 @@ pub(super) fn check(subject: Subject<'_>, periods: &[Period], found: &mut Findin
             }
         }
         if subject.settings.n_minus_1 {
-            contingencies(subject, &topology, alike, found);
+            contingencies(subject, &intact, alike, found);
         }
     }
 }
@@ -160,19 +160,19 @@ fn participation(
     }
 }
 
-/// Removes each line that is not radial, and solves the network again.
-fn contingencies(subject: Subject<'_>, topology: &Topology<'_>, snapshots: &[Snapshot], found: &mut Findings) {
+/// Loses each line that is not radial. By the compensation theorem, that is a transfer between its ends, of the size
+/// at which the line carries the transfer and nothing else.
+fn contingencies(subject: Subject<'_>, intact: &PowerFlow<'_>, snapshots: &[Snapshot], found: &mut Findings) {
     let Subject { system, schedule, .. } = subject;
+    let before_mw: Vec<_> = snapshots.iter().map(|it| intact.flows_mw(&it.exports_mw, &it.shifts_rad)).collect();
     let mut worst_mw = vec![vec![0.0_f64; system.lines.len()]; snapshots.len()];
-    for (lost, (line, is_live)) in system.lines.iter().zip(snapshots[0].in_service()).enumerate() {
-        let islands = topology.islands(Some(lost));
-        if !is_live || islands[line.from] != islands[line.to] {
-            continue;
-        }
-        let weakened = topology.without(Some(lost));
-        for (snapshot, worst_mw) in snapshots.iter().zip(&mut worst_mw) {
-            let flows_mw = weakened.flows_mw(&snapshot.exports_mw, &snapshot.shifts_rad);
-            worst_mw.iter_mut().zip(flows_mw).for_each(|(worst_mw, flow_mw)| *worst_mw = worst_mw.max(flow_mw.abs()));
+    for lost in 0..system.lines.len() {
+        let Some(moved) = intact.moved_by_losing(lost) else { continue };
+        for (before_mw, worst_mw) in before_mw.iter().zip(&mut worst_mw) {
+            let lost_mw = before_mw[lost];
+            for ((worst_mw, flow_mw), share) in worst_mw.iter_mut().zip(before_mw).zip(&moved) {
+                *worst_mw = worst_mw.max((flow_mw + share * lost_mw).abs());
+            }
         }
     }
     for (snapshot, worst_mw) in snapshots.iter().zip(&worst_mw) {

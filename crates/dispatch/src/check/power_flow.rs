@@ -57,8 +57,8 @@ impl<'a> Topology<'a> {
         Self { system, branch_of_line, branches, stars }
     }
 
-    /// For each bus, one bus that stands for its island, with the `lost` line taken out too.
-    pub(super) fn islands(&self, lost: Option<usize>) -> Vec<usize> {
+    /// For each bus, one bus that stands for its island.
+    pub(super) fn islands(&self) -> Vec<usize> {
         fn root(parents: &mut [usize], mut bus: usize) -> usize {
             while parents[bus] != bus {
                 parents[bus] = parents[parents[bus]];
@@ -67,7 +67,7 @@ impl<'a> Topology<'a> {
             bus
         }
         let mut parents: Vec<_> = (0..self.system.buses.len()).collect();
-        for (line, _) in self.live_lines(lost) {
+        for (line, _) in self.live_lines() {
             let line = &self.system.lines[line];
             let (a, b) = (root(&mut parents, line.from), root(&mut parents, line.to));
             parents[a.max(b)] = a.min(b);
@@ -75,10 +75,10 @@ impl<'a> Topology<'a> {
         (0..parents.len()).map(|bus| root(&mut parents, bus)).collect()
     }
 
-    /// Eliminates the network afresh without the `lost` line, whose loss must not split an island.
-    pub(super) fn without(&self, lost: Option<usize>) -> PowerFlow<'_> {
+    /// Eliminates the network, bus by bus.
+    pub(super) fn power_flow(&self) -> PowerFlow<'_> {
         let mut susceptances = vec![0.0; self.branches];
-        for (line, branch) in self.live_lines(lost) {
+        for (line, branch) in self.live_lines() {
             susceptances[branch] += self.system.lines[line].susceptance_mw_per_rad;
         }
         let mut totals = Vec::with_capacity(self.stars.len());
@@ -89,12 +89,11 @@ impl<'a> Topology<'a> {
             }
             totals.push(total);
         }
-        PowerFlow { topology: self, lost, susceptances, totals }
+        PowerFlow { topology: self, susceptances, totals }
     }
 
-    fn live_lines(&self, lost: Option<usize>) -> impl Iterator<Item = (usize, usize)> + '_ {
-        let lines = self.branch_of_line.iter().enumerate().filter(move |&(line, _)| Some(line) != lost);
-        lines.filter_map(|(line, branch)| Some((line, (*branch)?)))
+    fn live_lines(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.branch_of_line.iter().enumerate().filter_map(|(line, branch)| Some((line, (*branch)?)))
     }
 }
 
@@ -105,23 +104,38 @@ fn pairs<T: Copy>(items: &[T]) -> impl Iterator<Item = (T, T)> + '_ {
 /// An eliminated network, ready to turn injections into flows.
 pub(super) struct PowerFlow<'a> {
     topology: &'a Topology<'a>,
-    lost: Option<usize>,
     susceptances: Vec<f64>,
     /// The sum of each star's susceptances.
     totals: Vec<f64>,
 }
 
 impl PowerFlow<'_> {
-    /// Each line's flow, for injections that balance in each island.
+    /// The share of a line's flow that its loss adds to each line. `None` if it is out of service, or radial.
+    pub(super) fn moved_by_losing(&self, lost: usize) -> Option<Vec<f64>> {
+        let Topology { system, branch_of_line, .. } = self.topology;
+        branch_of_line[lost]?;
+        let mut transfer_mw = vec![0.0; system.buses.len()];
+        (transfer_mw[system.lines[lost].from], transfer_mw[system.lines[lost].to]) = (1.0, -1.0);
+        let mut shares = self.flows_mw(&transfer_mw, &[]);
+        let round_about = 1.0 - shares[lost];
+        shares.iter_mut().for_each(|share| *share /= round_about);
+        shares[lost] = -1.0;
+        (round_about.abs() > 1e-7).then_some(shares)
+    }
+
+    /// Each line's flow, for injections that balance in each island. `shifts_rad` is empty for none.
     pub(super) fn flows_mw(&self, injections_mw: &[f64], shifts_rad: &[f64]) -> Vec<f64> {
         let Topology { system, stars, .. } = self.topology;
         let mut power_mw = injections_mw.to_vec();
-        for (index, _) in self.topology.live_lines(self.lost) {
+        for (index, _) in self.topology.live_lines().take_while(|&(index, _)| index < shifts_rad.len()) {
             let line = &system.lines[index];
             power_mw[line.from] += line.susceptance_mw_per_rad * shifts_rad[index];
             power_mw[line.to] -= line.susceptance_mw_per_rad * shifts_rad[index];
         }
         for (star, total) in stars.iter().zip(&self.totals) {
+            if power_mw[star.bus] == 0.0 {
+                continue;
+            }
             for &(neighbour, branch) in &star.rays {
                 power_mw[neighbour] += power_mw[star.bus] * self.susceptances[branch] / total;
             }
@@ -132,9 +146,9 @@ impl PowerFlow<'_> {
             angles_rad[star.bus] = (power_mw[star.bus] + pull_mw) / total;
         }
         let mut flows_mw = vec![0.0; system.lines.len()];
-        for (index, _) in self.topology.live_lines(self.lost) {
+        for (index, _) in self.topology.live_lines() {
             let line = &system.lines[index];
-            let across_rad = angles_rad[line.from] - angles_rad[line.to] - shifts_rad[index];
+            let across_rad = angles_rad[line.from] - angles_rad[line.to] - shifts_rad.get(index).unwrap_or(&0.0);
             flows_mw[index] = line.susceptance_mw_per_rad * across_rad;
         }
         flows_mw

@@ -41,7 +41,7 @@ struct Provider<'a> {
     range_mw: f64,
 }
 
-/// Room that running plant could hold through one period.
+/// Room that plant could hold through one period.
 pub(super) struct Offer {
     pub(super) direction: Direction,
     /// The reserve product, or `None` for the policy's margins.
@@ -61,6 +61,24 @@ pub(super) fn offers(problem: &Problem, g: usize, t: usize) -> Vec<Offer> {
         most_mw: provider.most_for_policy_mw(problem, direction, t),
     });
     for_policy.into_iter().chain(provider.product_offers(problem, t)).collect()
+}
+
+/// All that unit `g` would offer in period `t`, were it stopped and rested, the quickest product first.
+pub(super) fn offline_offers(problem: &Problem, g: usize, t: usize) -> Vec<Offer> {
+    let provider = Provider::unit(problem, g, t, 0.0);
+    let products = problem.during(t).reserves.iter().enumerate();
+    let mut offered: Vec<(SignedDuration, usize)> = products
+        .filter(|(_, product)| product.kind == ReserveKind::Offline && provider.may_provide(problem, product, t))
+        .filter_map(|(r, product)| Some((product.response_time?, r)))
+        .collect();
+    offered.sort_unstable();
+    let offer = |(response, r): (SignedDuration, usize)| {
+        let (reach, cost) = (problem.reach(g), provider.terms(problem, Direction::Up).0);
+        let most_mw =
+            reach.standing_start_mw(t, response - problem.settings.notice.of(reach.unit), problem.sustained_h());
+        Offer { direction: Direction::Up, product: Some(r), cost, most_mw }
+    };
+    offered.into_iter().map(offer).filter(|offer| offer.most_mw > 0.0).collect()
 }
 
 /// The time in which the policy's reserve for period `t` is due.
@@ -188,22 +206,13 @@ impl Awards {
         if commitment.on[t].fixed() == Some(1.0) {
             return;
         }
-        let (provider, reach) = (Provider::unit(problem, g, t, 0.0), problem.reach(g));
-        let most_mw = |response: SignedDuration| {
-            reach.standing_start_mw(t, response - problem.settings.notice.of(reach.unit), problem.sustained_h())
-        };
-        let products = problem.during(t).reserves.iter().enumerate();
-        let mut offered: Vec<(SignedDuration, usize)> = products
-            .filter(|(_, product)| product.kind == ReserveKind::Offline && provider.may_provide(problem, product, t))
-            .filter_map(|(r, product)| Some((product.response_time.filter(|&response| most_mw(response) > 0.0)?, r)))
-            .collect();
-        offered.sort_unstable();
         // The quicker products come out of what it can give by the time the slower ones are due.
-        for (response, r) in offered {
-            let award = model.continuous(0.0, most_mw(response), provider.terms(problem, Direction::Up).0);
+        for Offer { product, cost, most_mw, .. } in offline_offers(problem, g, t) {
+            let Some(r) = product else { continue };
+            let award = model.continuous(0.0, most_mw, cost);
             self.offline += &award;
             self.products[r] += award;
-            model.require(self.offline.clone().at_most(commitment.is_rested(problem, g, t) * most_mw(response)));
+            model.require(self.offline.clone().at_most(commitment.is_rested(problem, g, t) * most_mw));
         }
     }
 }

@@ -32,7 +32,14 @@ impl FarmVars {
     fn new(model: &mut Model, problem: &Problem, site: usize, curve: &[CapPoint]) -> Self {
         model.scope(("cap", site), problem.horizon.start);
         let corner = |model: &mut Model, period: usize| {
-            model.binary(|column| Binary { column, owner: site, period, stake: 0.0, is_beside_a_run: true })
+            model.binary(|column| Binary {
+                column,
+                owner: site,
+                period,
+                stake: 0.0,
+                is_beside_a_run: true,
+                standing: None,
+            })
         };
         let (uncapped, highest) = (curve[curve.len() - 1], curve[curve.len() - 2]);
         let is_capped = corner(model, 0);

@@ -14,18 +14,13 @@ pub(super) struct Commitment {
 }
 
 impl Commitment {
-    pub(super) fn new(model: &mut Model, problem: &Problem, g: usize, is_left_out: bool) -> Self {
-        if is_left_out {
-            let never = || vec![Expr::default(); problem.horizon.periods];
-            let this = Self { on: never(), start: never(), stop: never() };
-            this.end_cost(model, &problem.units[g]);
-            return this;
-        }
+    /// `statuses` are the unit's window, or a part of it.
+    pub(super) fn new(model: &mut Model, problem: &Problem, g: usize, statuses: &[Status]) -> Self {
         let (unit, window) = (&problem.system.units[g], &problem.units[g]);
         let mut this = Self { on: Vec::new(), start: Vec::new(), stop: Vec::new() };
         for t in 0..problem.horizon.periods {
             model.scope(("unit", g), problem.horizon.time(t));
-            this.add_period(model, problem, g, t);
+            this.add_period(model, problem, g, statuses, t);
             model.charge(&this.stop[t], unit.shutdown_cost);
             this.minimum_up_time(model, window, t, problem.horizon.periods_covering(unit.min_up));
             this.minimum_down_time(model, t, problem.horizon.periods_covering(unit.min_down));
@@ -56,21 +51,20 @@ impl Commitment {
     }
 
     /// Starts and stops get columns of their own only where neither neighbouring status settles them.
-    fn add_period(&mut self, model: &mut Model, problem: &Problem, g: usize, t: usize) {
+    fn add_period(&mut self, model: &mut Model, problem: &Problem, g: usize, statuses: &[Status], t: usize) {
         let (unit, window) = (&problem.during(t).units[g], &problem.units[g]);
-        let on = match window.status[t] {
+        let on = match statuses[t] {
             Status::On => Expr::from(1.0),
             Status::Off => Expr::from(0.0),
             Status::Free => model.binary(|column| {
                 let shortest_h = hours(unit.min_up.max(problem.horizon.step));
                 let stake = unit.start_cost(unit.min_down) + unit.cost.cost_per_h(unit.min_mw) * shortest_h;
-                let was_on = if t == 0 {
-                    window.initial.is_some_and(|state| state.on)
-                } else {
-                    window.status[t - 1] == Status::On
-                };
-                let is_beside_a_run = was_on || window.status.get(t + 1) == Some(&Status::On);
-                Binary { column, owner: g, period: t, stake, is_beside_a_run }
+                let was_on =
+                    if t == 0 { window.initial.is_some_and(|state| state.on) } else { statuses[t - 1] == Status::On };
+                let is_beside_a_run = was_on || statuses.get(t + 1) == Some(&Status::On);
+                let is_ordered_ahead = t < window.planned_periods && !problem.settings.notice.is_quick(unit);
+                let standing = is_ordered_ahead.then(|| window.planned[t]);
+                Binary { column, owner: g, period: t, stake, is_beside_a_run, standing }
             }),
         };
         let initially = window.initial.map(|state| Expr::from(f64::from(u8::from(state.on))));

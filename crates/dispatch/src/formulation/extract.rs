@@ -12,7 +12,10 @@ use crate::assemble;
 use crate::problem::{Problem, Requirement};
 use crate::solver::{Expr, Point, Solution};
 use crate::table::table;
-use crate::{BusSchedule, Margin, MarginKind, ProductSchedule, Schedule, SiteSchedule, StorageSchedule, UnitSchedule};
+use crate::{
+    BusSchedule, Margin, MarginKind, ProductSchedule, Schedule, SiteSchedule, SolveStatus, StorageSchedule,
+    UnitSchedule,
+};
 
 struct Reader<'a> {
     problem: &'a Problem<'a>,
@@ -45,8 +48,20 @@ pub(super) fn schedule(problem: &Problem, formulation: &Formulation, solution: &
     let flows_mw: Vec<_> =
         (0..periods).map(|t| flows.flows_mw(problem, &formulation.balances[t], t, &read.point.values)).collect();
     let overload_mw = |row: &LimitRow| read.value(&row.overload).min(read.value(&row.excess));
-    let overloads = flows.rows.iter().map(|(&(limit, t), row)| (limit, t, overload_mw(row)));
-    assemble::flows(problem, &mut schedule, &flows_mw, |line, t| read.value(&flows.shifts[t][line]), overloads);
+    let paid_for = flows.rows.iter().map(|(&(limit, t), row)| (limit, t, overload_mw(row)));
+    // A solve that was cut short may break limits that never got a row.
+    let is_cut_short = solution.status == SolveStatus::TimeLimit && !problem.is_hard;
+    let unmet = (0..periods).filter(|_| is_cut_short).flat_map(|t| {
+        let overloads_mw = flows.overloads_mw(problem, t, &flows_mw[t], &read.point.values);
+        overloads_mw.into_iter().map(move |(limit, overload_mw)| (limit, t, overload_mw))
+    });
+    assemble::flows(
+        problem,
+        &mut schedule,
+        &flows_mw,
+        |line, t| read.value(&flows.shifts[t][line]),
+        paid_for.chain(unmet),
+    );
     assemble::finish(problem, &mut schedule, |g, t| read.factor(g, t));
     schedule.costs.objective = solution.point.objective;
     schedule.costs.bound = Some(solution.bound);
@@ -186,7 +201,10 @@ impl Reader<'_> {
             shortfall_mw: if_required(
                 self.each_period(|t| periods[t].rows.first().map_or(0.0, |row| self.value(&row.shortfall))),
             ),
-            price_per_mwh: self.each_period(|t| periods[t].rows.iter().fold(0.0, |sum, row| sum + self.price(row))),
+            price_per_mwh: self.each_period(|t| {
+                let rows = periods[t].rows.iter().zip(&requirement.tiers[t]);
+                rows.filter(|(_, tier)| tier.supply.includes_awards()).fold(0.0, |sum, (row, _)| sum + self.price(row))
+            }),
             confidence: Vec::new(),
         }
     }

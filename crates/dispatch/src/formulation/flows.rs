@@ -78,41 +78,64 @@ impl Flows {
     ) -> Vec<(Limit, usize)> {
         let mut broken = Vec::new();
         for (t, balance) in balances.iter().enumerate().filter(|_| !problem.system.lines.is_empty()) {
-            let (system, topology, ratings) = (problem.system, &problem.topologies[t], &self.ratings[t]);
             let flows_mw = self.flows_mw(problem, balance, t, values);
             let responses_mw = responses[t].flows_mw(problem, t, values);
             let widest_mw = margins.map(|margins| margins.widest_mw(problem, t, responses_mw.as_deref()));
             let mut worst = WorstLimits::default();
-            let mut consider = |limit: Limit, excess_mw: f64| {
+            self.for_each_excess(problem, t, &flows_mw, values, &widest_mw.unwrap_or_default(), |limit, excess_mw| {
                 if excess_mw > BROKEN_MW && !self.rows.contains_key(&(limit, t)) {
                     worst.offer(limit, excess_mw);
                 }
-            };
-            topology.for_each_excess(
-                system,
-                ratings,
-                &flows_mw,
-                problem.settings.n_minus_1,
-                |limit, excess_mw, lines| {
-                    let margin_mw = widest_mw.as_deref().map_or(0.0, |widest_mw| widest_margin_mw(widest_mw, lines));
-                    consider(limit, excess_mw + margin_mw);
-                    if margin_mw > 0.0 {
-                        let far_side = Limit { is_forward: !limit.is_forward, ..limit };
-                        let span_mw = ratings.of(limit) + ratings.of(far_side);
-                        consider(far_side, margin_mw - excess_mw - span_mw);
-                    }
-                },
-            );
-            for (deployed, deployment) in DEPLOYED.into_iter().zip(&self.deployments[t]) {
-                let Some(mut deployed_mw) = deployment.flows_mw(problem, t, values) else { continue };
-                deployed_mw.iter_mut().zip(&flows_mw).for_each(|(total_mw, flow_mw)| *total_mw += flow_mw);
-                topology.for_each_excess(system, ratings, &deployed_mw, false, |limit, excess_mw, _| {
-                    consider(Limit { deployed: Some(deployed), ..limit }, excess_mw);
-                });
-            }
+            });
             broken.extend(worst.take(ROWS_PER_ROUND).map(|limit| (limit, t)));
         }
         broken
+    }
+
+    /// Every overload in period `t`, whether or not its limit has a row, of flows that are `flows_mw` at these values.
+    pub(super) fn overloads_mw(
+        &self,
+        problem: &Problem,
+        t: usize,
+        flows_mw: &[f64],
+        values: &[f64],
+    ) -> Vec<(Limit, f64)> {
+        let mut overloads = Vec::new();
+        self.for_each_excess(problem, t, flows_mw, values, &[], |limit, excess_mw| {
+            overloads.extend((excess_mw > BROKEN_MW).then_some((limit, excess_mw)));
+        });
+        overloads
+    }
+
+    /// Calls `visit` with the limits of period `t` that flows may pass, and by how much they do once each line's
+    /// widest margin is added. `widest_mw` is empty for no margins.
+    fn for_each_excess(
+        &self,
+        problem: &Problem,
+        t: usize,
+        flows_mw: &[f64],
+        values: &[f64],
+        widest_mw: &[f64],
+        mut visit: impl FnMut(Limit, f64),
+    ) {
+        let (system, topology, ratings) = (problem.system, &problem.topologies[t], &self.ratings[t]);
+        let contingencies = problem.settings.n_minus_1.then_some(widest_mw);
+        topology.for_each_excess(system, ratings, flows_mw, contingencies, |limit, excess_mw, lines| {
+            let margin_mw = if widest_mw.is_empty() { 0.0 } else { widest_margin_mw(widest_mw, lines) };
+            visit(limit, excess_mw + margin_mw);
+            if margin_mw > 0.0 {
+                let far_side = Limit { is_forward: !limit.is_forward, ..limit };
+                let span_mw = ratings.of(limit) + ratings.of(far_side);
+                visit(far_side, margin_mw - excess_mw - span_mw);
+            }
+        });
+        for (deployed, deployment) in DEPLOYED.into_iter().zip(&self.deployments[t]) {
+            let Some(mut deployed_mw) = deployment.flows_mw(problem, t, values) else { continue };
+            deployed_mw.iter_mut().zip(flows_mw).for_each(|(total_mw, flow_mw)| *total_mw += flow_mw);
+            topology.for_each_excess(system, ratings, &deployed_mw, None, |limit, excess_mw, _| {
+                visit(Limit { deployed: Some(deployed), ..limit }, excess_mw);
+            });
+        }
     }
 
     /// Adds rows for limits, given with their periods. A deployment brings the row of the flow as scheduled.
@@ -164,9 +187,9 @@ impl Flows {
 
     /// The limits that this point reaches, which the next solve should start with. Those that cost nothing count too:
     /// without their rows the last basis is singular, and its repair can take longer than a cold start.
-    pub(super) fn binding(&self, model: &Model, point: &Point) -> BTreeSet<Limit> {
-        let binds = |row: RowId| point.dual(row).abs() > 1e-6 || model.room(row, &point.values) < BROKEN_MW;
-        self.rows.iter().filter(|(_, row)| binds(row.row)).map(|(&(limit, _), _)| limit).collect()
+    pub(super) fn binding(&self, model: &Model, point: &Point) -> impl Iterator<Item = (Limit, usize)> {
+        let binds = move |row: RowId| point.dual(row).abs() > 1e-6 || model.room(row, &point.values) < BROKEN_MW;
+        self.rows.iter().filter(move |(_, row)| binds(row.row)).map(|(&key, _)| key)
     }
 
     /// A weighted sum of line flows. A phase shift acts as a transfer between its line's ends.

@@ -5,8 +5,8 @@ use jiff::SignedDuration;
 
 use super::awards::Awards;
 use super::commitment::Commitment;
-use crate::problem::{Problem, Reach};
-use crate::solver::{Expr, Model};
+use crate::problem::{Problem, Reach, Status};
+use crate::solver::{Expr, Model, Part};
 
 /// One unit's decisions.
 pub(super) struct UnitVars {
@@ -15,6 +15,7 @@ pub(super) struct UnitVars {
     above_min: Vec<Expr>,
     pub(super) output: Vec<Expr>,
     pub(super) awards: Vec<Awards>,
+    pub(super) part: Part,
 }
 
 /// What the rows of one unit have in common.
@@ -25,12 +26,13 @@ struct Context<'a> {
 }
 
 impl UnitVars {
-    /// A unit that is left out stays off.
-    pub(super) fn new(model: &mut Model, problem: &Problem, g: usize, is_left_out: bool) -> Self {
+    /// `statuses` are the unit's window, or a part of it.
+    pub(super) fn new(model: &mut Model, problem: &Problem, g: usize, statuses: &[Status]) -> Self {
+        let part = model.begin_part();
         let (unit, horizon) = (&problem.system.units[g], problem.horizon);
         let context = Context { reach: problem.reach(g), min_up: horizon.periods_covering(unit.min_up).max(1) };
-        let commitment = Commitment::new(model, problem, g, is_left_out);
-        let mut this = Self { commitment, above_min: Vec::new(), output: Vec::new(), awards: Vec::new() };
+        let commitment = Commitment::new(model, problem, g, statuses);
+        let mut this = Self { commitment, above_min: Vec::new(), output: Vec::new(), awards: Vec::new(), part };
         for t in 0..horizon.periods {
             model.scope(("unit", g), horizon.time(t));
             let above_min = this.costed_output(model, &context, &problem.during(t).units[g], t, problem.hours());
@@ -47,7 +49,13 @@ impl UnitVars {
             this.ramp_limits(model, &context, t);
         }
         this.energy_budgets(model, problem, g);
+        model.end_part(&mut this.part);
         this
+    }
+
+    /// How far the output can fall in period `t` before it meets the minimum and the downward products.
+    pub(super) fn footroom(&self, t: usize) -> Expr {
+        &self.above_min[t] - self.awards[t].downward() + &self.awards[t].down.reserve
     }
 
     /// A stop in period `t` that the unit must ramp down for.

@@ -6,7 +6,7 @@ use super::injections::{self, SitePeriod};
 use super::output::UnitVars;
 use super::storage::{self, StorePeriod};
 use super::{links, ties};
-use crate::problem::{Infeed, Problem};
+use crate::problem::{Infeed, Problem, Status};
 use crate::solver::{Expr, Model};
 use crate::table::table;
 
@@ -23,12 +23,11 @@ pub(super) struct Plant {
 }
 
 impl Plant {
-    /// A unit that is left out stays off.
-    pub(super) fn new(model: &mut Model, problem: &Problem, is_left_out: impl Fn(usize) -> bool) -> Self {
+    pub(super) fn new<'s>(model: &mut Model, problem: &Problem, statuses: impl Fn(usize) -> &'s [Status]) -> Self {
         let (system, periods) = (problem.system, problem.horizon.periods);
         let caps = CapVars::new(model, problem);
         Self {
-            units: (0..system.units.len()).map(|g| UnitVars::new(model, problem, g, is_left_out(g))).collect(),
+            units: (0..system.units.len()).map(|g| UnitVars::new(model, problem, g, statuses(g))).collect(),
             stores: (0..system.storage.len()).map(|s| storage::store(model, problem, s)).collect(),
             sites: table(system.sites.len(), periods, |s, t| injections::site(model, problem, s, t, caps.lost(s, t))),
             caps,

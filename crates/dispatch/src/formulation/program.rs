@@ -13,7 +13,7 @@ use super::requirements::{self, MarginPeriod};
 use super::response::{self, Response};
 use super::trips::TripCover;
 use super::{steadiness, storage};
-use crate::problem::{Infeed, Problem};
+use crate::problem::{Infeed, Problem, Status};
 use crate::solver::{Model, Point};
 use crate::table::table;
 use crate::topology::Limit;
@@ -31,9 +31,9 @@ pub(super) struct Formulation {
 }
 
 impl Formulation {
-    pub(super) fn new(model: &mut Model, problem: &Problem, is_left_out: impl Fn(usize) -> bool) -> Self {
+    pub(super) fn new<'s>(model: &mut Model, problem: &Problem, statuses: impl Fn(usize) -> &'s [Status]) -> Self {
         let (system, periods) = (problem.system, problem.horizon.periods);
-        let plant = Plant::new(model, problem, is_left_out);
+        let plant = Plant::new(model, problem, statuses);
         steadiness::break_ties(model, problem, &plant);
         let responses = response::responses(model, problem, &plant);
         Self {

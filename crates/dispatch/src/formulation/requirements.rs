@@ -8,6 +8,7 @@ use super::plant::Plant;
 use super::requirement_row::{RequirementRow, priced_shortfall};
 use super::response::{Response, usual_factors};
 use super::trips::TripCover;
+use crate::fleet::lowest_slope_per_mwh;
 use crate::problem::{EligibleSupply, Problem, Requirement};
 use crate::solver::{Expr, Model};
 
@@ -64,6 +65,11 @@ pub(super) fn margin(
             EligibleSupply::WithQuickStarts(warning) => {
                 running(tier.supply) + startable(problem, plant, requirement, t, warning)
             }
+            EligibleSupply::Curtailment => renewable.clone(),
+            EligibleSupply::DisplaceableFuel(least_per_mwh) => {
+                let burning = (0..plant.units.len()).filter(|&g| burns_fuel(problem, requirement, g, least_per_mwh));
+                burning.map(|g| plant.units[g].footroom(t)).sum()
+            }
         };
         if tier.trips_within.is_some() {
             let (cover, row) = TripCover::new(model, (n, k), supply);
@@ -95,6 +101,12 @@ fn shares(model: &mut Model, problem: &Problem, plant: &Plant, requirement: &Req
             model.require((margin * factors[t]).at_most(&vars.awards[t].side(requirement.direction).reserve));
         }
     }
+}
+
+/// Whether unit `g` is in the area, and saves at least this much for each MWh by which it backs down.
+pub(super) fn burns_fuel(problem: &Problem, requirement: &Requirement, g: usize, least_per_mwh: f64) -> bool {
+    let unit = &problem.system.units[g];
+    requirement.area.has_bus[unit.bus] && unit.energy_budgets.is_empty() && lowest_slope_per_mwh(unit) >= least_per_mwh
 }
 
 /// What the area's stopped quick units could give with this much warning.

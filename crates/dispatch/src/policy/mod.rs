@@ -17,6 +17,7 @@ mod mixture;
 mod moments;
 mod multiple;
 mod notes;
+mod percentile;
 mod prepared;
 mod priced;
 mod requirements;
@@ -38,6 +39,7 @@ impl Policy {
     pub(crate) fn rules(self) -> &'static dyn ReservePolicy {
         match self {
             Self::Fixed => &fixed::Fixed,
+            Self::Percentile => &percentile::Percentile,
             Self::Gaussian => &Moments(Multiple::Gaussian),
             Self::Symmetric => &Moments(Multiple::Symmetric),
             Self::Robust => &Moments(Multiple::Robust),

@@ -3,6 +3,9 @@
 //! A shortfall is priced at what would really meet it. The first MW past the room held come from a later start, or
 //! from the spinning reserve; only what passes all of those is lost load. The loss of each unit, link and store
 //! is priced on the same curve, times its chance.
+//!
+//! A commitment also weighs its fuel over the whole distribution. Wind that comes in high saves none once the units are
+//! at their minimums, and wind that comes in low costs none while there is curtailment to release.
 
 use headroom_grid::Direction;
 use jiff::SignedDuration;
@@ -17,6 +20,10 @@ use crate::{LossPoint, MarginKind, Settings, SiteOutlook, Stage, Unavailable, Un
 
 /// A site's curtailment counts as room up to its part of an error this many deviations wide.
 const ABSORBED_DEVIATIONS: f64 = 4.0;
+/// Where the chords of the expected cost of fuel meet. Its price is low, so the far tail does not matter.
+const FUEL_CORNER_RISKS: [f64; 5] = [0.03, 0.1, 0.22, 0.38, 0.6];
+/// A unit's output counts as fuel that wind displaces if it costs at least this share of the typical unit's.
+const LEAST_FUEL_SHARE: f64 = 0.5;
 /// Where the chords of the expected loss after a trip meet.
 const TRIP_CORNER_RISKS: [f64; 4] = [0.01, 0.17, 0.5, 0.9];
 
@@ -61,7 +68,7 @@ impl ReservePolicy for Priced {
 }
 
 /// Each site's part of the joint error, in proportion to its variance.
-fn absorbing_mw(outlook: &[SiteOutlook]) -> Vec<Vec<f64>> {
+pub(super) fn absorbing_mw(outlook: &[SiteOutlook]) -> Vec<Vec<f64>> {
     let periods = outlook.first().map_or(0, |site| site.expected_mw.len());
     let joint_mw = |t: usize| outlook.iter().map(|site| site.deviation_mw[t].powi(2)).sum::<f64>().sqrt().max(1e-9);
     let joint_mw: Vec<f64> = (0..periods).map(joint_mw).collect();
@@ -88,13 +95,14 @@ fn requirements(
             let is_charged_as_ramp = context.stage == Stage::Dispatch
                 && (requirement.kind, t) == (MarginKind::Reserve, 0)
                 && !requirement.is_required;
-            let tiers = match requirement.direction {
+            let mut tiers = match requirement.direction {
                 Direction::Up if counts_trips || !is_charged_as_ramp => {
                     ask_upward(problem, context, requirement, t, &mut batch)
                 }
                 Direction::Down if !is_charged_as_ramp => ask_downward(problem, requirement, t, &mut batch),
                 Direction::Up | Direction::Down => Vec::new(),
             };
+            tiers.extend(ask_about_fuel(problem, context, requirement, t, &mut batch));
             let is_charged = |tier: &Asked| {
                 tier.price_per_mwh > 0.0 && if tier.trips_within.is_some() { counts_trips } else { !is_charged_as_ramp }
             };
@@ -108,7 +116,8 @@ fn requirements(
             loss_after_a_trip(answers.points(loss), price_per_mwh)
         } else {
             let demand = expected_loss(answers.points(loss), price_per_mwh);
-            let set_aside_mw = extra_mw(problem, &requirements[n]) + later_margin_mw(problem, &answers, &tier, t);
+            let extra_mw = if supply.includes_awards() { extra_mw(problem, &requirements[n]) } else { 0.0 };
+            let set_aside_mw = extra_mw + later_margin_mw(problem, &answers, &tier, t);
             DemandCurve { enough_mw: demand.enough_mw + set_aside_mw, ..demand }
         };
         if demand.enough_mw > 1e-6 || trips_within.is_some() {
@@ -217,6 +226,31 @@ fn ask_downward(problem: &Problem, requirement: &Requirement, t: usize, batch: &
     let over_generation =
         ask(EligibleSupply::Held, covered_by(problem, requirement), last_price - prices.spill_per_mwh);
     spill.into_iter().chain(over_generation).collect()
+}
+
+/// With `A` of output that can give way, `X` of curtailment and an error `ε` in net load, the expected fuel is the
+/// mean's plus `c·E(−ε − A)⁺ + c·E(ε − X)⁺`, less a constant. Either term alone would bias the commitment.
+fn ask_about_fuel(
+    problem: &Problem,
+    context: SolveContext,
+    requirement: &Requirement,
+    t: usize,
+    batch: &mut Batch,
+) -> Option<Asked> {
+    let price_per_mwh = context.fleet.displaced_per_mwh;
+    let can_spill = problem.system.sites.iter().any(|site| site.curtailable);
+    if std::env::var("NOFUEL").is_ok() {
+        return None;
+    if context.stage == Stage::Dispatch || !requirement.area.is_whole_island || !can_spill {
+        return None;
+    }
+    let supply = match requirement.direction {
+        Direction::Up => EligibleSupply::Curtailment,
+        Direction::Down => EligibleSupply::DisplaceableFuel(LEAST_FUEL_SHARE * price_per_mwh),
+    };
+    let exposure = Exposure::error(problem, net_load(problem, &requirement.area, requirement.direction, |_| true), t);
+    let loss = batch.at_risks(exposure, &FUEL_CORNER_RISKS);
+    Some(Asked { supply, price_per_mwh, loss, later_margin: None, trips_within: None })
 }
 
 /// The room that the last commitment before period `t` will hold, beyond the spinning reserve. It will start units

@@ -28,7 +28,7 @@ pub(crate) trait ReservePolicy {
 /// How a policy treats the risk of falling short.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RiskTreatment {
-    /// It follows a rule of thumb, and asks no model.
+    /// It follows a rule of thumb, which takes no notice of how uncertain the present is.
     Rule,
     /// It holds the room that leaves the risks in the settings.
     SetRisk,

@@ -72,9 +72,18 @@ pub(crate) enum EligibleSupply {
     /// Reserve awards, all curtailed power, the spinning products, and what stopped quick units can give with this
     /// much warning.
     WithQuickStarts(SignedDuration),
+    /// Curtailed power alone, which meets a fall in wind with no fuel.
+    Curtailment,
+    /// The output that could give way to more wind, of the units whose fuel costs at least this much a MWh.
+    DisplaceableFuel(f64),
 }
 
 impl EligibleSupply {
+    /// Whether the policy's awards count, so that the tier's dual is part of their price.
+    pub(crate) fn includes_awards(self) -> bool {
+        !matches!(self, Self::Curtailment | Self::DisplaceableFuel(_))
+    }
+
     /// Whether a reserve product's awards count. An operator spends the spinning ones before shedding load.
     pub(crate) fn includes(self, product: &ReserveProduct) -> bool {
         product.kind.is_spinning()
@@ -82,6 +91,7 @@ impl EligibleSupply {
                 Self::WithSpinning(due) => product.response_time.is_none_or(|response| response <= due),
                 Self::WithQuickStarts(_) => true,
                 Self::DecidedShares | Self::FixedShares | Self::Awards | Self::Held => false,
+                Self::Curtailment | Self::DisplaceableFuel(_) => false,
             }
     }
 }
@@ -112,6 +122,12 @@ impl DemandCurve {
             taken_mw * price_per_mwh
         };
         self.residual_per_h + self.steps.iter().map(step).sum::<f64>()
+    }
+
+    /// The amount past which one more MW is worth less than this price.
+    pub(crate) fn worth_holding_mw(&self, price_per_mwh: f64) -> f64 {
+        let cheap = self.steps.iter().take_while(|&&(_, price)| price < price_per_mwh);
+        (self.enough_mw - cheap.map(|&(width_mw, _)| width_mw).sum::<f64>()).max(0.0)
     }
 
     /// The curve for an event that has this chance.

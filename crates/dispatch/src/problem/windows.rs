@@ -31,6 +31,8 @@ pub(crate) struct UnitWindow {
     pub(crate) later_stop: Option<usize>,
     /// Whether the standing plan has it on.
     pub(crate) planned: Vec<bool>,
+    /// For how many periods a commitment really reaches. After them `planned` only has it stay as it is.
+    pub(crate) planned_periods: usize,
     pub(crate) allowances: Vec<Allowance>,
     pub(crate) budget_left_mwh: Option<f64>,
     /// For how long before the solve it could have tripped unseen.

@@ -71,7 +71,8 @@ pub(super) fn schedule(problem: &Problem, course: Course, blank: Schedule) -> Sc
         let (topology, injections_mw) = (&problem.topologies[t], dispatch_period(problem, course, &mut schedule, t));
         flows_mw.push(topology.network.flows_mw(&injections_mw, &shifts_rad[t]));
         let ratings = Ratings::new(system, &problem.horizon, t);
-        topology.for_each_excess(system, &ratings, &flows_mw[t], problem.settings.n_minus_1, |limit, excess_mw, _| {
+        let contingencies = problem.settings.n_minus_1.then_some(&[][..]);
+        topology.for_each_excess(system, &ratings, &flows_mw[t], contingencies, |limit, excess_mw, _| {
             overloads.extend((excess_mw > 0.0).then_some((limit, t, excess_mw)));
         });
     }

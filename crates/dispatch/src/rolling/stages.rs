@@ -148,7 +148,9 @@ impl Task<'_> {
         let may_start =
             |t| !self.is_within_notice(conditions, self.now, t) || movable_start.is_some_and(|start| t >= start);
         let window = conditions.open_window(&floor, may_start, |_| true);
-        UnitWindow { planned: standing, ..window }
+        let is_planned = |&t: &usize| self.ledger.plans.soundly_reach(horizon.time(t));
+        let planned_periods = (0..horizon.periods).take_while(is_planned).count();
+        UnitWindow { planned: standing, planned_periods, ..window }
     }
 
     /// Whether a start in period `t` can no longer be put off. That of a quick unit is firm for all of its notice, and

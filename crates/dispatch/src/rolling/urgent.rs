@@ -43,7 +43,7 @@ impl Task<'_> {
         let planned = std::mem::replace(&mut problem.units, windows);
         // A search may overrun its deadline, and must not cost the schedule that is in hand.
         let deadline = limits.deadline - self.settings.dispatch.time_limit.unsigned_abs() / 2;
-        if let Ok(mut urgent) = solve(problem, Limits { deadline, ..limits }) {
+        if let Ok(mut urgent) = solve(problem, limits.ending(deadline)) {
             let changed = (0..planned.len()).filter(|&g| urgent.units[g].on != schedule.units[g].on);
             let (stops, starts): (Vec<usize>, Vec<usize>) = changed.partition(|&g| is_running(&planned[g]));
             let objective = schedule.costs.objective + end_costs(&problem.units, &schedule);
@@ -94,7 +94,11 @@ impl Task<'_> {
             let floor = conditions
                 .follow(plan.len(), |t, is_on| plan[t] || (conditions.must_run(t) && (is_on || may_start(t))));
             let window = conditions.open_window(&floor, may_start, |t| is_running || t > 0);
-            windows[g] = self.paced(UnitWindow { end_cost: sequel.end_cost(g), ..window }, &conditions, &fleet);
+            windows[g] = self.paced(
+                UnitWindow { end_cost: sequel.end_cost(g), planned_periods: horizon.periods, ..window },
+                &conditions,
+                &fleet,
+            );
         }
         Some(windows)
     }

@@ -28,6 +28,8 @@ pub enum Policy {
     Priced,
     /// Takes the forecasts as true, and holds room only for each period's own peak.
     Foresight,
+    /// Percentiles of past errors, whatever the present weather, as system operators set their reserves.
+    Percentile,
 }
 
 impl Policy {
@@ -41,6 +43,7 @@ impl Policy {
         Self::Mixture,
         Self::Priced,
         Self::Foresight,
+        Self::Percentile,
     ];
 }
 

@@ -16,7 +16,7 @@ const ALMOST_SOLVED_TOLERANCE: f64 = 1e-4;
 pub(super) enum Accuracy {
     /// Good enough for a schedule and its prices.
     Exact,
-    /// Good enough to round from. For a linear model, whose objective is then given as a bound.
+    /// Good enough to round from. Square costs keep their tangents, and the objective is given as a bound.
     Rough,
 }
 
@@ -55,8 +55,8 @@ pub(super) fn solve(
     accuracy: Accuracy,
     deadline: Instant,
 ) -> Result<Option<Point>, SolveError> {
-    let (places, free) = places(model, fixed);
-    let (equalities, mut sides) = sides(model, &places);
+    let (places, free) = places(model, fixed, accuracy);
+    let (equalities, mut sides) = sides(model, &places, accuracy);
     if accuracy == Accuracy::Rough {
         // Every bound costs Clarabel a row. In a commitment these are a third of all its rows.
         let is_implied = bounds::implied_uppers(model);
@@ -86,6 +86,7 @@ pub(super) fn solve(
     let matrix = CscMatrix::new_from_triplets(bounds.len(), free.len(), rows, columns, weights);
     let costs: Vec<f64> = free.iter().map(|&column| model.columns[column].cost).collect();
     let (diagonal, curvature): (Vec<usize>, Vec<f64>) = (model.squares.iter())
+        .filter(|_| accuracy == Accuracy::Exact)
         .filter_map(|&(column, coefficient)| match places[column] {
             Place::Free(j) => Some((j, 2.0 * coefficient)),
             Place::Fixed(_) => None,
@@ -118,8 +119,9 @@ pub(super) fn solve(
 }
 
 /// Each column's place, and the columns that stay free.
-fn places(model: &Model, fixed: &[(usize, f64)]) -> (Vec<Place>, Vec<usize>) {
-    let is_settled = |column: &Column| column.is_stand_in || column.lower == column.upper;
+fn places(model: &Model, fixed: &[(usize, f64)], accuracy: Accuracy) -> (Vec<Place>, Vec<usize>) {
+    let is_settled =
+        |column: &Column| (column.is_stand_in && accuracy == Accuracy::Exact) || column.lower == column.upper;
     let mut values: Vec<_> = model.columns.iter().map(|column| is_settled(column).then_some(column.lower)).collect();
     for &(column, value) in fixed {
         values[column] = Some(value);
@@ -135,7 +137,7 @@ fn places(model: &Model, fixed: &[(usize, f64)]) -> (Vec<Place>, Vec<usize>) {
 }
 
 /// The number of equalities, and all constraints with the equalities first.
-fn sides<'a>(model: &'a Model, places: &[Place]) -> (usize, Vec<Side<'a>>) {
+fn sides<'a>(model: &'a Model, places: &[Place], accuracy: Accuracy) -> (usize, Vec<Side<'a>>) {
     let is_free = |column: usize| matches!(places[column], Place::Free(_));
     let (mut equalities, mut inequalities) = (Vec::new(), Vec::new());
     let mut add = |terms: &dyn Fn() -> Terms<'a>, lower: f64, upper: f64| {
@@ -145,7 +147,7 @@ fn sides<'a>(model: &'a Model, places: &[Place]) -> (usize, Vec<Side<'a>>) {
         let finite = bounds::finite_sides(lower, upper);
         inequalities.extend(finite.map(|(sign, bound)| Side { terms: terms(), sign, bound }));
     };
-    for (i, row) in model.rows.iter().enumerate().filter(|(_, row)| !row.is_stand_in) {
+    for (i, row) in model.rows.iter().enumerate().filter(|(_, row)| !row.is_stand_in || accuracy == Accuracy::Rough) {
         let entries = model.entries(row);
         if entries.is_empty() || entries.iter().any(|&(column, _)| is_free(column)) {
             add(&|| Terms::Row(i, entries), row.lower, row.upper);

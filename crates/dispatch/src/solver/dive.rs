@@ -11,6 +11,8 @@ const BATCH_BAND: f64 = 0.15;
 const NEGLIGIBLE_SHARE: f64 = 0.02;
 /// A large problem rounds every fraction up at once, while it has used less than this share of the gap allowed.
 const HASTY_SHARE: f64 = 0.25;
+/// A problem with this many rows is large.
+const MANY_ROWS: usize = 30_000;
 /// An idle unit is passed over along with one whose shortest run costs no more than this many times its own.
 const SIMILAR_STAKE: f64 = 1.5;
 
@@ -32,6 +34,28 @@ pub(super) fn dive(
         let Some(vertex) = dive.session.solve_holding(&[])? else { return Ok(None) };
         point = vertex;
     }
+    descend(dive, point, relaxed.objective, is_vertex)
+}
+
+/// The same with some binaries held at the values given, and all the others let go.
+pub(super) fn dive_from(
+    session: &mut Session,
+    binaries: &[Binary],
+    held: &[Option<f64>],
+) -> Result<Option<Point>, SolveError> {
+    let mut dive = Dive { session, binaries, is_held: vec![false; binaries.len()] };
+    for value in [None, Some(0.0), Some(1.0)] {
+        dive.set(&(0..held.len()).filter(|&i| held[i] == value).collect::<Vec<_>>(), value)?;
+    }
+    let Some(point) = dive.session.solve_holding(&[])? else { return Ok(None) };
+    let objective = point.objective;
+    descend(dive, point, objective, true)
+}
+
+/// Goes on from a vertex until nothing is a fraction. `bound` is the objective from which the dive began.
+fn descend(mut dive: Dive, mut point: Point, bound: f64, is_vertex: bool) -> Result<Option<Point>, SolveError> {
+    let binaries = dive.binaries;
+    let is_large = !is_vertex || dive.session.model.rows.len() >= MANY_ROWS;
     let mut is_all_but_done = false;
     loop {
         let values: Vec<f64> = binaries.iter().map(|binary| point.values[binary.column]).collect();
@@ -40,9 +64,8 @@ pub(super) fn dive(
             return Ok(Some(point));
         };
         // More units on is the safe way to finish: out of time, or where solves are slow and the gap has room.
-        let has_room =
-            point.objective - relaxed.objective < HASTY_SHARE * dive.session.limits.gap * point.objective.abs();
-        let is_hasty = dive.session.is_late() || (!is_vertex && has_room);
+        let has_room = point.objective - bound < HASTY_SHARE * dive.session.limits.gap * point.objective.abs();
+        let is_hasty = dive.session.limits.is_nearly_over() || (is_large && has_room);
         // Each rounding up lets a few other units slip to fractions, and every solve of a large problem is slow.
         if is_all_but_done && let Some(point) = dive.try_holding_all(&values)? {
             return Ok(Some(point));

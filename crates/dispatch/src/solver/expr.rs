@@ -27,6 +27,11 @@ impl Expr {
         self.terms.is_empty().then_some(self.constant)
     }
 
+    /// Its value with every column at zero.
+    pub(crate) fn constant(&self) -> f64 {
+        self.constant
+    }
+
     pub(crate) fn is_zero(&self) -> bool {
         self.fixed() == Some(0.0)
     }

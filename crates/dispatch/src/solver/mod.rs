@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 pub(crate) use building::building_until;
 use conic::Accuracy;
 pub(crate) use expr::{Expr, sum};
-pub(crate) use model::{Binary, Model, RowId};
+pub(crate) use model::{Binary, Model, Part, RowId};
 use simplex::Simplex;
 use warm_start::WarmStart;
 
@@ -24,9 +24,9 @@ use crate::{SolveError, SolveStatus};
 
 /// A binary this close to a whole number is one.
 const INTEGRAL: f64 = 1e-5;
-/// From this many rows, a commitment's relaxation goes to Clarabel. Units meet only in a few rows a period, so its
+/// From this many binaries, a commitment's relaxation goes to Clarabel. Units meet only in a few rows a period, so its
 /// direct factor stays sparse, while the simplex method's time grows with the square of the fleet.
-const INTERIOR_POINT_ROWS: usize = 100_000;
+const INTERIOR_POINT_BINARIES: usize = 12_000;
 /// From this many square costs, a rolling solve keeps the answer of their tangents if it is close enough. Clarabel
 /// starts from nothing each time, and would take ten times as long as the warm simplex method.
 const MANY_SQUARES: usize = 500;
@@ -36,6 +36,8 @@ const TANGENT_SHARE: f64 = 0.1;
 /// needs more than both of these allow has lost its way, and can go on for six times as long as a cold one.
 const ROWS_PER_WARM_ITERATION: usize = 40;
 const WARM_ITERATIONS: usize = 3_000;
+/// A model may grow for this share of the time limit.
+const GROWING_SHARE: f64 = 0.7;
 /// Once the relaxation is solved, a commitment is worth finishing even if the time limit passes.
 const TIME_TO_FINISH: Duration = Duration::from_secs(30);
 
@@ -54,7 +56,28 @@ pub(crate) enum Effort {
 pub(crate) struct Limits {
     pub(crate) gap: f64,
     pub(crate) effort: Effort,
+    /// After this the model gains no rows or choices, so that there is time to finish.
+    pub(crate) growing_ends: Instant,
     pub(crate) deadline: Instant,
+}
+
+impl Limits {
+    /// Limits for a solve that begins now.
+    pub(crate) fn new(gap: f64, effort: Effort, time_limit: Duration) -> Self {
+        let now = Instant::now();
+        Self { gap, effort, growing_ends: now + time_limit.mul_f64(GROWING_SHARE), deadline: now + time_limit }
+    }
+
+    /// The same with an earlier deadline.
+    pub(crate) fn ending(self, deadline: Instant) -> Self {
+        let growing = deadline.saturating_duration_since(Instant::now()).mul_f64(GROWING_SHARE);
+        Self { deadline, growing_ends: Instant::now() + growing, ..self }
+    }
+
+    /// Whether the time that is left is needed to finish with the model as it stands.
+    pub(crate) fn is_nearly_over(&self) -> bool {
+        Instant::now() >= self.growing_ends
+    }
 }
 
 /// An optimal point of a continuous program.
@@ -69,6 +92,18 @@ impl Point {
     /// How much the objective rises when the row's bounds rise by one.
     pub(crate) fn dual(&self, row: RowId) -> f64 {
         self.duals[row.0]
+    }
+
+    /// What each part's columns earn at the duals of the rows that come after all the parts, less its costs.
+    pub(crate) fn profits(&self, model: &Model, parts: &[&Part]) -> Vec<f64> {
+        let mut gains: Vec<f64> = model.columns.iter().map(|column| -column.cost).collect();
+        let shared = model.rows.iter().zip(&self.duals).skip(parts.last().map_or(0, |part| part.rows_end));
+        for (row, dual) in shared.filter(|&(_, &dual)| dual != 0.0) {
+            model.entries(row).iter().for_each(|&(j, weight)| gains[j] += dual * weight);
+        }
+        let of_part =
+            |part: &&Part| part.columns.clone().map(|j| gains[j] * self.values[j]).sum::<f64>() - part.constant_cost;
+        parts.iter().map(of_part).collect()
     }
 }
 
@@ -118,7 +153,7 @@ impl Engine {
         if !has_binaries && !session.model.squares.is_empty() && !session.may_keep_tangents() {
             return Ok(session.solve_conic(&[], Accuracy::Exact)?.map(found(Method::InteriorPoint)));
         }
-        let is_large = has_binaries && session.model.rows.len() >= INTERIOR_POINT_ROWS && !session.model.is_curved();
+        let is_large = session.model.binaries().len() >= INTERIOR_POINT_BINARIES && session.model.cones.is_empty();
         if is_large && let Some(point) = session.relax_by_interior_point()? {
             return Ok(Some(found(Method::InteriorPoint)(point)));
         }
@@ -144,7 +179,8 @@ impl Engine {
             };
             let is_exact = relaxed.forgone.is_none() && !session.may_keep_tangents();
             let bound = if is_exact { point.objective } else { bound.min(point.objective) };
-            return Ok(Some(Solution { bound, point, status: SolveStatus::Optimal }));
+            let status = if session.model.is_cut_short { SolveStatus::TimeLimit } else { SolveStatus::Optimal };
+            return Ok(Some(Solution { bound, point, status }));
         }
         session.finish_by = limits.deadline + TIME_TO_FINISH;
         let Some(found) = search::commit(&mut session, &binaries, relaxed)? else { return Ok(None) };
@@ -155,8 +191,11 @@ impl Engine {
         let point = session.refine(linear, &commitment)?;
         // Exact curves lie a little above the planes under them, which can reopen the gap.
         let is_reopened = point.objective - found.bound > (limits.gap + 1e-7) * point.objective.abs().max(1.0);
-        let status =
-            if found.status == SolveStatus::Optimal && is_reopened { SolveStatus::Feasible } else { found.status };
+        let status = match found.status {
+            _ if session.model.is_cut_short => SolveStatus::TimeLimit,
+            SolveStatus::Optimal if is_reopened => SolveStatus::Feasible,
+            status => status,
+        };
         Ok(Some(Solution { bound: found.bound.min(point.objective), point, status }))
     }
 }
@@ -205,8 +244,20 @@ impl Session<'_> {
 
     /// `patience` is for the first solve alone, whose basis comes from another model.
     fn solve_linear(&mut self, mut patience: Option<usize>) -> Result<Option<Point>, SolveError> {
+        // A rolling schedule states the overloads that are left, but a case's limits are hard.
+        let (may_cut_short, mut in_hand) = (self.limits.effort != Effort::Prove, None);
         loop {
-            let Some(point) = self.simplex.solve(self.finish_by, patience.take())? else { return Ok(None) };
+            let point = match (self.simplex.solve(self.finish_by, patience.take()), in_hand) {
+                (Err(SolveError::OutOfTime), Some(earlier)) if may_cut_short => self.padded(earlier),
+                (solved, _) => match solved? {
+                    Some(point) => point,
+                    None => return Ok(None),
+                },
+            };
+            if may_cut_short && self.limits.is_nearly_over() {
+                self.model.is_cut_short = true;
+                return Ok(Some(point));
+            }
             let rows = self.model.rows.len();
             self.model.cut_cones(&point.values);
             (self.lazy_rows)(self.model, &point.values);
@@ -214,7 +265,15 @@ impl Session<'_> {
                 return Ok(Some(point));
             }
             self.simplex.catch_up(self.model)?;
+            in_hand = Some(point);
         }
+    }
+
+    /// A point from before the last rows were added, with their columns and duals at zero.
+    fn padded(&self, mut point: Point) -> Point {
+        point.values.resize(self.model.columns.len(), 0.0);
+        point.duals.resize(self.model.rows.len(), 0.0);
+        point
     }
 
     /// The linear optimum for a commitment that is known to be feasible.
@@ -230,8 +289,8 @@ impl Session<'_> {
             return Ok(linear);
         }
         let objective = self.model.exact_objective(&linear.values);
-        if self.may_keep_tangents() && objective - linear.objective <= TANGENT_SHARE * self.limits.gap * objective.abs()
-        {
+        let is_close = objective - linear.objective <= TANGENT_SHARE * self.limits.gap * objective.abs();
+        if self.model.is_cut_short || (self.may_keep_tangents() && is_close) {
             return Ok(Point { objective, ..linear });
         }
         match self.solve_conic(commitment, Accuracy::Exact) {

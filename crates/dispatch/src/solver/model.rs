@@ -10,7 +10,7 @@ use rustc_hash::FxBuildHasher;
 use super::building;
 use super::expr::{Constraint, Expr, weighted_sum};
 
-/// Tangents under a square cost, besides that at zero. They understate it by at most `coefficient · (range / 16)²`.
+/// The most tangents under a square cost, besides that at zero. They understate it by at most `coefficient · (range / 16)²`.
 const TANGENTS: usize = 8;
 /// Planes are added under a cone until its norm passes its bound by no more than this share, or this much.
 const CONE_SHARE: f64 = 0.005;
@@ -53,6 +53,8 @@ pub(crate) struct Binary {
     pub(crate) stake: f64,
     /// Whether the owner is certainly on in a neighbouring period, so that being on here needs no start.
     pub(crate) is_beside_a_run: bool,
+    /// What the standing plan has, where a new one should differ only for a real gain.
+    pub(crate) standing: Option<bool>,
 }
 
 /// `‖terms‖ ≤ bound`.
@@ -60,6 +62,13 @@ pub(super) struct Cone {
     pub(super) bound: Expr,
     pub(super) terms: Vec<Expr>,
     scope: Label,
+}
+
+/// The columns, rows and constant cost of one asset, which were made together.
+pub(crate) struct Part {
+    pub(super) columns: Range<usize>,
+    pub(super) rows_end: usize,
+    pub(super) constant_cost: f64,
 }
 
 /// A row whose dual is wanted.
@@ -78,8 +87,12 @@ pub(crate) struct Model {
     pub(super) cones: Vec<Cone>,
     scope: Label,
     made_in_scope: Vec<(&'static Location<'static>, u32)>,
+    /// Tangents may understate each square cost by this much, in $, if that takes fewer of them.
+    pub(crate) square_tolerance: f64,
     /// Set once a solver has it. Rows added after that belong to the solve, which has its own deadlines.
     pub(super) is_built: bool,
+    /// Set if time ran short while it might still lack rows that its solution breaks.
+    pub(super) is_cut_short: bool,
 }
 
 impl Model {
@@ -90,6 +103,16 @@ impl Model {
         }
         self.scope = Label { role: FxBuildHasher.hash_one(owner), second: time.as_second() };
         self.made_in_scope.clear();
+    }
+
+    pub(crate) fn begin_part(&self) -> Part {
+        let first = self.columns.len();
+        Part { columns: first..first, rows_end: self.rows.len(), constant_cost: -self.constant_cost }
+    }
+
+    pub(crate) fn end_part(&self, part: &mut Part) {
+        (part.columns.end, part.rows_end) = (self.columns.len(), self.rows.len());
+        part.constant_cost += self.constant_cost;
     }
 
     /// A decision between two bounds, or a constant if they leave no choice.
@@ -134,8 +157,10 @@ impl Model {
             }
         };
         self.squares.push((column, coefficient));
-        let spacing = most / TANGENTS as f64;
-        let touches = (0..=TANGENTS).map(|k| spacing * k as f64);
+        let enough = (most / 2.0 * (coefficient / self.square_tolerance).sqrt()).ceil() as usize;
+        let tangents = enough.clamp(1, TANGENTS);
+        let spacing = most / tangents as f64;
+        let touches = (0..=tangents).map(|k| spacing * k as f64);
         if on.fixed().is_some() {
             // The same tangents as segments need one row, and the simplex method crosses them with no pivot.
             let width = |touch: f64| if touch == 0.0 { spacing / 2.0 } else { spacing };
@@ -240,6 +265,14 @@ impl Model {
         &self.entries[row.entries.clone()]
     }
 
+    pub(crate) fn size(&self) -> String {
+        format!(
+            "rows {} cols {} nnz {} bins {}",
+            self.rows.len(),
+            self.columns.len(),
+            self.entries.len(),
+            self.binaries().len()
+        )
     pub(super) fn is_curved(&self) -> bool {
         !self.squares.is_empty() || !self.cones.is_empty()
     }

@@ -1,11 +1,14 @@
 //! Finds a commitment from the relaxation: dive to a first schedule, then widen until the gap is met.
 
 use super::branch_and_cut::{self, Request};
-use super::dive::dive;
+use super::dive::{dive, dive_from};
 use super::model::Binary;
 use super::{Effort, INTEGRAL, Method, Point, Relaxed, Session, SolveError, SolveStatus};
 
 const REMAINDER_NODES: i32 = 50;
+/// A new plan replaces the standing one only if it is better by this share of the gap allowed. Less may be the search's
+/// own noise, and following that starts and stops units for nothing.
+const CHURN_SHARE: f64 = 0.25;
 
 /// The best commitment found, and what is proven about it.
 pub(super) struct Found {
@@ -48,13 +51,38 @@ impl Search<'_, '_> {
         if self.session.is_late() {
             return Err(SolveError::OutOfTime);
         }
+        let standing = if effort == Effort::Remainder { self.keep_to_the_standing_plan()? } else { None };
+        if let Some(standing) = &standing {
+            self.offer(standing.clone());
+        }
         if self.best.is_none() || (effort != Effort::Dive && !self.is_proven()) {
             self.solve_remainder()?;
         }
         if self.best.is_none() || effort == Effort::Prove {
             self.solve_whole()?;
         }
+        if let Some((standing, best)) = standing.zip(self.best.as_ref())
+            && standing.objective - best.objective
+                <= CHURN_SHARE
+                    * self.session.limits.gap
+                    * best.objective.abs()
+       
+        {
+            self.best = Some(standing);
+        }
         Ok(())
+    }
+
+    /// The best that a dive finds with the standing plan left as it is. `None` if the best in hand does that already.
+    fn keep_to_the_standing_plan(&mut self) -> Result<Option<Point>, SolveError> {
+        let standing = |binary: &Binary| binary.standing.map(f64::from);
+        let is_changed = |best: &Point| {
+            self.binaries.iter().any(|it| standing(it).is_some_and(|on| on != best.values[it.column].round()))
+        };
+        if !self.best.as_ref().is_some_and(is_changed) {
+            return Ok(None);
+        }
+        dive_from(self.session, self.binaries, &self.binaries.iter().map(standing).collect::<Vec<_>>())
     }
 
     fn is_proven(&self) -> bool {

@@ -4,6 +4,8 @@
 mod commitment;
 mod deliverability;
 mod disobedience;
+mod distribution;
+mod large_fleets;
 mod network;
 mod orders;
 mod plant;

@@ -149,3 +149,12 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_forecast_that_drifts_from_the_plan_brings_a_new_commitment() {
+    for (rise_mw, commitments) in [(4.0, 1), (6.0, 2)] {
+        let mut run = Run::certain(one_bus(vec![source(0, 100.0, 10.0)]), |_| 50.0);
+        run.until(120).world.mean_mw = Box::new(move |_, _| 50.0 + rise_mw);
+        assert_eq!(run.until(240).of_stage(Stage::DayAhead).count(), commitments);
+    }
+}

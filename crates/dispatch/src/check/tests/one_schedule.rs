@@ -281,10 +281,20 @@ proptest! {
             injections_mw[to] -= sent_mw;
         }
         let topology = Topology::new(&system, &vec![true; branches.len()]);
-        let lost = Some(lost).filter(|&lost| topology.islands(Some(lost)) == topology.islands(None));
-        let in_service: Vec<_> = (0..branches.len()).map(|line| Some(line) != lost).collect();
+        let power_flow = topology.power_flow();
+        let mut flows_mw = power_flow.flows_mw(&injections_mw, &shifts_rad);
+        let moved = (lost < branches.len()).then(|| power_flow.moved_by_losing(lost)).flatten();
+        if let Some(moved) = &moved {
+            let lost_mw = flows_mw[lost];
+            flows_mw.iter_mut().zip(moved).for_each(|(flow_mw, share)| *flow_mw += share * lost_mw);
+        }
+        // The reference takes the line out, and factorises afresh.
+        let without: Vec<_> = (0..branches.len()).map(|line| line != lost).collect();
+        let is_radial = Topology::new(&system, &without).islands() != topology.islands();
+        prop_assert_eq!(moved.is_none(), is_radial || lost >= branches.len());
+        let in_service = if is_radial { vec![true; branches.len()] } else { without };
         let expected_mw = Network::new(&system, &in_service).unwrap().flows_mw(&injections_mw, &shifts_rad);
-        for (flow_mw, expected_mw) in topology.without(lost).flows_mw(&injections_mw, &shifts_rad).iter().zip(expected_mw) {
+        for (flow_mw, expected_mw) in flows_mw.iter().zip(expected_mw) {
             prop_assert!((flow_mw - expected_mw).abs() < 1e-6);
         }
     }

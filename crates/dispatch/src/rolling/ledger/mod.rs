@@ -73,7 +73,7 @@ impl Ledger {
     pub fn accept(&mut self, system: &System, schedule: &Schedule) {
         self.began.get_or_insert(schedule.issued);
         self.review(system, schedule.issued);
-        self.note_replanning(schedule);
+        self.note_replanning(system, schedule);
         if schedule.stage == Stage::Dispatch {
             self.assume_followed(system, schedule);
         }

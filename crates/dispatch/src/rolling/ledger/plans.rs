@@ -57,6 +57,11 @@ impl StandingPlans {
         self.commitments().find_map(|plan| plan.on(g, time))
     }
 
+    /// Whether a commitment that is not degraded reaches `time`.
+    pub(crate) fn soundly_reach(&self, time: Timestamp) -> bool {
+        self.commitments().any(|plan| !plan.is_degraded && plan.horizon.period_at(time).is_some())
+    }
+
     /// The last dispatch's set points, with its horizon.
     pub(crate) fn last_set_points(&self) -> Option<(&SetPoints, Horizon)> {
         self.dispatch.as_ref().and_then(|plan| Some((plan.set_points.as_ref()?, plan.horizon)))

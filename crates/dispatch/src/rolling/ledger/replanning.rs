@@ -1,6 +1,6 @@
 //! What makes the standing commitments out of date.
 
-use headroom_grid::{Asset, Restriction, System};
+use headroom_grid::{Asset, Restriction, Site, System};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +10,10 @@ use crate::{Schedule, Stage};
 
 /// A change to plant that is smaller than this share of all units' capacity is left to the intraday stage.
 const MATERIAL_SHARE: f64 = 0.015;
+/// All units are committed again once the net load has drifted by this share of their capacity, but no sooner than
+/// this after the last time.
+const DRIFT_SHARE: f64 = 0.05;
+const SETTLING: SignedDuration = SignedDuration::from_hours(1);
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Replanning {
@@ -57,16 +61,41 @@ impl Ledger {
 
     /// Asks for the commitments that a change to an asset at `time` calls for.
     pub(super) fn replan_for(&mut self, system: &System, asset: Asset, time: Timestamp) {
-        let fleet_mw: f64 = system.units.iter().map(|unit| unit.max_mw.max(0.0)).sum();
-        if rating_mw(system, asset).is_none_or(|rating_mw| rating_mw >= MATERIAL_SHARE * fleet_mw) {
+        if rating_mw(system, asset).is_none_or(|rating_mw| rating_mw >= MATERIAL_SHARE * fleet_mw(system)) {
             self.request_commitment(time);
         }
         self.replanning.intraday_from = self.replanning.intraday_from.max(Some(time));
     }
 
+    /// Whether an intraday schedule expects a net load so far from the longer plan's, in the last whole period that
+    /// they share, that slow units may be worth starting or stopping. The intraday stage cannot start them in time.
+    fn has_drifted(&self, system: &System, intraday: &Schedule) -> bool {
+        let horizon = intraday.horizon;
+        let Some(plan) = self.plans.day_ahead().find(|plan| plan.horizon.period_at(horizon.end()).is_some()) else {
+            return false;
+        };
+        let is_fresh =
+            self.replanning.recommitted_at.is_some_and(|made| intraday.issued.duration_since(made) < SETTLING);
+        let Some(last) = plan.horizon.period_at(horizon.end()).and_then(|t| t.checked_sub(1)).filter(|_| !is_fresh)
+        else {
+            return false;
+        };
+        let periods: Vec<usize> =
+            (0..horizon.periods).filter(|&t| plan.horizon.period_at(horizon.time(t)) == Some(last)).collect();
+        let of_site = |(s, site): (usize, &Site)| {
+            let now_mw = periods.iter().map(|&t| intraday.sites[s].expected_mw[t]).sum::<f64>() / periods.len() as f64;
+            site.sign() * plan.expected_mw(s, plan.horizon.time(last)).map_or(0.0, |planned_mw| now_mw - planned_mw)
+        };
+        let drift_mw: f64 = system.sites.iter().enumerate().map(of_site).sum();
+        intraday.degraded.is_none() && drift_mw.abs() > DRIFT_SHARE * fleet_mw(system)
+    }
+
     /// Notes which requests a schedule that has gone out meets, and whether it shows that the plans rest on a prior
     /// which a model has since replaced.
-    pub(super) fn note_replanning(&mut self, schedule: &Schedule) {
+    pub(super) fn note_replanning(&mut self, system: &System, schedule: &Schedule) {
+        if schedule.stage == Stage::Intraday && self.has_drifted(system, schedule) {
+            self.request_commitment(schedule.issued + SignedDuration::from_secs(1));
+        }
         let (issued, replanning) = (schedule.issued, &mut self.replanning);
         match schedule.stage {
             Stage::DayAhead | Stage::Single if schedule.horizon.start <= issued => {
@@ -90,4 +119,8 @@ impl Ledger {
             }
         }
     }
+}
+
+fn fleet_mw(system: &System) -> f64 {
+    system.units.iter().map(|unit| unit.max_mw.max(0.0)).sum()
 }

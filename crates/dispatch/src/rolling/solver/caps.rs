@@ -26,7 +26,7 @@ pub(super) fn solve_with_caps(
     settings.dispatch.periods = 1;
     // The schedule itself must still have time.
     let deadline = attempt.limits.deadline - settings.dispatch.time_limit.unsigned_abs() / 2;
-    let (task, limits) = (Task { settings: &settings, ..attempt.task }, Limits { deadline, ..attempt.limits });
+    let (task, limits) = (Task { settings: &settings, ..attempt.task }, attempt.limits.ending(deadline));
     let (caps_mw, note) = match caps_that_pay(Attempt { task, policy, limits, ..attempt }, workspace, uncertainty) {
         Ok(chosen) => (chosen, None),
         Err(Failure::Solve(error)) => {

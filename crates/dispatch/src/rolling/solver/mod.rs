@@ -50,7 +50,7 @@ impl Solver {
     ) -> Schedule {
         let (began, stage) = (Instant::now(), task.settings.stage(task.stage));
         let effort = if task.stage == Stage::DayAhead { Effort::Remainder } else { Effort::Dive };
-        let limits = Limits { gap: stage.gap, effort, deadline: began + stage.time_limit.unsigned_abs() };
+        let limits = Limits::new(stage.gap, effort, stage.time_limit.unsigned_abs());
         let attempt = Attempt { task, policy, limits, amend: |_| {} };
         let mut timed = Timed { inner: uncertainty, waited: Duration::ZERO };
         let solved = if task.settings.caps && task.stage == Stage::Dispatch {

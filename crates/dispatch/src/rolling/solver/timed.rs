@@ -30,6 +30,10 @@ impl Uncertainty for Timed<'_> {
         self.time(|inner| inner.quantiles(queries))
     }
 
+    fn past_quantiles(&mut self, queries: &[QuantileQuery]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        self.time(|inner| inner.past_quantiles(queries))
+    }
+
     fn losses(&mut self, queries: &[LossQuery]) -> Result<Vec<Losses>, Unavailable> {
         self.time(|inner| inner.losses(queries))
     }
