@@ -63,12 +63,14 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
     settings.dispatch.step = horizon.step;
     settings.prices.reserve_offer_per_mwh = 0.0;
     let gap = if options.gap > 0.0 { options.gap.min(0.99) } else { 0.0 };
-    let limits = Limits::new(gap, Effort::Prove, options.time_limit.clamp(SignedDuration::ZERO, LONGEST_SOLVE).unsigned_abs());
+    let limits =
+        Limits::new(gap, Effort::Prove, options.time_limit.clamp(SignedDuration::ZERO, LONGEST_SOLVE).unsigned_abs());
     let mut problem = problem_of(case, &settings, limits.deadline)?;
 
     let blank = assemble::blank(Stage::Single, horizon.start, *horizon, horizon.step);
-    let solve =
-        |problem: &Problem| building_until(limits.deadline, || Optimiser::default().solve(problem, limits, blank.clone()));
+    let solve = |problem: &Problem| {
+        building_until(limits.deadline, || Optimiser::default().solve(problem, limits, blank.clone()))
+    };
     let schedule = match solve(&problem)? {
         Some(schedule) => schedule,
         None => {
@@ -81,7 +83,11 @@ pub fn solve_case(case: &Case, options: &CaseOptions) -> Result<Schedule, SolveE
 }
 
 /// A valid case as a problem with hard limits.
-pub(crate) fn problem_of<'a>(case: &'a Case, settings: &'a Settings, deadline: Instant) -> Result<Problem<'a>, SolveError> {
+pub(crate) fn problem_of<'a>(
+    case: &'a Case,
+    settings: &'a Settings,
+    deadline: Instant,
+) -> Result<Problem<'a>, SolveError> {
     let Case { system, horizon, profiles } = case;
     let fleet = FleetPrices::new(&system.during(horizon.start, horizon.end()), settings);
     let window_in_time = |g| (Instant::now() < deadline).then(|| unit_window(case, g, &fleet));

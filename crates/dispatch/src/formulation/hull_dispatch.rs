@@ -26,7 +26,11 @@ pub(super) struct HullDispatch {
 
 impl HullDispatch {
     /// It starts with rows for the `carried` limits. `None` if it is infeasible.
-    pub(super) fn new(problem: &Problem, carried: &[(Limit, usize)], limits: Limits) -> Result<Option<Self>, SolveError> {
+    pub(super) fn new(
+        problem: &Problem,
+        carried: &[(Limit, usize)],
+        limits: Limits,
+    ) -> Result<Option<Self>, SolveError> {
         let relaxed = |system: &System| System {
             units: system.units.iter().map(at_any_load).collect(),
             reserves: Vec::new(),
@@ -54,7 +58,9 @@ impl HullDispatch {
         let relaxed = Engine::default().relax(&mut model, &mut formulation.lazy_rows(&hull, None), limits)?;
         let periods = hull.horizon.periods;
         Ok(relaxed.map(|relaxed| relaxed.point).map(|point| Self {
-            output_mw: table(system.units.len(), periods, |g, t| formulation.plant.units[g].output[t].value(&point.values)),
+            output_mw: table(system.units.len(), periods, |g, t| {
+                formulation.plant.units[g].output[t].value(&point.values)
+            }),
             prices: (0..periods).map(|t| formulation.bus_duals(&hull, &point, t)).collect(),
             binding: formulation.flows.binding(&model, &point).collect(),
             cost: point.objective,
@@ -65,14 +71,28 @@ impl HullDispatch {
 fn at_any_load(unit: &Unit) -> Unit {
     let at = |output_mw: f64| CostPoint { output_mw, cost_per_h: unit.cost.cost_per_h(output_mw) };
     let off = (unit.min_mw > 0.0).then_some(CostPoint { output_mw: 0.0, cost_per_h: 0.0 });
-    let mut points: Vec<_> = off.into_iter().chain([unit.min_mw, unit.min_mw.midpoint(unit.max_mw), unit.max_mw].map(at)).collect();
+    let mut points: Vec<_> =
+        off.into_iter().chain([unit.min_mw, unit.min_mw.midpoint(unit.max_mw), unit.max_mw].map(at)).collect();
     points.dedup();
-    Unit { bus: unit.bus, min_mw: unit.min_mw.min(0.0), max_mw: unit.max_mw, cost: CostCurve::Piecewise(points), ..Unit::default() }
+    Unit {
+        bus: unit.bus,
+        min_mw: unit.min_mw.min(0.0),
+        max_mw: unit.max_mw,
+        cost: CostCurve::Piecewise(points),
+        ..Unit::default()
+    }
 }
 
 fn on_if_it_may_be(window: &UnitWindow) -> UnitWindow {
     let status = window.status.iter().map(|&status| if status == Status::Off { status } else { Status::On }).collect();
-    UnitWindow { initial: None, status, later_stop: None, bands: Vec::new(), end_cost: EndCost::default(), ..window.clone() }
+    UnitWindow {
+        initial: None,
+        status,
+        later_stop: None,
+        bands: Vec::new(),
+        end_cost: EndCost::default(),
+        ..window.clone()
+    }
 }
 
 fn with_room_as_load(problem: &Problem) -> Vec<SiteWindow> {

@@ -79,15 +79,21 @@ impl OpenStatuses {
                 continue;
             }
             let unplanned = |t: usize| hull.filter(|_| t >= window.planned_periods);
-            let on = nearest(problem, g, |t| unplanned(t).map_or(window.planned[t], |hull| hull.output_mw[g][t] > 1e-6));
+            let on =
+                nearest(problem, g, |t| unplanned(t).map_or(window.planned[t], |hull| hull.output_mw[g][t] > 1e-6));
             let profits = hull.map(|hull| {
-                let earnings = hull.prices.iter().enumerate().map(|(t, at)| Earnings::of_energy(&problem.during(t).units[g], at[unit.bus], problem.hours()));
+                let earnings = hull
+                    .prices
+                    .iter()
+                    .enumerate()
+                    .map(|(t, at)| Earnings::of_energy(&problem.during(t).units[g], at[unit.bus], problem.hours()));
                 SelfSchedule::new(problem, g, &earnings.collect::<Vec<_>>()).best_by_status()
             });
             for t in (0..on.len()).filter(|&t| window.status[t] == Status::Free) {
                 let is_in_doubt = unplanned(t).zip(profits.as_ref()).is_some_and(|(hull, profits)| {
                     let close_call = gap * hull.cost.abs() / problem.units.len() as f64;
-                    profits[t][usize::from(!on[t])] >= profits[t][usize::from(on[t])] - LARGE_FLEETS_CLOSENESS * close_call
+                    profits[t][usize::from(!on[t])]
+                        >= profits[t][usize::from(on[t])] - LARGE_FLEETS_CLOSENESS * close_call
                 });
                 if !is_in_doubt && !close_calls.has(g, problem.horizon.time(t)) {
                     this.statuses[g][t] = settled(on[t]);
@@ -131,7 +137,8 @@ impl OpenStatuses {
             return false;
         }
         self.calls += 1;
-        let mut units: Vec<_> = appraisal.units.iter().enumerate().filter_map(|(g, it)| Some((g, it.as_ref()?))).collect();
+        let mut units: Vec<_> =
+            appraisal.units.iter().enumerate().filter_map(|(g, it)| Some((g, it.as_ref()?))).collect();
         units.sort_by(|a, b| b.1.forgone.total_cmp(&a.1.forgone));
         let most = FIRST_CALL.max(units.len() / 10) * self.calls;
         let closes = is_large && self.calls <= CLOSING_CALLS;
@@ -158,7 +165,9 @@ impl OpenStatuses {
     pub(super) fn narrow(&mut self, problem: &Problem, appraisal: &Appraisal) -> bool {
         let mut narrowed = self.statuses.clone();
         for ((statuses, window), unit) in narrowed.iter_mut().zip(&problem.units).zip(&appraisal.units) {
-            let Some(UnitAppraisal { shares_on, .. }) = unit.as_ref().filter(|_| window.allowances.is_empty()) else { continue };
+            let Some(UnitAppraisal { shares_on, .. }) = unit.as_ref().filter(|_| window.allowances.is_empty()) else {
+                continue;
+            };
             for (t, status) in statuses.iter_mut().enumerate().filter(|(_, status)| **status == Status::Free) {
                 let near = &shares_on[t.saturating_sub(1)..shares_on.len().min(t + 2)];
                 if near.iter().all(|share_on| (share_on - shares_on[t].round()).abs() < NEARLY_WHOLE) {

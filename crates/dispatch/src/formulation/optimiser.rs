@@ -89,25 +89,14 @@ impl Optimiser {
                 statuses = OpenStatuses::all(problem);
                 continue;
             };
-            if std::env::var("TRACE").is_ok() {
-                eprintln!(
-                    "{:?} {} built {built:.2?} relaxed {:.2?} obj {:.0} flows {} {}",
-                    blank.stage,
-                    problem.now,
-                    began.elapsed(),
-                    relaxed.point.objective,
-                    formulation.flows.rows.len(),
-                    model.size()
-                );
             if !statuses.is_whole(problem) {
                 let prices = Prices::new(problem, &formulation, &model, &relaxed.point);
                 let appraisal = statuses.appraise(problem, &prices, limits.gap * relaxed.point.objective.abs());
-                if std::env::var("TRACE").is_ok() {
-                    eprintln!("  forgone {:.0} at {:.2?}", appraisal.forgone(), began.elapsed());
                 bound = bound.max(relaxed.point.objective - appraisal.forgone());
                 let forgone = (relaxed.point.objective - bound).max(0.0);
                 tracing::debug!(objective = relaxed.point.objective, forgone, open = statuses.count(), "relaxed");
-                let opens = !is_narrowed && !limits.is_nearly_over() && statuses.open_more(problem, &appraisal, forgone);
+                let opens =
+                    !is_narrowed && !limits.is_nearly_over() && statuses.open_more(problem, &appraisal, forgone);
                 let narrows = !is_narrowed && !opens && statuses.narrow(problem, &appraisal);
                 is_narrowed |= narrows;
                 if opens || narrows {
@@ -130,15 +119,6 @@ impl Optimiser {
                 continue;
             }
             let Some(solution) = solution else { return Ok(None) };
-            if std::env::var("TRACE").is_ok() {
-                eprintln!(
-                    "  {:?} finished {:.2?} obj {:.0} gap {:.4} flows {}",
-                    blank.stage,
-                    began.elapsed(),
-                    solution.point.objective,
-                    1.0 - solution.bound / solution.point.objective,
-                    formulation.flows.rows.len()
-                );
             let binding = formulation.flows.binding(&model, &solution.point);
             self.binding = binding.map(|(limit, t)| (limit, problem.horizon.time(t))).collect();
             self.binding_until = Some(problem.horizon.end());
@@ -148,12 +128,21 @@ impl Optimiser {
     }
 
     /// The statuses to open at first. Where that takes a hull dispatch, the limits that bind in it join `flow_limits`.
-    fn first_statuses(&self, problem: &Problem, flow_limits: &mut Vec<(Limit, usize)>, limits: Limits) -> Result<OpenStatuses, SolveError> {
+    fn first_statuses(
+        &self,
+        problem: &Problem,
+        flow_limits: &mut Vec<(Limit, usize)>,
+        limits: Limits,
+    ) -> Result<OpenStatuses, SolveError> {
         if OpenStatuses::are_few(problem, limits.effort) {
             return Ok(OpenStatuses::all(problem));
         }
         let outruns_the_plan = |it: &UnitWindow| it.status[it.planned_periods..].contains(&Status::Free);
-        let hull = if problem.units.iter().any(outruns_the_plan) { HullDispatch::new(problem, flow_limits, limits)? } else { None };
+        let hull = if problem.units.iter().any(outruns_the_plan) {
+            HullDispatch::new(problem, flow_limits, limits)?
+        } else {
+            None
+        };
         flow_limits.extend(hull.iter().flat_map(|hull| &hull.binding));
         Ok(OpenStatuses::guess(problem, &self.close_calls, hull.as_ref(), limits.gap))
     }
@@ -206,10 +195,23 @@ mod tests {
     #[test]
     fn a_solve_that_is_cut_short_goes_out_with_its_overloads_stated() {
         let bus = |name: &str, fixed_load_mw| Bus { name: name.into(), fixed_load_mw, ..Bus::default() };
-        let unit = |name: &str, bus, price| Unit { name: name.into(), bus, max_mw: 200.0, must_run: true, cost: CostCurve::linear(price), ..Unit::default() };
+        let unit = |name: &str, bus, price| Unit {
+            name: name.into(),
+            bus,
+            max_mw: 200.0,
+            must_run: true,
+            cost: CostCurve::linear(price),
+            ..Unit::default()
+        };
         let system = System {
             buses: vec![bus("far", 0.0), bus("near", 150.0)],
-            lines: vec![Line { name: "line".into(), to: 1, susceptance_mw_per_rad: 1.0, limit_mw: Some(100.0), ..Line::default() }],
+            lines: vec![Line {
+                name: "line".into(),
+                to: 1,
+                susceptance_mw_per_rad: 1.0,
+                limit_mw: Some(100.0),
+                ..Line::default()
+            }],
             units: vec![unit("cheap", 0, 10.0), unit("dear", 1, 50.0)],
             ..System::default()
         };

@@ -48,7 +48,9 @@ impl ReserveValue {
             }
         }
         let floors = problem.system.online_floors.iter().zip(&formulation.online_floors);
-        let of_being_on = floors.filter_map(|(floor, rows)| Some(rows[t].as_ref()?.dual(point) * floor.online(|other| other == g))).sum();
+        let of_being_on = floors
+            .filter_map(|(floor, rows)| Some(rows[t].as_ref()?.dual(point) * floor.online(|other| other == g)))
+            .sum();
         Self { margins, products, of_staying_off, of_being_on, of_output }
     }
 

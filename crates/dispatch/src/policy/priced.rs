@@ -239,8 +239,6 @@ fn ask_about_fuel(
 ) -> Option<Asked> {
     let price_per_mwh = context.fleet.displaced_per_mwh;
     let can_spill = problem.system.sites.iter().any(|site| site.curtailable);
-    if std::env::var("NOFUEL").is_ok() {
-        return None;
     if context.stage == Stage::Dispatch || !requirement.area.is_whole_island || !can_spill {
         return None;
     }

@@ -26,7 +26,7 @@ use crate::{SolveError, SolveStatus};
 const INTEGRAL: f64 = 1e-5;
 /// From this many binaries, a commitment's relaxation goes to Clarabel. Units meet only in a few rows a period, so its
 /// direct factor stays sparse, while the simplex method's time grows with the square of the fleet.
-const INTERIOR_POINT_BINARIES: usize = 12_000;
+const INTERIOR_POINT_BINARIES: usize = 6_000;
 /// From this many square costs, a rolling solve keeps the answer of their tangents if it is close enough. Clarabel
 /// starts from nothing each time, and would take ten times as long as the warm simplex method.
 const MANY_SQUARES: usize = 500;

@@ -10,7 +10,8 @@ use rustc_hash::FxBuildHasher;
 use super::building;
 use super::expr::{Constraint, Expr, weighted_sum};
 
-/// The most tangents under a square cost, besides that at zero. They understate it by at most `coefficient · (range / 16)²`.
+/// The most tangents under a square cost, besides that at zero. They understate it by
+/// at most `coefficient · (range / 16)²`.
 const TANGENTS: usize = 8;
 /// Planes are added under a cone until its norm passes its bound by no more than this share, or this much.
 const CONE_SHARE: f64 = 0.005;
@@ -265,14 +266,6 @@ impl Model {
         &self.entries[row.entries.clone()]
     }
 
-    pub(crate) fn size(&self) -> String {
-        format!(
-            "rows {} cols {} nnz {} bins {}",
-            self.rows.len(),
-            self.columns.len(),
-            self.entries.len(),
-            self.binaries().len()
-        )
     pub(super) fn is_curved(&self) -> bool {
         !self.squares.is_empty() || !self.cones.is_empty()
     }

@@ -62,11 +62,7 @@ impl Search<'_, '_> {
             self.solve_whole()?;
         }
         if let Some((standing, best)) = standing.zip(self.best.as_ref())
-            && standing.objective - best.objective
-                <= CHURN_SHARE
-                    * self.session.limits.gap
-                    * best.objective.abs()
-       
+            && standing.objective - best.objective <= CHURN_SHARE * self.session.limits.gap * best.objective.abs()
         {
             self.best = Some(standing);
         }

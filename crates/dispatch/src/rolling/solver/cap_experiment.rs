@@ -26,8 +26,7 @@ impl CapExperiment {
         let (began, stage) = (Instant::now(), task.settings.stage(task.stage));
         let settings = Settings { policy: Policy::Mixture, ..task.settings.clone() };
         let task = Task { settings: &settings, ..task };
-        let limits =
-            Limits::new(stage.gap, Effort::Prove, stage.time_limit.unsigned_abs());
+        let limits = Limits::new(stage.gap, Effort::Prove, stage.time_limit.unsigned_abs());
         let attempt = Attempt { task, policy: &Mixture, limits, amend: as_in_paper };
         let is_wind =
             |(s, _): &(usize, f64)| task.system.sites.get(*s).is_some_and(|site| site.quantity == Quantity::Wind);
