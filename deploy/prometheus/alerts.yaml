@@ -29,6 +29,15 @@ groups:
         for: 10m
         labels: {severity: page}
         annotations: {summary: The chance of falling short of load is over 10%.}
+      - alert: HeadroomShortageAhead
+        expr: max(headroom_alarm{kind="shortage"}) == 1
+        labels: {severity: page}
+        annotations: {summary: The standing plans leave load unserved; headroom watch says when.}
+      - alert: HeadroomTroubleAhead
+        expr: max by (kind) (headroom_alarm{kind!="shortage"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "An alarm of kind {{ $labels.kind }} stands."}
       - alert: HeadroomSchedulesDegraded
         expr: sum(increase(headroom_schedules_total{degraded="true"}[15m])) > 1
         labels: {severity: warning}

@@ -1,7 +1,7 @@
 //! What the scheduler reports to OTLP and Prometheus.
 
-use headroom_convert::event_kind_name;
-use headroom_dispatch::{Schedule, Stage};
+use headroom_convert::{alarm_kind_name, event_kind_name};
+use headroom_dispatch::{AlarmKind, Schedule, Stage};
 use headroom_proto::v1;
 use jiff::Timestamp;
 use opentelemetry::KeyValue;
@@ -30,6 +30,9 @@ pub(crate) struct Metrics {
     out_of_service: Gauge<u64>,
     uncovered_loss: Gauge<f64>,
     leader: Gauge<u64>,
+    alarm: Gauge<u64>,
+    alarm_peak: Gauge<f64>,
+    alarm_start: Gauge<f64>,
 }
 
 impl Metrics {
@@ -47,8 +50,10 @@ impl Metrics {
         [Stage::DayAhead, Stage::Intraday, Stage::Dispatch]
             .into_iter()
             .for_each(|stage| missed_deadlines.add(0, &[label(stage)]));
-        let events = counter("headroom.events", "Trips, failed starts, returns to service and shortages");
-        for kind in [v1::EventKind::Trip, v1::EventKind::FailedStart, v1::EventKind::ShortageStart] {
+        let events = counter("headroom.events", "Trips, failed starts, returns to service, shortages and alarms");
+        for kind in
+            [v1::EventKind::Trip, v1::EventKind::FailedStart, v1::EventKind::ShortageStart, v1::EventKind::AlarmRaised]
+        {
             events.add(0, &[KeyValue::new("kind", event_kind_name(kind))]);
         }
         Self {
@@ -73,11 +78,26 @@ impl Metrics {
             uncovered_loss: real_gauge("headroom.largest_loss.uncovered_mw", "Load that the largest loss would shed")
                 .build(),
             leader: gauge("headroom.leader", "1 while this process holds the lease"),
+            alarm: gauge("headroom.alarm", "1 while the standing plans show trouble of this kind"),
+            alarm_peak: real_gauge("headroom.alarm.peak_mw", "The greatest size of that trouble").build(),
+            alarm_start: real_gauge("headroom.alarm.start", "When that trouble begins").with_unit("s").build(),
         }
     }
 
     pub(crate) fn set_leader(&self, is_leader: bool) {
         self.leader.record(is_leader.into(), &[]);
+    }
+
+    /// Each figure is zero for a kind that has no alarm.
+    pub(crate) fn set_alarms(&self, alarms: &[v1::Alarm]) {
+        for kind in AlarmKind::ALL.map(AlarmKind::name) {
+            let alarm = alarms.iter().find(|alarm| alarm_kind_name(alarm.kind()) == kind);
+            let label = [KeyValue::new("kind", kind)];
+            self.alarm.record(alarm.is_some().into(), &label);
+            self.alarm_peak.record(alarm.map_or(0.0, |alarm| alarm.peak_mw), &label);
+            self.alarm_start
+                .record(alarm.and_then(|alarm| alarm.start).map_or(0.0, |time| time.seconds as f64), &label);
+        }
     }
 
     /// Notes when a schedule from storage went out.
@@ -103,6 +123,10 @@ impl Metrics {
         self.violations.add(message.violations.len() as u64, &[]);
         self.solve_seconds.record(schedule.solve_time.as_secs_f64(), &stage);
         self.published.record(wall_clock::now().as_duration().as_secs_f64(), &stage);
+        self.set_alarms(&message.alarms);
+        for event in &message.events {
+            self.events.add(1, &[KeyValue::new("kind", event_kind_name(event.kind()))]);
+        }
         if schedule.stage == Stage::Dispatch {
             self.dispatched(message);
         }
@@ -116,9 +140,6 @@ impl Metrics {
         self.out_of_service.record(message.out_of_service.len() as u64, &[]);
         let uncovered = message.largest_loss.first().filter(|loss| !loss.survived);
         self.uncovered_loss.record(uncovered.map_or(0.0, |loss| loss.loss_mw - loss.cover_mw), &[]);
-        for event in &message.events {
-            self.events.add(1, &[KeyValue::new("kind", event_kind_name(event.kind()))]);
-        }
         let Some(risk) = &message.risk else { return };
         for (direction, shortfall) in [("up", &risk.up), ("down", &risk.down)] {
             let worst = shortfall.iter().flat_map(|shortfall| &shortfall.chance).copied().fold(0.0, f64::max);

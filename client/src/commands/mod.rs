@@ -10,6 +10,7 @@ mod inspect;
 mod mend;
 mod merge;
 mod query;
+mod reasons;
 mod replay;
 mod set;
 mod solve;
@@ -18,6 +19,7 @@ mod study;
 mod up;
 mod validate;
 mod watch;
+mod what_if;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -73,6 +75,8 @@ enum Command {
     Validate(Box<validate::Args>),
     /// Load a system, or declare an outage, derate, must-run order or policy
     Set(Box<set::Args>),
+    /// Ask what an outage, a price or a setting would do, without making the change
+    WhatIf(Box<what_if::Args>),
     /// Void bad points, force a refit, or reset or remove a site
     Mend(Box<mend::Args>),
     /// Show the health of running services
@@ -106,6 +110,7 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Query(args) => query::run(*args).await,
         Command::Validate(args) => validate::run(*args).await,
         Command::Set(args) => set::run(*args).await,
+        Command::WhatIf(args) => what_if::run(*args).await,
         Command::Mend(args) => mend::run(*args).await,
         Command::Status(args) => status::run(*args).await,
         Command::Completions(args) => completions::run(*args).await,

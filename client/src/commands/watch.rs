@@ -8,10 +8,11 @@ use headroom_convert::{asset_name, event_kind_name};
 use headroom_proto::time::{duration, timestamp};
 use headroom_proto::v1;
 use headroom_report::text::printable;
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 
+use super::reasons::{AlarmLine, PriceLine, Progress, SwitchLine};
 use super::status::word;
 
 /// Less than this is the solver's rounding.
@@ -76,9 +77,10 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     if !args.json {
         writeln!(std::io::stdout(), "{}", row(HEADINGS.map(String::from)))?;
     }
+    let mut told = Vec::new();
     for _ in 0..args.count.unwrap_or(u64::MAX) {
         let line = Line::new(subscription.next().await?)?;
-        let text = if args.json { serde_json::to_string(&line)? } else { line.text(&args.zone) };
+        let text = if args.json { serde_json::to_string(&line)? } else { line.text(&args.zone, &mut told) };
         writeln!(std::io::stdout(), "{text}")?;
     }
     Ok(())
@@ -91,6 +93,8 @@ struct Line {
     stage: String,
     issue_time: Timestamp,
     start: Timestamp,
+    #[serde(skip)]
+    step: SignedDuration,
     policy: Option<String>,
     model_version: Option<u64>,
     load_mw: Option<f64>,
@@ -115,6 +119,10 @@ struct Line {
     largest_loss: Option<LossLine>,
     events: Vec<EventLine>,
     suspect: Vec<SuspectLine>,
+    alarms: Vec<AlarmLine>,
+    switches: Vec<SwitchLine>,
+    /// The split of the highest price.
+    price: Option<PriceLine>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     units: Vec<UnitLine>,
 }
@@ -191,10 +199,14 @@ impl Line {
             largest_loss: schedule.largest_loss.into_iter().next().and_then(loss),
             events: schedule.events.into_iter().map(event).collect::<Result<_, _>>()?,
             suspect: suspect.map(|v1::SuspectData { name, reason }| SuspectLine { name, reason }).collect(),
+            alarms: schedule.alarms.into_iter().map(AlarmLine::new).collect::<Result<_, _>>()?,
+            switches: schedule.switches.into_iter().map(SwitchLine::new).collect::<Result<_, _>>()?,
+            price: schedule.price_split.and_then(PriceLine::new),
             sequence: schedule.sequence,
             stage: word(stage.as_str_name(), "STAGE_"),
             issue_time: timestamp("issue_time", schedule.issue_time)?,
             start: timestamp("horizon.start", schedule.horizon.and_then(|horizon| horizon.start))?,
+            step: duration("interval", schedule.interval)?,
             policy: (policy != v1::Policy::Unspecified).then(|| word(policy.as_str_name(), "POLICY_")),
             model_version: schedule.model_version,
             load_mw: first(&totals.load_mw),
@@ -218,7 +230,9 @@ impl Line {
         })
     }
 
-    fn text(&self, zone: &TimeZone) -> String {
+    /// A start or a stop is shown when it is decided, when its order is due, and when it happens. `told` holds those
+    /// that have been shown.
+    fn text(&self, zone: &TimeZone, told: &mut Vec<(SwitchLine, Progress)>) -> String {
         let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".into());
         let mw = |value: Option<f64>| or_dash(value.map(|value| format!("{value:.0}")));
         let percent = |chance: Option<f64>| or_dash(chance.map(|chance| format!("{:.1}%", 100.0 * chance)));
@@ -243,7 +257,18 @@ impl Line {
             let UnitLine { name, output_mw, reserve_up_mw: up, reserve_down_mw: down, .. } = unit;
             format!("{:<24} {output_mw:>8.1} MW, holding +{up:.1} / -{down:.1}", name.escape_debug().to_string())
         });
-        self.warnings().into_iter().chain(units).fold(main, |text, below| format!("{text}\n        {below}"))
+        told.retain(|(switch, _)| switch.time >= self.issue_time);
+        let mut switches = Vec::new();
+        for switch in &self.switches {
+            let progress = switch.progress(self.issue_time, self.step);
+            if !told.iter().any(|(earlier, was)| earlier.is_the_same_as(switch) && *was >= progress) {
+                switches.push(switch.text(progress, zone));
+                told.push((switch.clone(), progress));
+            }
+        }
+        let below =
+            self.warnings().into_iter().chain(self.price.iter().map(PriceLine::text)).chain(switches).chain(units);
+        below.fold(main, |text, below| format!("{text}\n        {below}"))
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -260,8 +285,12 @@ impl Line {
             stale,
             self.stale_measurements.then(|| "STALE: the plant's measurements are overdue".into()),
         ];
-        let events = self.events.iter().map(|event| format!("EVENT: {}", printable(&event.text)));
+        let events = self.events.iter().filter(|event| event.kind != "alarm_raised").map(|event| {
+            format!("{}: {}", if event.kind == "alarm_cleared" { "CLEARED" } else { "EVENT" }, printable(&event.text))
+        });
+        // One who has only just begun to watch must see those that were raised before.
+        let alarms = self.alarms.iter().map(|alarm| format!("ALARM: {}", printable(&alarm.text)));
         let suspect = self.suspect.iter().map(|data| format!("SUSPECT: {:?}: {}", data.name, printable(&data.reason)));
-        events.chain(warnings.into_iter().flatten()).chain(suspect).collect()
+        events.chain(alarms).chain(warnings.into_iter().flatten()).chain(suspect).collect()
     }
 }

@@ -1,10 +1,12 @@
-//! Events, and the names of the assets that they happen to.
+//! Events and alarms, and the names of the assets that they happen to.
 
-use headroom_dispatch::{Event, EventKind, OutOfService};
+use headroom_dispatch::{Alarm, AlarmReview, Event, EventKind, OutOfService};
 use headroom_grid::{Asset, System};
 use headroom_proto::time::to_timestamp;
 use headroom_proto::v1::asset_name::Name;
 use headroom_proto::{FieldError, required, v1};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
 
 use crate::names::SystemNames;
 
@@ -16,7 +18,42 @@ pub fn event_to_proto(event: &Event, system: &System) -> v1::Event {
         asset: event.asset.map(|asset| asset_to_proto(asset, system)),
         mw: event.mw,
         text: event.text(system),
+        alarm: None,
     }
+}
+
+/// The message for an alarm, whose text has the clock times of `zone`.
+pub fn alarm_to_proto(alarm: &Alarm, zone: &TimeZone) -> v1::Alarm {
+    let kind = v1::AlarmKind::from_str_name(&format!("ALARM_KIND_{}", alarm.kind.name().to_uppercase()));
+    v1::Alarm {
+        kind: kind.unwrap_or_default().into(),
+        stage: alarm.stage.name().into(),
+        start: Some(to_timestamp(alarm.start)),
+        end: Some(to_timestamp(alarm.end)),
+        peak_mw: alarm.peak_mw,
+        place: alarm.place.clone(),
+        raise_time: Some(to_timestamp(alarm.raised)),
+        text: alarm.text(zone),
+    }
+}
+
+/// An event at `time` for each alarm that a review cleared or raised.
+pub fn alarm_events(review: &AlarmReview, time: Timestamp, zone: &TimeZone) -> Vec<v1::Event> {
+    let event = |kind: v1::EventKind, alarm: &Alarm, text| v1::Event {
+        time: Some(to_timestamp(time)),
+        kind: kind.into(),
+        asset: None,
+        mw: (alarm.peak_mw > 0.0).then_some(alarm.peak_mw),
+        text,
+        alarm: Some(alarm_to_proto(alarm, zone)),
+    };
+    let cleared = review.cleared.iter().map(|it| event(v1::EventKind::AlarmCleared, it, it.kind.cleared_text().into()));
+    cleared.chain(review.raised.iter().map(|it| event(v1::EventKind::AlarmRaised, it, it.text(zone)))).collect()
+}
+
+/// A kind's name in JSON and metrics.
+pub fn alarm_kind_name(kind: v1::AlarmKind) -> String {
+    kind.as_str_name().trim_start_matches("ALARM_KIND_").to_lowercase()
 }
 
 /// The message for one of `system`'s assets that is out.

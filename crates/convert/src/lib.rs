@@ -21,7 +21,9 @@ mod uncertainty;
 mod unit;
 
 pub use case::{case_from_proto, case_to_proto};
-pub use event::{asset_name, event_kind_name, event_to_proto, out_of_service_to_proto};
+pub use event::{
+    alarm_events, alarm_kind_name, alarm_to_proto, asset_name, event_kind_name, event_to_proto, out_of_service_to_proto,
+};
 pub use fields::{count, invalid, known};
 pub use measurement::{measurement_from_proto, measurement_to_proto};
 pub use names::{Fault, SystemNames};
@@ -29,6 +31,7 @@ pub use overrides::{Overrides, setting_entries};
 pub use restriction::{restriction_from_proto, restriction_to_proto};
 pub use schedule::{
     schedule_first_period, schedule_from_proto, schedule_summary, schedule_to_proto, stage_from_proto, stage_to_proto,
+    switch_reason_name,
 };
 pub use settings::{policy_from_proto, policy_to_proto, settings_from_proto, settings_to_proto};
 pub use system::{quantity_from_proto, quantity_to_proto, system_from_proto, system_to_proto};

@@ -243,6 +243,7 @@ fn full_schedule(periods: usize, n: &Numbers) -> Schedule {
         margins: vec![margin(MarginKind::Reserve, Direction::Up), margin(MarginKind::Ramp(2), Direction::Down)],
         urgent_starts: Vec::new(),
         rests_on_a_prior: false,
+        reasons: Default::default(),
         largest_loss: (n.list(periods).into_iter().enumerate())
             .map(|(t, mw)| (t != 1).then_some(LargestLoss { asset: Asset::Link(0), loss_mw: mw, cover_mw: 2.0 * mw }))
             .collect(),

@@ -7,7 +7,7 @@ use crate::participation::{overrule, participation};
 use crate::problem::Problem;
 use crate::room::{infeed_mw, largest_loss};
 use crate::topology::{Limit, MonitoredElement};
-use crate::{Costs, FlowSchedule, LineSchedule, Schedule, SolveStatus, Stage, UnitSchedule};
+use crate::{Costs, FlowSchedule, LineSchedule, Reasons, Schedule, SolveStatus, Stage, UnitSchedule};
 
 /// A schedule with nothing decided yet.
 pub(crate) fn blank(stage: Stage, issued: Timestamp, horizon: Horizon, interval: SignedDuration) -> Schedule {
@@ -38,6 +38,7 @@ pub(crate) fn blank(stage: Stage, issued: Timestamp, horizon: Horizon, interval:
         margins: Vec::new(),
         risk: None,
         largest_loss: Vec::new(),
+        reasons: Reasons::default(),
     }
 }
 

@@ -3,17 +3,20 @@
 //! [`solve_case`] makes one deterministic solve. The rolling loop is a [`Ledger`], which remembers plans and
 //! measurements and says which stages are due, and a [`Solver`], which turns a [`Task`] into a [`Schedule`].
 
+mod alarm;
 mod assemble;
 mod budget;
 pub mod check;
 mod event;
 mod fleet;
 mod formulation;
+mod hindsight;
 mod initial_conditions;
 mod measurement;
 mod participation;
 mod policy;
 mod problem;
+mod reasons;
 mod rolling;
 mod room;
 mod schedule;
@@ -24,9 +27,12 @@ mod table;
 mod topology;
 mod uncertainty;
 
+pub use alarm::{Alarm, AlarmKind, AlarmReview};
 pub use event::{Bulletin, Event, EventKind, OutOfService, SuspectReading};
+pub use hindsight::MeasuredInterval;
 pub use measurement::{Measurement, StorageReading, UnitReading};
 pub use policy::RiskTreatment;
+pub use reasons::{MarginalOffer, PriceSplit, PricedConstraint, Reasons, Switch, SwitchReason};
 pub use rolling::{CapExperiment, Ledger, Solver, Task};
 pub use schedule::{
     BusSchedule, Costs, Fan, FlowSchedule, LargestLoss, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule,

@@ -7,7 +7,7 @@ use headroom_grid::{Asset, Direction, Horizon, UnitState};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::Policy;
+use crate::{Policy, Reasons};
 
 /// Differences up to this are a solver's rounding.
 pub(crate) const ROUNDING_MW: f64 = 0.01;
@@ -125,6 +125,8 @@ pub struct Schedule {
     pub risk: Option<Risk>,
     /// For each period, the largest loss of one unit, link or store. Absent where nothing gives power.
     pub largest_loss: Vec<Option<LargestLoss>>,
+    /// Why its units start and stop, and what makes up its prices.
+    pub reasons: Reasons,
 }
 
 /// The loss of one infeed, with the forecast come true. It is the largest, unless that one is survived and a smaller

@@ -27,6 +27,19 @@ pub(crate) enum MonitoredElement {
     },
 }
 
+impl MonitoredElement {
+    /// Its name for people.
+    pub(crate) fn name(self, system: &System) -> String {
+        match self {
+            Self::Line(line) => system.lines[line].name.clone(),
+            Self::Interface(i) => system.interfaces[i].name.clone(),
+            Self::Contingency { line, lost } => {
+                format!("{} after the loss of {}", system.lines[line].name, system.lines[lost].name)
+            }
+        }
+    }
+}
+
 /// One side of an element's limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Limit {

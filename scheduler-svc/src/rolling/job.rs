@@ -37,14 +37,16 @@ pub(super) struct TimeBudget {
 /// All that a solve needs, as it stood when the solve began.
 pub(super) struct Job {
     pub(super) load_number: u64,
-    revision: u64,
+    pub(super) revision: u64,
+    /// The version of the uncertainty model to ask. Zero for the one in force.
+    pub(super) model_version: u64,
     /// The system with the restrictions that its operator has declared.
     declared: Arc<System>,
     /// The same, less what the plant has shown that it will not do.
     system: Arc<System>,
     settings: Settings,
     ledger: Ledger,
-    stage: Stage,
+    pub(super) stage: Stage,
     now: Timestamp,
     /// When the plant was last measured, if that is too long ago.
     stale_since: Option<Timestamp>,
@@ -75,6 +77,7 @@ impl Job {
         Ok(Self {
             load_number: run.orders.load_number,
             revision: state.revision,
+            model_version: 0,
             system: ledger.system_as_found(&declared, &settings, now).map_or_else(|| declared.clone(), Arc::new),
             declared,
             settings,
@@ -100,7 +103,8 @@ impl Job {
         solve: Solve,
     ) -> Result<CheckedSchedule, String> {
         let _entered = self.span.enter();
-        let mut remote = RemoteUncertainty::new(uncertainty, self.runtime.clone(), self.task(), self.query_patience);
+        let mut remote = RemoteUncertainty::new(uncertainty, self.runtime.clone(), self.task(), self.query_patience)
+            .pinned(self.model_version, 0);
         let schedule = solve(solver, self.task(), &mut remote);
         let violations = check::schedule(&self.system, &self.settings, &schedule);
         // Any other fault can be shown to an operator, but this one would poison the ledger.
@@ -109,6 +113,7 @@ impl Job {
         }
         let mut checked = self.finish(schedule, &violations);
         checked.message.suspect_sites = remote.suspect_sites().to_vec();
+        checked.sites_without_data = remote.sites_without_data().map(<[String]>::to_vec);
         checked.message.stale_sites = remote.into_stale_sites();
         Ok(checked)
     }
@@ -131,7 +136,8 @@ impl Job {
             stale_measurements: self.stale_since.is_some(),
             ..checked_message(&mut schedule, &self.system, violations)
         };
-        CheckedSchedule { schedule, message, system: self.declared.clone(), load_number: self.load_number }
+        let (system, load_number) = (self.declared.clone(), self.load_number);
+        CheckedSchedule { schedule, message, system, load_number, sites_without_data: None }
     }
 }
 

@@ -18,7 +18,9 @@ pub(crate) async fn lead_or_follow(runner: Arc<Runner>, term: Duration, health: 
         // Until its own first schedule, this process would otherwise seem never to have published one.
         let state = replica.state();
         let latest = state.run.iter().flat_map(|run| run.latest.0.iter().flatten());
-        latest.for_each(|published| runner.metrics.resumed(published.full()));
+        latest.clone().for_each(|published| runner.metrics.resumed(published.full()));
+        let newest = latest.max_by_key(|published| published.sequence()).filter(|_| is_leader);
+        runner.metrics.set_alarms(newest.map_or(&[], |published| &published.full().alarms));
     };
     announce(false);
     while !draining.is_cancelled() {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use headroom_convert::{asset_name, event_kind_name};
 use headroom_dispatch::{Schedule, Stage};
+use headroom_proto::v1::EventKind;
 use headroom_runtime::Channel;
 use jiff::Timestamp;
 use tokio::sync::Mutex;
@@ -14,7 +15,7 @@ use super::job::{Job, Solve, TimeBudget};
 use super::stage_solver::StageSolver;
 use crate::metrics::Metrics;
 use crate::replica::Replica;
-use crate::state::{CheckedSchedule, PerStage};
+use crate::state::{CheckedSchedule, Clock, PerStage};
 
 pub(crate) struct Runner {
     pub(super) replica: Arc<Replica>,
@@ -64,9 +65,15 @@ impl Runner {
         let Some(published) = self.replica.change(move |draft| draft.publish(&shared)).await? else { return Ok(None) };
         let sequence = published.sequence();
         self.metrics.published(&outcome.schedule, published.full());
+        let is_replay = self.replica.state().run.iter().any(|run| run.orders.loaded.clock == Clock::Replay);
         for event in &published.full().events {
             let (kind, asset) = (event_kind_name(event.kind()), asset_name(event.asset.as_ref()));
-            tracing::warn!(sequence, kind, asset, mw = event.mw, text = event.text, "event");
+            // A replay's alarms ask nothing of anyone.
+            if event.kind() == EventKind::AlarmCleared || (event.alarm.is_some() && is_replay) {
+                tracing::info!(sequence, kind, mw = event.mw, text = event.text, "event");
+            } else {
+                tracing::warn!(sequence, kind, asset, mw = event.mw, text = event.text, "event");
+            }
         }
         let Schedule { stage, issued, solve_time, degraded, .. } = &outcome.schedule;
         let (stage, solve_seconds) = (stage.name(), solve_time.as_secs_f64());

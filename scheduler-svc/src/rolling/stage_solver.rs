@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 
-use headroom_dispatch::Solver;
+use headroom_dispatch::{Solver, Stage};
 use headroom_runtime::Channel;
 use tokio::sync::oneshot;
 
@@ -39,6 +39,8 @@ struct Worker {
     /// Stays set after a panic.
     is_busy: Arc<AtomicBool>,
     load_number: u64,
+    /// That of its last job.
+    revision: u64,
 }
 
 impl Worker {
@@ -48,7 +50,7 @@ impl Worker {
             let mut solver = Solver::default();
             queue.into_iter().for_each(|work| work(&mut solver));
         })?;
-        Ok(Self { work, thread, is_busy: Arc::default(), load_number })
+        Ok(Self { work, thread, is_busy: Arc::default(), load_number, revision: 0 })
     }
 }
 
@@ -64,7 +66,13 @@ impl StageSolver {
         let (reply, outcome) = oneshot::channel();
         let is_busy = worker.is_busy.clone();
         is_busy.store(true, Ordering::SeqCst);
+        // Which of several near-best commitments a search finds depends on where it starts. After an operator's
+        // change it starts afresh, so that it finds the plan that a what-if of the change has shown.
+        let starts_afresh = std::mem::replace(&mut worker.revision, job.revision) != job.revision;
         let work = move |solver: &mut Solver| {
+            if starts_afresh && job.stage != Stage::Dispatch {
+                *solver = Solver::default();
+            }
             let outcome = job.solve(solver, uncertainty, solve);
             is_busy.store(false, Ordering::SeqCst);
             reply.send(outcome).ok();
@@ -74,7 +82,7 @@ impl StageSolver {
         outcome.await.unwrap_or_else(|_| Err("the solver crashed".into()))
     }
 
-    fn idle_worker(&mut self, load_number: u64) -> Result<&Worker, String> {
+    fn idle_worker(&mut self, load_number: u64) -> Result<&mut Worker, String> {
         self.abandoned.retain(|thread| !thread.is_finished());
         let busy = self.worker.take_if(|worker| worker.is_busy.load(Ordering::SeqCst));
         self.abandoned.extend(busy.map(|worker| worker.thread));

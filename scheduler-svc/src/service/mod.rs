@@ -18,7 +18,7 @@ use tonic::{Request, Response, Status, Streaming};
 use self::model::check_model;
 use crate::cases::CaseSolver;
 use crate::replica::Replica;
-use crate::rolling::Runner;
+use crate::rolling::{Runner, WhatIfs};
 use crate::state::{Attribution, Detail, LoadedSystem};
 use crate::streams::{self, Subscriptions};
 
@@ -31,6 +31,7 @@ pub(crate) struct Service {
     defaults: Settings,
     subscriptions: Arc<Subscriptions>,
     cases: CaseSolver,
+    what_ifs: WhatIfs,
 }
 
 impl Service {
@@ -41,6 +42,7 @@ impl Service {
             defaults,
             subscriptions: Subscriptions::new(own.subscriber_backlog),
             cases: CaseSolver::new(own.case_memory_mib),
+            what_ifs: WhatIfs::default(),
         }
     }
 }
@@ -166,6 +168,13 @@ impl SchedulerService for Service {
             Ok(v1::RequestCommitmentResponse { revision: draft.state.revision })
         });
         requested.await.map(Response::new)
+    }
+
+    async fn what_if(&self, request: Request<v1::WhatIfRequest>) -> Reply<v1::WhatIfResponse> {
+        if let (Some(run), Some(changes)) = (&self.replica.state().run, &request.get_ref().settings) {
+            check_model(&self.runner.uncertainty, changes.model.as_deref(), &run.orders.loaded.system).await?;
+        }
+        self.what_ifs.answer(&self.runner, request.into_inner()).await.map(Response::new)
     }
 
     async fn list_audit_entries(

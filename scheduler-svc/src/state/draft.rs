@@ -40,6 +40,8 @@ pub(crate) struct CheckedSchedule {
     /// The system as it was declared to the solve, and the load that it came from.
     pub(crate) system: Arc<System>,
     pub(crate) load_number: u64,
+    /// The sites of which the uncertainty service knows nothing. Absent if it gave no outlook.
+    pub(crate) sites_without_data: Option<Vec<String>>,
 }
 
 /// A copy of the state, and what one change adds to the logs.
@@ -211,7 +213,7 @@ impl Draft {
         Ok(())
     }
 
-    /// Gives a schedule its number, and a dispatch its events. It gets none if its system has been replaced, or if it
+    /// Gives a schedule its number, its events and the alarms. It gets none if its system has been replaced, or if it
     /// is out already, as after a write that seemed to fail.
     pub(crate) fn publish(&mut self, outcome: &CheckedSchedule) -> Result<Option<Arc<PublishedSchedule>>, Status> {
         let (stage, issued) = (outcome.schedule.stage, outcome.schedule.issued);
@@ -230,6 +232,10 @@ impl Draft {
                 out_of_service.iter().map(|out| convert::out_of_service_to_proto(out, system)).collect();
         }
         run.ledger.accept(system, &outcome.schedule);
+        let alarms = run.ledger.review_alarms(&outcome.schedule, outcome.sites_without_data.as_deref());
+        let zone = run.orders.settings.time_zone();
+        message.events.extend(convert::alarm_events(&alarms, issued, &zone));
+        message.alarms = alarms.standing.iter().map(|alarm| convert::alarm_to_proto(alarm, &zone)).collect();
         let published = Arc::new(PublishedSchedule::new(message, issued));
         run.latest.set(stage, Some(published.clone()));
         self.published = Some(published.clone());

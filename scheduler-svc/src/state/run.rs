@@ -72,7 +72,7 @@ impl Run {
     }
 
     /// Asks for all units to be committed again in the next interval.
-    pub(super) fn request_commitment(&mut self) {
+    pub(crate) fn request_commitment(&mut self) {
         if let Some(now) = self.time() {
             self.ledger.request_commitment(now + SignedDuration::from_nanos(1));
         }

@@ -4,6 +4,7 @@ mod admission;
 mod answers;
 mod fields;
 mod ingest;
+mod listing;
 pub(crate) mod mending;
 mod metering;
 pub(crate) mod points;
@@ -153,6 +154,13 @@ impl UncertaintyService for Api {
             .map(|site| points::site_info(&site.site))
             .collect();
         Ok(Response::new(v1::ListSitesResponse { sites }))
+    }
+
+    async fn list_points(&self, request: Request<v1::ListPointsRequest>) -> Reply<v1::ListPointsResponse> {
+        let query = listing::Query::new(request.into_inner())?;
+        self.state.follow().await;
+        let days = query.days();
+        self.admitted((Lane::Large, query.cost()), |_| days.clone(), move |history, _| query.answer(&history)).await
     }
 
     async fn ingest(&self, request: Request<Streaming<v1::IngestRequest>>) -> Reply<Self::IngestStream> {

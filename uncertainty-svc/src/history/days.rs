@@ -29,6 +29,11 @@ impl Days {
         Self(vec![day..=day])
     }
 
+    /// The days that hold the points of `span`.
+    pub(crate) fn of(span: Span) -> Self {
+        Self(vec![day_of(span.start)..=day_of(span.end) + 1])
+    }
+
     /// The days that a fit on `window` reads.
     pub(crate) fn trained(window: Span) -> Self {
         Self(vec![day_of(window.start) - LOOK_BACK_DAYS..=day_of(window.end) + LOOK_AHEAD_DAYS])

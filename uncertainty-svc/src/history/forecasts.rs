@@ -188,6 +188,17 @@ impl Forecasts {
         withdrawn
     }
 
+    /// Every value in use whose interval begins in `span`, grid by grid in order of time.
+    pub(super) fn beginning_in(&self, span: Span) -> impl Iterator<Item = (Span, Known, f64)> {
+        self.0.iter().flat_map(move |layer| {
+            let intervals = layer.grid.covering(span).map(|index| (index, layer.grid.span(index)));
+            intervals.filter(move |(_, interval)| interval.start >= span.start).flat_map(|(index, interval)| {
+                let day = layer.days.on(day_of(interval.start)).into_iter();
+                day.flat_map(move |day| day.in_use(index, interval.start)).map(move |(known, mw)| (interval, known, mw))
+            })
+        })
+    }
+
     /// The longest step of any grid.
     pub(super) fn coarsest_step(&self) -> i64 {
         self.0.last().map_or(0, |layer| layer.grid.step)

@@ -15,7 +15,7 @@ const CROWDED: usize = 32;
 const FINEST_THINNING: i64 = 15 * MINUTE;
 
 /// When a run's values became known.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Known {
     At(i64),
     /// This long before the start of each.
@@ -139,6 +139,16 @@ impl DayIssues {
         let timed = move |strip: &Strip| Some(Issue { known: strip.key, mw: strip.at(index)? });
         let thinned = self.thinned.iter().flat_map(move |thinned| thinned.at(index, start));
         self.by_lead.0.iter().filter_map(led).chain(self.by_time.0.iter().filter_map(timed)).chain(thinned)
+    }
+
+    /// The same, each with the form in which it was sent. Those that are withdrawn are left out.
+    pub(super) fn in_use(&self, index: i64, start: i64) -> impl Iterator<Item = (Known, f64)> {
+        let led = move |strip: &Strip| Some((Known::Ahead(strip.key), strip.at(index)?));
+        let timed = move |strip: &Strip| Some((Known::At(strip.key), strip.at(index)?));
+        let thinned = self.thinned.iter().flat_map(move |thinned| thinned.at(index, start));
+        (self.by_lead.0.iter().filter_map(led).chain(self.by_time.0.iter().filter_map(timed)))
+            .chain(thinned.map(|issue| (Known::At(issue.known), issue.mw)))
+            .filter(|(_, mw)| *mw != WITHDRAWN)
     }
 
     /// Stores values for the intervals from `first` on.

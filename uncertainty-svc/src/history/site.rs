@@ -144,6 +144,11 @@ impl SiteHistory {
         self.forecast_over(self.grid().span(index), as_of)
     }
 
+    /// Every forecast value in use whose interval begins in `span`.
+    pub(crate) fn forecasts_beginning_in(&self, span: Span) -> impl Iterator<Item = (Span, super::Known, f64)> {
+        self.forecasts.beginning_in(span)
+    }
+
     pub(crate) fn forecast_reach(&self, as_of: i64) -> Option<i64> {
         self.forecasts.reach(&self.sieve(as_of))
     }

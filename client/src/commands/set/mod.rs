@@ -1,6 +1,6 @@
 //! `headroom set`: what an operator tells a running scheduler.
 
-mod restriction;
+pub(super) mod restriction;
 mod show;
 
 use std::path::{Path, PathBuf};

@@ -23,7 +23,7 @@ pub(super) struct Why {
 
 #[derive(clap::Args)]
 #[group(required = true, multiple = false)]
-pub(super) struct Asset {
+pub(in crate::commands) struct Asset {
     /// A unit's name
     #[arg(long, value_name = "NAME")]
     unit: Option<String>,
@@ -39,14 +39,14 @@ pub(super) struct Asset {
 }
 
 impl Asset {
-    pub(super) fn to_proto(&self) -> Option<Named> {
+    pub(in crate::commands) fn to_proto(&self) -> Option<Named> {
         let (unit, line) = (self.unit.clone().map(Named::Unit), self.line.clone().map(Named::Line));
         unit.or(line).or(self.link.clone().map(Named::Link)).or(self.storage.clone().map(Named::Storage))
     }
 }
 
 #[derive(clap::Args)]
-pub(super) struct Span {
+pub(in crate::commands) struct Span {
     /// When it begins: 2030-01-31T14:00Z, or "2030-01-31 14:00" in the scheduler's zone [default: now]
     #[arg(long, value_name = "TIME", value_parser = Time::parse)]
     from: Option<Time>,
@@ -85,7 +85,10 @@ impl Time {
 }
 
 impl Span {
-    async fn resolve(&self, scheduler: &mut SchedulerClient) -> anyhow::Result<[Option<Timestamp>; 2]> {
+    pub(in crate::commands) async fn resolve(
+        &self,
+        scheduler: &mut SchedulerClient,
+    ) -> anyhow::Result<[Option<Timestamp>; 2]> {
         let start = match (self.from, self.lasts) {
             (Some(from), _) => Some(from.resolve("--from", scheduler).await?),
             (None, None) => None,

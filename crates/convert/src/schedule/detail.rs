@@ -25,6 +25,8 @@ pub fn schedule_first_period(mut schedule: v1::Schedule) -> v1::Schedule {
             $parts.iter_mut().for_each(|part| { $(part.$list.truncate(1);)+ })
         };
     }
+    let start = schedule.horizon.and_then(|horizon| horizon.start);
+    schedule.switches.retain(|switch| switch.time == start);
     schedule.horizon.iter_mut().for_each(|horizon| horizon.periods = 1);
     cut!(schedule.totals => load_mw, units_mw, sites_mw, storage_mw, flexible_load_mw, imbalance_mw, wind_mw);
     cut!(schedule.totals => curtailed_mw, units_on, min_price_per_mwh, max_price_per_mwh);

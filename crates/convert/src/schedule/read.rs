@@ -9,6 +9,7 @@ use headroom_proto::time::{duration, timestamp};
 use headroom_proto::{FieldError, required, v1};
 
 use super::enums::{direction_from_proto, stage_from_proto, status_from_proto};
+use super::reasons::reasons_from_proto;
 use crate::case::horizon_from_proto;
 use crate::event::asset_from_proto;
 use crate::fields::{each, known};
@@ -38,6 +39,7 @@ fn read(message: v1::Schedule, system: &System) -> Result<Schedule, FieldError> 
     let names = SystemNames::new(system);
     let v1::Costs { objective, bound, running, switching, reserve, gap: _ } = required("costs", message.costs)?;
     Ok(Schedule {
+        reasons: reasons_from_proto(&message, &names)?,
         stage: required("stage", stage_from_proto("stage", message.stage)?)?,
         policy: policy_from_proto("policy", message.policy)?,
         issued: timestamp("issue_time", message.issue_time)?,

@@ -6,6 +6,7 @@ use headroom_proto::time::{to_duration, to_timestamp};
 use headroom_proto::v1;
 
 use super::enums::{direction_to_proto, stage_to_proto, status_to_proto};
+use super::reasons::with_reasons;
 use super::totals::totals;
 use crate::case::horizon_to_proto;
 use crate::event::asset_to_proto;
@@ -16,7 +17,7 @@ use crate::unit::state_to_proto;
 /// The message for a schedule of `system`, without what publication adds, such as its number and violations.
 pub fn schedule_to_proto(schedule: &Schedule, system: &System) -> v1::Schedule {
     let costs = schedule.costs;
-    v1::Schedule {
+    let message = v1::Schedule {
         stage: stage_to_proto(schedule.stage).into(),
         policy: schedule.policy.map(policy_to_proto).unwrap_or_default().into(),
         issue_time: Some(to_timestamp(schedule.issued)),
@@ -68,7 +69,8 @@ pub fn schedule_to_proto(schedule: &Schedule, system: &System) -> v1::Schedule {
         reserves: reserves(schedule, system),
         largest_loss: schedule.largest_loss.iter().map(|&loss| largest_loss(loss, system)).collect(),
         ..v1::Schedule::default()
-    }
+    };
+    with_reasons(message, &schedule.reasons, system)
 }
 
 fn pair<A, P, M>(assets: &[A], parts: &[P], message: impl Fn(&A, &P) -> M) -> Vec<M> {
@@ -116,6 +118,7 @@ fn bus(name: &str, part: &BusSchedule) -> v1::BusSchedule {
         energy_per_mwh: part.energy_per_mwh.clone(),
         congestion_per_mwh: pair(&part.price_per_mwh, &part.energy_per_mwh, |price, energy| price - energy),
         error_share: part.error_share,
+        ..v1::BusSchedule::default()
     }
 }
 

@@ -45,6 +45,7 @@ pub struct RemoteUncertainty {
     patience: Duration,
     stale_sites: Vec<String>,
     suspect_sites: Vec<v1::SuspectData>,
+    sites_without_data: Option<Vec<String>>,
 }
 
 impl RemoteUncertainty {
@@ -57,7 +58,15 @@ impl RemoteUncertainty {
             ..v1::QueryScope::default()
         };
         let client = Client::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Self { client, runtime, scope, patience, stale_sites: Vec::new(), suspect_sites: Vec::new() }
+        Self {
+            client,
+            runtime,
+            scope,
+            patience,
+            stale_sites: Vec::new(),
+            suspect_sites: Vec::new(),
+            sites_without_data: None,
+        }
     }
 
     /// Asks one model version however late the as-of time, and a mixture of this many components. Zero leaves
@@ -71,6 +80,11 @@ impl RemoteUncertainty {
     /// The sites whose data was in doubt in any outlook.
     pub fn suspect_sites(&self) -> &[v1::SuspectData] {
         &self.suspect_sites
+    }
+
+    /// The sites for which the last outlook had neither an actual nor a forecast. Absent if there was no outlook.
+    pub fn sites_without_data(&self) -> Option<&[String]> {
+        self.sites_without_data.as_deref()
     }
 
     /// The sites whose actuals were overdue in the last outlook.
@@ -123,6 +137,9 @@ impl RemoteUncertainty {
         expect_count("sites", response.sites.len(), self.scope.sites.len())?;
         let stale = self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| site.stale);
         self.stale_sites = stale.map(|(name, _)| name.clone()).collect();
+        let is_unknown = |site: &v1::SiteOutlook| site.latest.is_none() && !site.history_only.contains(&false);
+        let unknown = self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| is_unknown(site));
+        self.sites_without_data = Some(unknown.map(|(name, _)| name.clone()).collect());
         for (name, site) in self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| !site.suspect.is_empty()) {
             if self.suspect_sites.iter().all(|known| known.name != *name) {
                 self.suspect_sites.push(v1::SuspectData { name: name.clone(), reason: site.suspect.clone() });

@@ -3,6 +3,7 @@
 use headroom_grid::Direction;
 
 use super::awards::Awards;
+use super::congestion;
 use super::deployment::error_shares;
 use super::flows::LimitRow;
 use super::program::Formulation;
@@ -12,7 +13,10 @@ use crate::assemble;
 use crate::problem::{Problem, Requirement};
 use crate::solver::{Expr, Point, Solution};
 use crate::table::table;
-use crate::{BusSchedule, Margin, MarginKind, ProductSchedule, Schedule, SiteSchedule, StorageSchedule, UnitSchedule};
+use crate::{
+    BusSchedule, Margin, MarginKind, PriceSplit, ProductSchedule, Schedule, SiteSchedule, Stage, StorageSchedule,
+    UnitSchedule,
+};
 
 struct Reader<'a> {
     problem: &'a Problem<'a>,
@@ -47,6 +51,10 @@ pub(super) fn schedule(problem: &Problem, formulation: &Formulation, solution: &
     let overloads = flows.rows.iter().map(|(&(limit, t), row)| (limit, t, overload_mw(row)));
     assemble::flows(problem, &mut schedule, &flows_mw, |line, t| read.value(&flows.shifts[t][line]), overloads);
     assemble::finish(problem, &mut schedule, |g, t| read.factor(g, t));
+    if schedule.stage == Stage::Dispatch {
+        let constraints = congestion::priced_constraints(problem, formulation, read.point);
+        schedule.reasons.price_split = Some(PriceSplit::new(problem, &schedule, constraints));
+    }
     schedule.costs.objective = solution.point.objective;
     schedule.costs.bound = Some(solution.bound);
     schedule

@@ -4,6 +4,7 @@
 mod awards;
 mod caps;
 mod commitment;
+mod congestion;
 mod deployment;
 mod extract;
 mod flows;

@@ -25,7 +25,9 @@ impl Task<'_> {
             outlook.unwrap_or_else(|| self.as_if_balanced(&problem)).into_iter().map(SiteWindow::expecting).collect();
         self.settle_statuses(&mut problem, has_outlook);
         let course = Course { last: self.ledger.plans.last_set_points(), steers_energy: self.stage == Stage::Dispatch };
-        Schedule { degraded: Some(reason.to_owned()), ..merit_order::schedule(&problem, course, self.blank(&problem)) }
+        let mut schedule = merit_order::schedule(&problem, course, self.blank(&problem));
+        schedule.reasons.switches = self.switches(&problem, &schedule);
+        Schedule { degraded: Some(reason.to_owned()), ..schedule }
     }
 
     /// With no outlook at all, the safest guess is that load matches what the units are producing now.

@@ -7,6 +7,7 @@ mod merit_order;
 mod sequel;
 mod solver;
 mod stages;
+mod switches;
 mod task;
 mod urgent;
 

@@ -98,6 +98,7 @@ impl Rig {
             risk: None,
             urgent_starts: Vec::new(),
             rests_on_a_prior: false,
+            reasons: Default::default(),
             largest_loss: Vec::new(),
         };
         Self { system, schedule }

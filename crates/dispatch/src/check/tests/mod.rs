@@ -193,6 +193,7 @@ fn three_hours() -> Schedule {
         notes: Vec::new(),
         urgent_starts: Vec::new(),
         rests_on_a_prior: false,
+        reasons: Default::default(),
         largest_loss: Vec::new(),
         solve_time: SignedDuration::ZERO,
         query_time: SignedDuration::ZERO,

@@ -69,6 +69,11 @@ impl Ledger {
         bulletin
     }
 
+    /// The assets that the last bulletin had out after a trip or a failed start.
+    pub(in crate::rolling) fn failed_assets(&self) -> impl Iterator<Item = &OutOfService> {
+        self.announced.out_of_service.iter().filter(|out| out.cause != EventKind::Outage)
+    }
+
     /// Whether an asset is out at `now`, and the event that took it out if that is news.
     fn standing_of(
         &mut self,

@@ -1,5 +1,6 @@
 //! What the loop remembers between solves: the plant's state and the standing plans.
 
+mod alarms;
 mod as_found;
 mod bulletin;
 mod following;
@@ -16,6 +17,7 @@ use headroom_grid::{System, UnitState};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
+use self::alarms::RaisedAlarm;
 use self::bulletin::Announced;
 pub(super) use self::plan::{Plan, SetPoints};
 use self::plans::StandingPlans;
@@ -36,6 +38,8 @@ pub struct Ledger {
     announced: Announced,
     #[serde(default)]
     pub(super) replanning: Replanning,
+    #[serde(default)]
+    alarms: Vec<RaisedAlarm>,
 }
 
 impl Ledger {
@@ -50,6 +54,7 @@ impl Ledger {
             plans: StandingPlans::default(),
             announced: Announced::default(),
             replanning: Replanning::default(),
+            alarms: Vec::new(),
         }
     }
 
@@ -60,6 +65,7 @@ impl Ledger {
         let stores: HashMap<_, _> = before.storage.iter().map(|store| &store.name).zip(&self.storage).collect();
         let mut ledger =
             Self { began: self.began, announced: self.announced.carried_over(before, after), ..Self::new(after) };
+        ledger.alarms.clone_from(&self.alarms);
         for (record, unit) in ledger.units.iter_mut().zip(&after.units) {
             *record = units.get(&unit.name).copied().unwrap_or(record).clone();
         }
@@ -78,6 +84,11 @@ impl Ledger {
             self.assume_followed(system, schedule);
         }
         self.plans.accept(system, schedule);
+    }
+
+    /// Whether the standing commitments have a unit on at `time`, if any reaches it.
+    pub fn committed(&self, unit: usize, time: Timestamp) -> Option<bool> {
+        self.plans.committed(unit, time)
     }
 
     /// The greatest output of any one unit, as last measured or dispatched.

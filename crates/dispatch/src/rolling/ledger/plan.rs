@@ -4,7 +4,8 @@ use headroom_grid::{Asset, Horizon, System, hours};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::{Schedule, Stage};
+use crate::alarm::Trouble;
+use crate::{Schedule, Stage, Switch};
 
 /// Lists are by asset, then by period.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -33,6 +34,10 @@ pub(crate) struct Plan {
     /// Only a dispatch has them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) set_points: Option<SetPoints>,
+    #[serde(default)]
+    pub(crate) switches: Vec<Switch>,
+    #[serde(default)]
+    pub(super) troubles: Vec<Trouble>,
 }
 
 /// What a dispatch asked of the plant, which a fallback carries on with. Lists are by asset, then by period.
@@ -111,6 +116,8 @@ impl Plan {
             expected_mw: schedule.sites.iter().map(|site| site.expected_mw.clone()).collect(),
             held_down: schedule.sites.iter().map(|site| site.output_mw[next] < site.expected_mw[next]).collect(),
             set_points: (schedule.stage == Stage::Dispatch).then(|| SetPoints::new(schedule)),
+            switches: schedule.reasons.switches.clone(),
+            troubles: if has_outlook { Trouble::all_in(system, schedule) } else { Vec::new() },
         }
     }
 

@@ -62,6 +62,7 @@ impl<'a> Attempt<'a> {
             Self { limits, ..self }.optimise(&mut workspace.optimiser, problem, prepared, uncertainty)
         })?;
         let mut schedule = Schedule { policy: Some(self.task.settings.policy), ..solved };
+        schedule.reasons.switches = self.task.switches(problem, &schedule);
         schedule.notes.extend(prepared.notes(problem));
         schedule.rests_on_a_prior = prepared.outlook.iter().any(|site| site.prior);
         if self.policy.traits().risk != RiskTreatment::Foresight
@@ -100,7 +101,9 @@ impl<'a> Attempt<'a> {
             let optimise = |problem: &Problem, limits| {
                 Self { limits, ..self }.optimise_with(&mut workspace.optimiser, problem, None)
             };
-            task.with_urgent_changes(&mut problem, self.limits, optimise).ok()
+            let mut schedule = task.with_urgent_changes(&mut problem, self.limits, optimise).ok()?;
+            schedule.reasons.switches = task.switches(&problem, &schedule);
+            Some(schedule)
         });
         let Some(schedule) = solved else { return task.fallback(reason) };
         let degraded = Some(format!("{reason}; the fixed rule stands in, on the last outlook"));
