@@ -19,7 +19,7 @@ use self::model::check_model;
 use crate::cases::CaseSolver;
 use crate::replica::Replica;
 use crate::rolling::{Runner, WhatIfs};
-use crate::state::{Attribution, Detail, LoadedSystem};
+use crate::state::{Attribution, Detail, LoadedSystem, loaded_system};
 use crate::streams::{self, Subscriptions};
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -77,6 +77,16 @@ impl SchedulerService for Service {
     async fn get_system(&self, _: Request<v1::GetSystemRequest>) -> Reply<v1::GetSystemResponse> {
         let state = self.replica.state();
         off_thread(move || status::system(&state)).await?.map(Response::new)
+    }
+
+    async fn get_loaded_system(
+        &self,
+        request: Request<v1::GetLoadedSystemRequest>,
+    ) -> Reply<v1::GetLoadedSystemResponse> {
+        let revision = request.get_ref().revision;
+        let system = loaded_system(&self.replica.store, &self.replica.state(), revision).await?;
+        let not_kept = || Status::not_found(format!("revision: no system that audit entry {revision} loaded is kept"));
+        Ok(Response::new(v1::GetLoadedSystemResponse { system: Some(system.ok_or_else(not_kept)?) }))
     }
 
     async fn send_measurements(

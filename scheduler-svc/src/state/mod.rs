@@ -13,4 +13,4 @@ pub(crate) use self::orders::{Clock, LoadedSystem};
 pub(crate) use self::published::{Detail, PublishedSchedule};
 pub(crate) use self::rewind::{RecentEntries, Recollection};
 pub(crate) use self::run::{PerStage, Run, State};
-pub(crate) use self::stored::{Ends, restore};
+pub(crate) use self::stored::{Ends, loaded_system, restore};

@@ -77,6 +77,10 @@ impl Draft {
 pub(super) fn put_state(mut write: Write, state: &State, with_orders: bool) -> Write {
     let Some(run) = &state.run else { return write };
     if with_orders {
+        if run.orders.load_number == state.revision {
+            write = write
+                .put(load_key(state.revision), convert::system_to_proto(&run.orders.loaded.system).encode_to_vec());
+        }
         write = write.put(ORDERS, store_orders(&run.orders, state.revision).encode_to_vec());
     }
     let progress = StoredProgress {
@@ -92,6 +96,24 @@ pub(super) fn put_state(mut write: Write, state: &State, with_orders: bool) -> W
             .collect(),
     };
     write.put(PROGRESS, progress.encode_to_vec())
+}
+
+/// Where the system of a load is kept, for as long as the audit trail is.
+fn load_key(revision: u64) -> String {
+    format!("load/{revision}")
+}
+
+/// The system that the audit entry numbered `revision` loaded, if it is kept.
+pub(crate) async fn loaded_system(
+    store: &Store,
+    state: &State,
+    revision: u64,
+) -> Result<Option<v1::System>, StoreError> {
+    if let Some(run) = state.run.as_ref().filter(|run| run.orders.load_number == revision) {
+        return Ok(Some(convert::system_to_proto(&run.orders.loaded.system)));
+    }
+    let key = load_key(revision);
+    store.get(&key).await?.map(|bytes| v1::System::decode(&*bytes).map_err(|error| unreadable(&key, error))).transpose()
 }
 
 /// The last number of each of the scheduler's logs, or zero.

@@ -42,7 +42,7 @@ impl Query {
         let (site, span) = (history.site(history.number(&self.site)?), self.span);
         let intervals = site.grid().covering(span).map(|index| (index, site.grid().span(index)));
         let actuals = intervals.filter(|(_, interval)| interval.start >= span.start).filter_map(|(index, interval)| {
-            site.measured(index).map(|measured| (interval, !measured.is_available(), measured.mw))
+            site.measured(index).map(|measured| (interval, measured.is_capped, measured.mw))
         });
         let forecasts = || site.forecasts_beginning_in(span).take_while(|_| !self.actuals_only);
         at_most("forecast values in the span", forecasts().count(), MOST_VALUES)?;

@@ -8,6 +8,7 @@ mod network;
 mod plant;
 mod policies;
 mod properties;
+mod reasons;
 mod replanning;
 mod rolling;
 mod slow_units;

@@ -10,7 +10,7 @@ use proptest::test_runner::RngSeed;
 
 use crate::support::*;
 
-fn seeded(cases: u32) -> ProptestConfig {
+pub(crate) fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
         cases,
         rng_seed: RngSeed::Fixed(2030),

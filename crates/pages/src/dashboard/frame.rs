@@ -18,6 +18,15 @@ impl Row {
             *self.0.entry(name.into()).or_default() += value;
         }
     }
+
+    /// Takes the figures of `other` in place of its own.
+    pub(super) fn overlay(&mut self, other: Self) {
+        self.0.extend(other.0);
+    }
+
+    pub(super) fn get(&self, name: &str) -> Option<f64> {
+        self.0.get(name).copied()
+    }
 }
 
 /// Rows by the start of their period, in Unix seconds.
@@ -61,6 +70,25 @@ pub(super) fn rows(schedule: &v1::Schedule, system: &System) -> Frame {
     edges(schedule).windows(2).enumerate().map(|(t, period)| (period[0], row(t))).collect()
 }
 
+/// The standing plans joined into one, with the length of its last period in seconds. `schedules` go from the finest to
+/// the coarsest, and each is followed from where the one before it ends.
+pub(super) fn joined(schedules: &[&v1::Schedule], system: &System) -> (Frame, i64) {
+    let (mut frame, mut until) = (Frame::new(), None);
+    for schedule in schedules {
+        let edges = edges(schedule);
+        if until.is_some_and(|until| edges[0] > until) {
+            break;
+        }
+        for ((start, row), &end) in rows(schedule, system).into_iter().zip(&edges[1..]) {
+            if until.is_none_or(|until| until < end) {
+                frame.insert(until.replace(end).unwrap_or(start), row);
+            }
+        }
+    }
+    let last_s = frame.last_key_value().zip(until).map_or(0, |((start, _), until)| until - start);
+    (frame, last_s)
+}
+
 fn add_supply(row: &mut Row, schedule: &v1::Schedule, system: &System, at: impl Fn(&[f64]) -> Option<f64>) {
     for (unit, plan) in system.units.iter().zip(&schedule.units) {
         row.add(&format!("units.{:?}", unit.technology), at(&plan.output_mw));
@@ -102,7 +130,6 @@ fn add_margins(row: &mut Row, schedule: &v1::Schedule, at: impl Fn(&[f64]) -> Op
         if margin.area.is_empty() && margin.ramp_periods <= 1 {
             row.add(&format!("{kind}_{way}_mw"), at(&margin.held_mw));
             row.add(&format!("{kind}_{way}_required_mw"), at(&margin.required_mw));
-            row.add(&format!("{kind}_chance_{way}"), at(&margin.confidence).map(|level| 1.0 - level));
         }
     }
     // Requirements overlap, so the largest gap says more than their sum.

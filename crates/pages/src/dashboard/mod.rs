@@ -4,6 +4,7 @@
 //! change nor delay a schedule.
 
 mod frame;
+mod happened;
 mod outlook;
 mod plans;
 mod plant;

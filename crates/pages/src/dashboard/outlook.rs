@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::frame::{Frame, edges};
+use super::happened::{Dispatches, show_what_happened};
 
 /// The levels between which the ramp needed is drawn. They are those of a schedule's fan.
 const RAMP_LEVELS: [f64; 2] = [0.02, 0.98];
@@ -27,6 +28,7 @@ pub(super) struct Outlook<'a> {
     pub(super) system: &'a System,
     pub(super) settings: &'a Settings,
     pub(super) as_of: Timestamp,
+    pub(super) dispatches: &'a Dispatches,
 }
 
 impl Outlook<'_> {
@@ -60,7 +62,8 @@ impl Outlook<'_> {
         v1::QueryScope { as_of: Some(to_timestamp(as_of)), model_version, sites, ..Default::default() }
     }
 
-    /// Adds net load and wind for each period in which every site of the sum was measured.
+    /// Adds net load and wind for each period in which every site of the sum was measured, and puts what happened in
+    /// the place of what was planned.
     async fn add_actuals(
         &mut self,
         known: &[&v1::SiteDataStatus],
@@ -94,6 +97,14 @@ impl Outlook<'_> {
             row.add("net_load_mw", net_mw.map(|net_mw| net_mw + fixed_load_mw));
             let farms = sites().filter(|(_, site)| site.quantity == Quantity::Wind);
             row.add("wind_available_mw", farms.map(|(index, _)| measured_mw(index)).sum());
+            // Under a cap or in a gap, the model's estimate stands in for a site's actual.
+            let past_mw = |(outlook, status): (&v1::SiteOutlook, &&v1::SiteDataStatus)| {
+                let measured_until = now - status.actual_age?.seconds;
+                outlook.expected_mw.get(t).copied().filter(|_| start + step_s <= measured_until)
+            };
+            if let Some(actuals_mw) = outlooks.iter().zip(known).map(past_mw).collect::<Option<Vec<f64>>>() {
+                show_what_happened(row, self.system, self.dispatches, start, &actuals_mw);
+            }
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
-//! What the standing schedules say about single units and lines.
+//! What the standing schedules say about single units and lines, prices and alarms.
 
+use headroom_convert::{alarm_kind_name, switch_reason_name};
 use headroom_grid::{Asset, System};
 use headroom_proto::v1;
 use jiff::Timestamp;
@@ -30,14 +31,25 @@ pub(super) fn switches(schedules: &[&v1::Schedule], system: &System) -> Value {
                 let Some(&on) = plan.on.get(t) else { continue };
                 if was_on.replace(on).or(plan.initial.as_ref().map(|state| state.on)) == Some(!on) {
                     let (time, stage) = (until.unwrap_or(period[0]), stage_name(schedule));
-                    list.push((time, unit, on, stage));
+                    let alike = schedule.switches.iter().filter(|it| it.unit == unit.name && it.starts == on);
+                    let told = alike.min_by_key(|it| it.time.map(|it| (it.seconds - time).abs()));
+                    list.push((time, unit, on, stage, told));
                 }
             }
             until = Some(period[1]);
         }
     }
-    let shown = list.iter().take(MAX_SWITCHES).map(|(time, unit, starts, stage)| {
-        json!({ "time": time, "unit": unit.name, "starts": starts, "max_mw": unit.max_mw, "stage": stage })
+    let shown = list.iter().take(MAX_SWITCHES).map(|(time, unit, starts, stage, told)| {
+        json!({
+            "time": time,
+            "unit": unit.name,
+            "starts": starts,
+            "max_mw": unit.max_mw,
+            "stage": stage,
+            "order_time": told.and_then(|it| it.order_time).map(|order_time| order_time.seconds.min(*time)),
+            "reason": told.map(|it| switch_reason_name(it.reason())),
+            "cause": told.map_or("", |it| &it.cause),
+        })
     });
     json!({ "until": until, "count": list.len(), "list": shown.collect::<Vec<_>>() })
 }
@@ -48,6 +60,37 @@ pub(super) fn stage_name(schedule: &v1::Schedule) -> &'static str {
         v1::Stage::Intraday => "intraday",
         _ => "dispatch",
     }
+}
+
+/// The alarms that went out with the newest schedule.
+pub(super) fn alarms(schedules: &[&v1::Schedule]) -> Value {
+    let newest = schedules.iter().max_by_key(|schedule| schedule.sequence);
+    let alarm = |alarm: &v1::Alarm| {
+        json!({
+            "kind": alarm_kind_name(alarm.kind()),
+            "stage": alarm.stage,
+            "start": alarm.start.map(|time| time.seconds),
+            "peak_mw": alarm.peak_mw,
+            "place": alarm.place,
+            "text": alarm.text,
+        })
+    };
+    newest.iter().flat_map(|schedule| &schedule.alarms).map(alarm).collect()
+}
+
+/// What makes up the highest price of a dispatch's binding period.
+pub(super) fn price(dispatch: &v1::Schedule) -> Option<Value> {
+    let split = dispatch.price_split.as_ref()?;
+    let highest = split.highest.as_ref()?;
+    let congestion = split.constraints.iter().zip(&highest.congestion_per_mwh);
+    Some(json!({
+        "bus": highest.bus,
+        "price_per_mwh": highest.price_per_mwh,
+        "energy_per_mwh": highest.energy_per_mwh,
+        "scarcity_per_mwh": highest.scarcity_per_mwh,
+        "congestion": congestion.map(|(it, per_mwh)| json!({ "name": it.name, "per_mwh": per_mwh })).collect::<Value>(),
+        "marginal": split.marginal.iter().map(|offer| &*offer.name).collect::<Value>(),
+    }))
 }
 
 /// The lines likeliest to pass their limits, and then the most loaded, each at its worst period.

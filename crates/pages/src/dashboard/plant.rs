@@ -24,7 +24,7 @@ pub(super) fn describe<'a>(dispatch: &v1::Schedule, events: impl DoubleEndedIter
     };
     let suspect = |data: &v1::SuspectData| json!({ "name": data.name, "reason": data.reason });
     json!({
-        "events": events.rev().take(MAX_LISTED).map(event).collect::<Value>(),
+        "events": events.rev().filter(|event| event.alarm.is_none()).take(MAX_LISTED).map(event).collect::<Value>(),
         "out_of_service": dispatch.out_of_service.iter().take(MAX_LISTED).map(out).collect::<Value>(),
         "out_of_service_count": dispatch.out_of_service.len(),
         "largest_loss": dispatch.largest_loss.first().filter(|loss| loss.asset.is_some()).map(loss),

@@ -1,10 +1,16 @@
-// The banners: every reason to trust the page less, in plain words.
+// The banners: the alarms, and every reason to trust the page less, in plain words.
 
 import { counted, duration, stageName } from "./format.js";
-import { dispatchOf, isOverdue } from "./verdict.js";
+import { dispatchOf, isBlind, isOverdue } from "./verdict.js";
 
 const NAMED_SITES = 5;
 const NAMED_SUSPECTS = 2;
+
+/** The trouble that the standing plans show. Missing data has the headline. @param {Live} run @returns {[string, string][]} */
+export function alarms(run) {
+  const troubles = run.picture.alarms.filter(({ kind }) => kind !== "missing_data");
+  return troubles.map(({ stage, text }) => [`Alarm from the ${stageName(stage).toLowerCase()} plan`, text]);
+}
 
 /** @param {State} state @returns {[string, string][]} Each alert's title and explanation. */
 export function alerts({ is_standby, storage_fault, run }) {
@@ -18,12 +24,14 @@ export function alerts({ is_standby, storage_fault, run }) {
   if (dispatch && run.now !== null && isOverdue(run)) {
     found.push(["The dispatch is overdue", `The last was made ${duration(run.now - dispatch.issued)} ago.`]);
   }
+  const fault = run.picture.uncertainty?.fault;
+  if (fault) found.push(["The uncertainty service cannot be read", `Actuals and calibration are missing: ${fault}`]);
+  // The rest would only say again, less plainly, that there is no data.
+  if (isBlind(run)) return found;
   const degraded = run.stages.filter((stage) => stage.degraded !== null);
   for (const [reason, stages] of Map.groupBy(degraded, (stage) => stage.degraded ?? "")) {
     found.push([`Degraded: ${stages.map(({ stage }) => stageName(stage).toLowerCase()).join(", ")}`, reason]);
   }
-  const fault = run.picture.uncertainty?.fault;
-  if (fault) found.push(["The uncertainty service cannot be read", `Actuals and calibration are missing: ${fault}`]);
   const stale = dispatch?.stale_sites ?? [];
   if (stale.length) {
     const names = stale.slice(0, NAMED_SITES).join(", ") + (stale.length > NAMED_SITES ? " and more" : "");

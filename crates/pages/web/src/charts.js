@@ -137,17 +137,13 @@ export function ramp(view) {
 /** @param {View} view @returns {Chart} */
 export function chance(view) {
   const { way, riskLimit } = view;
-  /** @param {string} name */
-  const share = (name) => each(column(view, name), (value) => 100 * value);
-  const short = share(`shortfall_chance_${way}`);
+  const short = each(column(view, `shortfall_chance_${way}`), (value) => 100 * value);
   const drawn = chart(view, "Chance, %", [
-    { ...steps(view, way === "up" ? "Falling short" : "Spilling", "danger", "area", short), isOutlined: true },
-    steps(view, "Reserve", "held", "line", share(`reserve_chance_${way}`)),
-    steps(view, "Ramp", "plan", "line", share(`ramp_chance_${way}`)),
+    { ...steps(view, way === "up" ? "Falling short" : "Too much supply", "danger", "area", short), isOutlined: true },
   ]);
   if (riskLimit !== undefined && way === "up") {
     const limit = each(short, () => 100 * riskLimit);
-    drawn.series.push(steps(view, "Alarm", "faint", "dashed", limit));
+    drawn.series.push(steps(view, "Limit", "faint", "dashed", limit));
   }
   return { ...drawn, format: (value) => percent(value / 100), leastTop: 1 };
 }
@@ -179,10 +175,17 @@ export function stack(view) {
       if (!told.some((value) => Math.abs(side(0, value ?? 0)) >= 0.05)) continue;
       edge = each(edge, (sum, i) => sum + side(0, told[i] ?? 0));
       const isNamed = series.some((other) => other.label === label);
-      series.unshift({ ...steps(view, isNamed ? "" : label, colour, mark, edge), told });
+      series.unshift({
+        ...steps(view, isNamed ? "" : label, colour, mark, edge),
+        told,
+        isUrgent: name === "unserved_mw",
+      });
     }
   }
-  series.push(steps(view, "Load", "ink", "bold", load));
+  // What each past dispatch meant to serve, where what happened is drawn in its place.
+  const plannedShed = column(view, "planned_unserved_mw");
+  const served = each(column(view, "planned_load_mw"), (value, i) => value - (plannedShed[i] ?? 0));
+  series.push(steps(view, "Planned to serve", "plan", "dashed", served), steps(view, "Load", "ink", "bold", load));
   // Over a long run a shortage is narrower than a pixel, so each is marked too.
   const shortages = each(column(view, "unserved_mw"), (unserved, i) => (unserved >= 0.05 ? load[i] : null));
   series.push({ label: "", colour: "danger", mark: "points", values: shortages.with(-1, null) });

@@ -1,13 +1,13 @@
 // The live dashboard: lays out the page, and keeps it up with the scheduler.
 
-import { alerts } from "./alerts.js";
+import { alarms, alerts } from "./alerts.js";
 import * as charts from "./charts.js";
 import { card, el, figure } from "./dom.js";
 import { Clock, duration } from "./format.js";
 import * as panels from "./panels.js";
 import { announcements, standing } from "./plant.js";
 import { Plot, themeChoice } from "./plot.js";
-import { judge, unknown } from "./verdict.js";
+import { HOW_TO_FEED, dispatchOf, isBlind, judge, unknown } from "./verdict.js";
 
 const POLL_MS = 1000;
 /** Longer than the scheduler waits for the services, so that it can say which is silent. */
@@ -36,14 +36,17 @@ function fill(element, children) {
   element.querySelector(".scroll")?.scrollTo(0, scrolled);
 }
 
-/** @param {string} title @param {(view: charts.View) => charts.Chart} draw */
-function chartCard(title, draw) {
+/** @param {string} title @param {(view: charts.View) => charts.Chart} draw @param {"hour" | "day"} reach */
+function chartCard(title, draw, reach = "hour") {
   const plot = new Plot();
   let shown = "";
-  painters.push(({ picture: { frame }, step_s, now, risk_limit }, clock) => {
+  painters.push(({ picture: { frame, day }, step_s, now, risk_limit }, clock) => {
     // The mark of the present moves in steps, so that a chart under the pointer is not redrawn every second.
     const mark = now === null ? undefined : now - (now % Math.ceil(step_s / 10));
-    const view = { frame, stepSeconds: step_s, clock, way, now: mark, riskLimit: risk_limit };
+    const view =
+      reach === "day"
+        ? { frame: day.frame, stepSeconds: day.last_step_s, clock, way }
+        : { frame, stepSeconds: step_s, clock, way, now: mark, riskLimit: risk_limit };
     const key = JSON.stringify(view);
     if (key !== shown) plot.show(draw(view));
     shown = key;
@@ -63,23 +66,37 @@ const banners = el("div", { class: "banners", role: "alert" });
 const verdict = el("div", { class: "verdict", role: "status" });
 const plant = el("p", { class: "plant" });
 const tiles = el("dl", { class: "tiles" });
-const stack = chartCard("Dispatch", charts.stack);
-stack.classList.add("double");
+/** @param {HTMLElement} element */
+const double = (element) => (element.classList.add("double"), element);
+const [prices, priceSplit] = [chartCard("Prices", charts.prices), el("p", { class: "caption split" })];
+prices.append(priceSplit);
+painters.push((run) => fill(priceSplit, panels.price(run)));
 const grid = el(
   "main",
   { class: "grid" },
+  double(chartCard("Dispatch: what happened, and the hour ahead", charts.stack)),
+  double(chartCard("The coming day, by the standing plans", charts.stack, "day")),
   chartCard("Net load", charts.netLoadFan),
-  chartCard("Reserve, against the error", charts.reserve),
   chartCard("Chance that room runs out", charts.chance),
-  tableCard("Coming starts and stops", panels.switches),
+  double(tableCard("Coming starts and stops", panels.switches)),
+  chartCard("Reserve, against the error", charts.reserve),
+  double(prices),
+  tableCard("Lines most at risk", panels.lines),
   chartCard("Wind", charts.windFan),
   chartCard("Ramp, against the unforeseen change", charts.ramp),
-  chartCard("Prices", charts.prices),
-  tableCard("Lines most at risk", panels.lines),
-  stack,
   tableCard("Calibration: outcomes outside the fans", panels.calibration),
   tableCard("Data and solves", panels.health),
 );
+
+/** The policy of the figures that are shown, and the one in force if that is another. @param {Live} run */
+function policy(run) {
+  const dispatch = dispatchOf(run);
+  if (!dispatch || dispatch.policy === run.policy || isBlind(run)) return `${run.policy} policy`;
+  const shown = dispatch.policy === null ? "fallback" : `${dispatch.policy} policy`;
+  return dispatch.revision < run.revision
+    ? `${shown}, ${run.policy} from the next dispatch`
+    : `${shown} in place of ${run.policy}`;
+}
 
 /** @param {import("./verdict.js").Verdict} it @param {[string, string][]} reasons */
 function announce({ level, headline, detail }, reasons) {
@@ -93,16 +110,18 @@ function announce({ level, headline, detail }, reasons) {
 function paint() {
   if (!state) return;
   const { run } = state;
-  grid.hidden = tiles.hidden = plant.hidden = !run;
+  grid.hidden = tiles.hidden = plant.hidden = !run || isBlind(run);
+  document.body.classList.toggle("stalled", typeof run?.stalled_s === "number");
   if (!run) {
     fill(about, []);
-    return announce(unknown("Waiting for a system", "Load one with: headroom set system FILE"), alerts(state));
+    const detail = `Load one with: headroom set system FILE. It needs data too. ${HOW_TO_FEED}`;
+    return announce(unknown("Waiting for a system", detail), alerts(state));
   }
   const clock = new Clock(run.zone);
   const time = run.now === null ? [] : [el("b", {}, figure("now", clock.full(run.now)))];
   const mode = el("span", { class: "badge" }, run.is_replay ? "Replay" : "Live");
-  fill(about, [figure("system", run.system), el("span", {}, `${run.policy} policy`), mode, ...time]);
-  announce(judge(run, clock), [...announcements(run, clock), ...alerts(state)]);
+  fill(about, [figure("system", run.system), figure("policy", policy(run)), mode, ...time]);
+  announce(judge(run, clock), [...alarms(run), ...(isBlind(run) ? [] : announcements(run, clock)), ...alerts(state)]);
   fill(plant, standing(run, clock));
   fill(tiles, panels.tiles(run, clock));
   for (const painter of painters) painter(run, clock);

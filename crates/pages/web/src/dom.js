@@ -56,6 +56,11 @@ export function figure(key, text) {
   return el("span", { "data-key": key }, text);
 }
 
+/** A name that gives way where its table lacks room. The pointer shows all of it. @param {string} key @param {string} text */
+export function name(key, text) {
+  return el("span", { "data-key": key, class: "name", title: text }, text);
+}
+
 /** @param {string} label @param {Child} value @param {string} note */
 export function tile(label, value, note = "") {
   const parts = [el("dt", {}, label), el("dd", {}, value), note && el("dd", { class: "caption" }, note)];

@@ -139,7 +139,12 @@ export function finding(runs, gapClosed, clock) {
   const summaries = runs.map(({ summary }) => summary);
   const [headline, detail] = words(summaries, gapClosed);
   return [
-    el("section", { class: "finding" }, el("h2", {}, figure("finding", headline)), el("p", {}, detail)),
+    el(
+      "section",
+      { class: "finding" },
+      el("h2", {}, figure("finding", headline)),
+      el("p", {}, detail, " ", el("a", { href: "#worst" }, "See the worst intervals.")),
+    ),
     el("div", { class: "banners" }, ...summaries.map(caveats)),
     el("div", { class: "grid" }, wide(totals(summaries)), ...breakdown(runs, clock)),
   ];

@@ -91,6 +91,11 @@ export class Clock {
     return `${this.parts(time).day} ${this.time(time)}`;
   }
 
+  /** With its day, unless that is the day of `now`. @param {number} time @param {number | null} now */
+  near(time, now) {
+    return this.parts(time).day === this.parts(now ?? 0).day ? this.time(time) : this.dayAndTime(time);
+  }
+
   /** Such as "4 Mar 2030 14:05 PST". @param {number} time */
   full(time) {
     const { day, year } = this.parts(time);

@@ -1,6 +1,6 @@
 // The dashboard's tiles and tables.
 
-import { el, empty, figure, list, table, tile } from "./dom.js";
+import { el, empty, figure, list, name, table, tile } from "./dom.js";
 import { ABSENT, counted, dollars, duration, mw, number, percent, stageName } from "./format.js";
 import { ahead, peak } from "./verdict.js";
 
@@ -13,14 +13,14 @@ const chance = (share) => percent(Math.max(share, Number.MIN_VALUE));
 export function tiles(run, clock) {
   /**
    * @param {string} label
-   * @param {string} name
+   * @param {string} key
    * @param {(value: number) => string} format
    * @param {number} [sign] 1 for the hour's highest, −1 for its lowest, and absent for the present value.
    */
-  const one = (label, name, format, sign) => {
-    const point = sign ? peak(ahead(run, name), sign) : ahead(run, name).at(0);
+  const one = (label, key, format, sign) => {
+    const point = sign ? peak(ahead(run, key), sign) : ahead(run, key).at(0);
     const note = point ? `at ${clock.time(point.time)}` : "not known";
-    return tile(label, figure(name, point ? format(point.value) : ABSENT), note);
+    return tile(label, figure(key, point ? format(point.value) : ABSENT), note);
   };
   return [
     one("Chance short, at most", "shortfall_chance_up", chance, 1),
@@ -32,35 +32,59 @@ export function tiles(run, clock) {
 }
 
 /** @param {Live} run @param {Clock} clock */
-export function switches({ picture: { switches }, now }, clock) {
+export function switches({ picture: { switches }, now, step_s }, clock) {
   if (switches.until === null) return [empty("There is no plan yet.")];
   const until = clock.dayAndTime(switches.until);
   if (!switches.count) return [empty(`No unit starts or stops before ${until}.`)];
-  const today = clock.parts(now ?? 0).day;
-  const rows = switches.list.map(({ time, unit, starts, max_mw, stage }) => [
-    clock.parts(time).day === today ? clock.time(time) : clock.dayAndTime(time),
+  /** @param {number | null} time */
+  const order = (time) => {
+    if (time === null || now === null) return ABSENT;
+    if (time < now - (now % step_s)) return "ordered";
+    return time < now + step_s ? el("span", { class: "alarm" }, "now") : clock.near(time, now);
+  };
+  const rows = switches.list.map(({ time, unit, starts, max_mw, stage, order_time, reason, cause }) => [
+    clock.near(time, now),
     el("span", { class: starts ? "start" : "stop", title: `${stageName(stage)} plan` }, starts ? "▲ start" : "▼ stop"),
-    figure("unit", unit),
+    name("unit", unit),
     number(max_mw),
+    name("reason", reason === null ? ABSENT : cause && cause !== unit ? `${reason}: ${cause}` : reason),
+    el("span", { "data-key": "order_time" }, order(order_time)),
   ]);
   const shown =
     switches.count > rows.length ? `The first ${rows.length} of ${switches.count}` : counted(rows.length, "change");
   return [
-    table(["Time", "", "Unit", "MW"], rows, [0, 1, 2]),
+    table(["Time", "", "Unit", "MW", "Reason", "Order by"], rows, [0, 1, 2, 4, 5]),
     el("p", { class: "caption" }, `${shown} before ${until}`),
   ];
 }
 
 /** @param {Live} run @param {Clock} clock */
-export function lines({ picture: { lines, frame }, risk_limit }, clock) {
-  if (!lines.length) return [empty(frame.time.length ? "No line has a limit." : "There is no dispatch yet.")];
-  const rows = lines.map(({ name, time, flow_mw, limit_mw, chance: risk }) => [
-    figure("line", name),
+export function lines({ picture: { lines, frame, has_line_limits }, risk_limit }, clock) {
+  if (!frame.time.length) return [empty("There is no dispatch yet.")];
+  if (!lines.length)
+    return [empty(has_line_limits ? "Every line that has a limit is out of service." : "No line has a limit.")];
+  const rows = lines.map(({ name: line, time, flow_mw, limit_mw, chance: risk }) => [
+    name("line", line),
     el("span", { title: `${mw(flow_mw)} of ${mw(limit_mw)}` }, `${number((100 * flow_mw) / limit_mw)}%`),
     risk === null ? ABSENT : el("span", { class: risk > risk_limit ? "alarm" : "" }, chance(risk)),
-    clock.time(time),
+    clock.parts(time).clock,
   ]);
-  return [table(["Line", "Loading", "Overload chance", "At"], rows)];
+  return [table(["Line", "Load", "Chance over", "At"], rows)];
+}
+
+/** The highest price now, in parts, and what sets it. @param {Live} run */
+export function price({ picture: { price } }) {
+  if (!price) return [];
+  const congestion = price.congestion.map((it) => ({ size: it.per_mwh, what: `congestion on ${it.name}` }));
+  const parts = [...congestion, { size: price.scarcity_per_mwh, what: "scarcity" }]
+    .filter(({ size }) => Math.abs(size) >= 0.005)
+    .map(({ size, what }) => ` ${size < 0 ? "−" : "+"} ${dollars(Math.abs(size), 2)} ${what}`);
+  const whole = `${dollars(price.price_per_mwh, 2)}${congestion.length ? ` at ${price.bus}` : ""}`;
+  const split = parts.length
+    ? `${whole} = ${dollars(price.energy_per_mwh, 2)} energy${parts.join("")}.`
+    : `${whole}, all energy.`;
+  const text = `${split} Marginal: ${price.marginal.join(", ") || "nothing"}.`;
+  return [el("span", { "data-key": "price", title: text }, text)];
 }
 
 /** How often outcomes fell outside the fans, at the shortest lead and at the one nearest an hour. @param {Live} run */

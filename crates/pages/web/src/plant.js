@@ -7,6 +7,7 @@ import { mw, number } from "./format.js";
 const NEWS_S = 3600;
 const MOST_ANNOUNCED = 3;
 const MOST_NAMED = 8;
+const LEAST_SHED_MW = 0.05;
 
 /** @typedef {import("./format.js").Clock} Clock */
 
@@ -17,6 +18,7 @@ const KINDS = {
   outage: "Outage",
   return_to_service: "Return to service",
   not_following: "Not following",
+  load_shed: "Load shed",
   shortage_start: "Shortage",
   shortage_end: "Shortage over",
 };
@@ -30,9 +32,19 @@ export const eventName = (kind) => KINDS[kind] ?? kind;
  * @param {Clock} clock
  * @returns {[string, string][]}
  */
-export function announcements({ picture: { plant }, now }, clock) {
+export function announcements({ picture: { plant, frame }, now }, clock) {
+  const { unserved_mw = [], planned_unserved_mw = [] } = frame.columns;
+  const shed = frame.time
+    .map((time, i) => ({ time, size: typeof planned_unserved_mw[i] === "number" ? (unserved_mw[i] ?? 0) : 0 }))
+    .filter(({ time, size }) => size >= LEAST_SHED_MW && (now ?? time) - time <= NEWS_S);
   const isFailure = (/** @type {PlantEvent} */ { kind }) => ["trip", "failed_start", "not_following"].includes(kind);
-  const recent = (plant?.events ?? []).filter(({ time }) => (now ?? time) - time <= NEWS_S);
+  // A dispatch tells of a shortage only once it plans one, which may be after load was really shed.
+  const isTold = (/** @type {PlantEvent} */ { kind }) => kind !== "shortage_start" || !shed.length;
+  const recent = (plant?.events ?? []).filter(({ time }) => (now ?? time) - time <= NEWS_S).filter(isTold);
+  if (shed.length) {
+    const text = `By the plant's measurements, up to ${mw(Math.max(...shed.map(({ size }) => size)))} went unserved.`;
+    recent.unshift({ time: shed[0].time, kind: "load_shed", text });
+  }
   const shown = recent.toSorted((a, b) => Number(isFailure(b)) - Number(isFailure(a))).slice(0, MOST_ANNOUNCED);
   return shown.map(({ time, kind, text }) => [`${eventName(kind)} at ${clock.time(time)}`, text]);
 }
@@ -45,9 +57,8 @@ export function announcements({ picture: { plant }, now }, clock) {
 export function standing({ picture: { plant }, now }, clock) {
   if (!plant) return [];
   const { largest_loss: loss, counts_trips, out_of_service: out, out_of_service_count: count } = plant;
-  const today = clock.parts(now ?? 0).day;
   const named = out.slice(0, MOST_NAMED).map(({ name, cause, since, rating_mw }) => {
-    const when = clock.parts(since).day === today ? clock.time(since) : clock.dayAndTime(since);
+    const when = clock.near(since, now);
     return `${name} (${rating_mw === null ? "" : `${mw(rating_mw)}, `}${eventName(cause).toLowerCase()} at ${when})`;
   });
   const others = count > named.length ? ` and ${number(count - named.length)} more` : "";

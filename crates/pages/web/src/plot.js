@@ -13,6 +13,7 @@ import { plain } from "./format.js";
  * @property {Values} [told] What the read-out says, if not `values`.
  * @property {boolean} [isStepped] Each value holds until the next.
  * @property {boolean} [isOutlined] An area has an edge, so that a spike narrower than a pixel still shows.
+ * @property {boolean} [isUrgent] The read-out gives it first.
  * @property {boolean} [isDotted] A line shows its points.
  *
  * @typedef {object} Chart
@@ -30,6 +31,8 @@ import { plain } from "./format.js";
  * @property {(options: uPlot.Options) => void} [amend]
  */
 
+const THEME_KEY = "headroom.theme";
+
 /** @type {Set<Plot>} */
 const plots = new Set();
 const darkness = matchMedia("(prefers-color-scheme: dark)");
@@ -39,15 +42,28 @@ function redrawAll() {
   for (const plot of plots) plot.redraw();
 }
 
-/** Lets the reader overrule the system's light or dark. A wall display can ask with `#dark` or `#light`. */
+/** The browser's storage, unless it refuses this page any. */
+function storage() {
+  try {
+    return localStorage;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Lets the reader overrule the system's light or dark, and remembers it. `#dark` or `#light` overrules that. */
 export function themeChoice() {
-  const asked = ["light", "dark"].find((theme) => location.hash === `#${theme}`);
+  /** @param {string | null | undefined} text */
+  const named = (text) => ["light", "dark"].find((theme) => theme === text);
+  const asked = named(location.hash.slice(1)) ?? named(storage()?.getItem(THEME_KEY));
+  if (asked) document.documentElement.style.colorScheme = asked;
   /** @param {string} theme */
   const choose = (theme) => {
     document.documentElement.style.colorScheme = theme;
+    storage()?.setItem(THEME_KEY, theme);
+    if (named(location.hash.slice(1))) location.hash = theme;
     redrawAll();
   };
-  if (asked) choose(asked);
   /** @type {[string, string][]} */
   const themes = [
     ["Light", "light"],
@@ -284,7 +300,8 @@ function tell(readOut, { x, series, format, clock, xLabel }, drawn) {
   // A step stands to the right of its time.
   const isBefore = series.some((it) => it.isStepped) && drawn.posToVal(left, "x") < x[nearest];
   const i = isBefore ? Math.max(0, nearest - 1) : nearest;
-  const rows = series.flatMap(({ label, colour, mark, values, low, told = values }) => {
+  const ordered = series.toSorted((a, b) => Number(a.isUrgent ?? false) - Number(b.isUrgent ?? false));
+  const rows = ordered.flatMap(({ label, colour, mark, values, low, told = values }) => {
     const [value, from] = [told[i], low?.[i] ?? null];
     if (value === null || !label) return [];
     const text = from === null ? format(value) : `${format(from)} to ${format(value)}`;
@@ -292,4 +309,8 @@ function tell(readOut, { x, series, format, clock, xLabel }, drawn) {
   });
   readOut.replaceChildren(el("b", {}, clock ? clock.full(x[i]) : `${xLabel}: ${plain(x[i])}`), ...rows.reverse());
   readOut.classList.toggle("left", left > drawn.over.clientWidth / 2);
+  // A long read-out grows upward rather than off the screen.
+  readOut.style.top = "0";
+  const { top, bottom } = readOut.getBoundingClientRect();
+  readOut.style.top = `${-Math.max(0, Math.min(top, bottom - innerHeight))}px`;
 }

@@ -22,7 +22,10 @@ function replayPage(runs, gapClosed) {
   const span = [summary.start, summary.end].map((time) => clock.full(Date.parse(time) / 1000)).join(" to ");
   /** @param {string} title @param {"notes" | "defaults"} key */
   const remarks = (title, key) => {
-    const items = [...new Set(runs.flatMap((run) => run.summary[key]))];
+    const items = [...new Set(runs.flatMap((run) => run.summary[key]))].map((text) => {
+      const policies = runs.filter((run) => run.summary[key].includes(text)).map((run) => run.summary.policy);
+      return policies.length < runs.length ? `Under ${policies.join(", ")}: ${text}` : text;
+    });
     return items.length > 0 && card(title, "", list(items));
   };
   const inputs = { inputs: summary.inputs, policies: runs.map((run) => run.summary.policy), played: span };
@@ -34,7 +37,7 @@ function replayPage(runs, gapClosed) {
     el(
       "div",
       { class: "grid" },
-      remarks("Notes on the data", "notes"),
+      remarks("Notes", "notes"),
       remarks("Defaults relied on", "defaults"),
       record(summary.command, summary.version, inputs, settings),
     ),

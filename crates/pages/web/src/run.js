@@ -30,7 +30,7 @@ const EVENTS = {
   shortfall_up: "Falling short",
   reserve_up: "Past reserve up",
   ramp_up: "Past ramp up",
-  shortfall_down: "Spilling",
+  shortfall_down: "Too much supply",
   reserve_down: "Past reserve down",
   ramp_down: "Past ramp down",
   overload: "Watched line over",
@@ -40,15 +40,19 @@ const EVENTS = {
 function promises({ summary }) {
   if (!summary.risk.length) return [empty("This policy held no margin, and stated no risk.")];
   const order = Object.keys(EVENTS);
-  const stages = [...Map.groupBy(summary.risk, ({ stage }) => stage)].map(([stage, records]) => {
+  // An overload is tried once for each watched line in each interval, so its share is of another whole.
+  const groups = Map.groupBy(summary.risk, ({ stage, event }) => (event === "overload" ? "Lines" : stageName(stage)));
+  const stages = [...groups].map(([title, records]) => {
     records.sort((a, b) => order.indexOf(a.event) - order.indexOf(b.event));
     const series = [
       { label: "Promised", colour: "inner-band", values: records.map(({ promised }) => promised) },
       { label: "Observed", colour: "ink", values: records.map(({ observed }) => observed) },
     ];
     const events = records.map(({ event }) => EVENTS[event] ?? event);
-    const label = `Share of ${counted(records[0].trials, "interval")}, %`;
-    return el("div", {}, el("h4", {}, stageName(stage)), bars(label, events, series, percent));
+    const [least, most] = [Math.min, Math.max].map((pick) => pick(...records.map(({ trials }) => trials)));
+    const whole = counted(most, title === "Lines" ? "line-interval" : "interval");
+    const label = `Share of ${least < most ? `${number(least)} to ` : ""}${whole}, %`;
+    return el("div", { "data-key": "promises" }, el("h4", {}, title), bars(label, events, series, percent));
   });
   return [el("div", { class: "columns" }, ...stages)];
 }
@@ -128,6 +132,14 @@ export function detail(runs, clock) {
   const timeline = new Timeline(zoom);
   painters.push(() => timeline.show(run, clock));
 
+  const worst = wide(
+    tableCard(
+      "The worst intervals",
+      "Trouble, and then the largest errors for the room held. Choose a time to see it.",
+      (it) => episodes(it, clock, show),
+    ),
+  );
+  worst.id = "worst";
   const grid = el(
     "div",
     { class: "grid" },
@@ -141,13 +153,7 @@ export function detail(runs, clock) {
         promises,
       ),
     ),
-    wide(
-      tableCard(
-        "The worst intervals",
-        "Trouble, and then the largest errors for the room held. Choose a time to see it.",
-        (it) => episodes(it, clock, show),
-      ),
-    ),
+    worst,
     wide(tableCard("Events", "", (it) => events(it, clock))),
     tableCard("Lines most at risk", "Counts are of intervals.", lines),
     tableCard("Solves", "", solves),

@@ -19,8 +19,12 @@ interface State {
 interface Live {
   system: string;
   is_replay: boolean;
+  /** For how long a replay has stood still, if its pace does not explain that. */
+  stalled_s: number | null;
+  sites: number;
   now: number | null;
   zone: string;
+  /** The one in force, which the last dispatch may not have had. */
   policy: string;
   step_s: number;
   risk_limit: number;
@@ -31,12 +35,37 @@ interface Live {
   stale_measurements: boolean;
   stages: Stage[];
   picture: {
+    /** Past intervals have what happened, where that is known, and what was planned under `planned_`. */
     frame: Frame;
+    /** The standing plans, joined. Its periods grow longer. */
+    day: { frame: Frame; last_step_s: number };
+    alarms: Alarm[];
+    price: Price | null;
+    has_line_limits: boolean;
     switches: { until: number | null; count: number; list: Switch[] };
     lines: { name: string; time: number; flow_mw: number; limit_mw: number; chance: number | null }[];
     plant: Plant | null;
     uncertainty: Uncertainty | null;
   };
+}
+
+interface Alarm {
+  kind: string;
+  stage: string;
+  start: number;
+  peak_mw: number;
+  place: string;
+  text: string;
+}
+
+/** The highest price of the binding period, in parts. */
+interface Price {
+  bus: string;
+  price_per_mwh: number;
+  energy_per_mwh: number;
+  scarcity_per_mwh: number;
+  congestion: { name: string; per_mwh: number }[];
+  marginal: string[];
 }
 
 /** The plant as the newest dispatch has it. */
@@ -60,6 +89,8 @@ interface PlantEvent {
 /** A stage's newest schedule. */
 interface Stage {
   stage: string;
+  /** Null for a fallback. */
+  policy: string | null;
   sequence: number;
   /** The number of the last order that it took into account. */
   revision: number;
@@ -78,6 +109,9 @@ interface Switch {
   starts: boolean;
   max_mw: number;
   stage: string;
+  order_time: number | null;
+  reason: string | null;
+  cause: string;
 }
 
 /** Either `fault`, or the rest. */

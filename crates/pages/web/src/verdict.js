@@ -1,6 +1,6 @@
 // Answers the first question: are we covered for the next hour, and if not, when and by how much?
 
-import { duration, mw, percent } from "./format.js";
+import { duration, mw, percent, stageName } from "./format.js";
 
 /** Less than this is a solver's rounding. */
 const TOLERANCE_MW = 0.01;
@@ -17,6 +17,17 @@ export const unknown = (headline, detail) => ({ level: "unknown", headline, deta
 
 /** @param {Live} run */
 export const dispatchOf = (run) => run.stages.find(({ stage }) => stage === "dispatch");
+
+/** @param {Live} run @param {string} kind */
+const alarmOf = (run, kind) => run.picture.alarms.find((alarm) => alarm.kind === kind);
+
+/** Whether the dispatch rests on no data at all, so that none of its figures is worth showing. @param {Live} run */
+export function isBlind(run) {
+  const missing = alarmOf(run, "missing_data");
+  return missing !== undefined && (!missing.place || dispatchOf(run)?.stale_sites.length === run.sites);
+}
+
+export const HOW_TO_FEED = "Send forecasts and actuals with: headroom feed DATA";
 
 /** Whether a whole dispatch has been missed. @param {Live} run */
 export function isOverdue(run) {
@@ -44,6 +55,12 @@ export function judge(run, clock) {
   const dispatch = dispatchOf(run);
   if (!dispatch || run.now === null) return unknown("Waiting for the first dispatch", "It appears here once solved.");
   if (isOverdue(run)) return unknown("Cover is not known", `The last dispatch is from ${clock.full(dispatch.issued)}.`);
+  if (run.stalled_s !== null) {
+    const detail = `Its clock has not moved for ${duration(run.stalled_s)}. It has ended, was stopped, or is in a long solve.`;
+    return unknown("The replay stands still", detail);
+  }
+  const missing = alarmOf(run, "missing_data");
+  if (missing && isBlind(run)) return unknown("Data is missing", `${missing.text} ${HOW_TO_FEED}`);
 
   /** @param {string} name @param {number} limit */
   const past = (name, limit) => {
@@ -57,8 +74,15 @@ export function judge(run, clock) {
     return { level: "short", headline: `Short from ${shed.from}, by up to ${mw(shed.value)}`, detail };
   }
 
+  if (missing) return unknown("Data is missing", `${missing.text} ${HOW_TO_FEED}`);
+
   /** @type {[string, string][]} */
   const warnings = [];
+  const later = alarmOf(run, "shortage");
+  if (later) {
+    const headline = `Short from ${clock.near(later.start, run.now)}, by up to ${mw(later.peak_mw)}`;
+    warnings.push([headline, `The ${stageName(later.stage).toLowerCase()} plan leaves load unserved then.`]);
+  }
   const risky = past("shortfall_chance_up", run.risk_limit);
   if (risky) {
     const size = mw((run.picture.frame.columns.expected_shortfall_up_mw?.[risky.index] ?? 0) / risky.value);

@@ -133,6 +133,8 @@ fn compare(study: &mut Study, rig: &Rig, outcomes: &[Outcome]) -> anyhow::Result
         ]);
         methods.insert((*key).into(), json!({ "total": totals[m], "standard_error": error, "missed": missed }));
     }
+    let total_of = |row: &[serde_json::Value]| row[4].as_f64().unwrap_or_default();
+    table.rows.sort_by(|a, b| total_of(a).total_cmp(&total_of(b)));
     study.tables.push(table);
     study.set("methods", methods);
 
@@ -140,9 +142,10 @@ fn compare(study: &mut Study, rig: &Rig, outcomes: &[Outcome]) -> anyhow::Result
     order.sort_by(|&a, &b| totals[b].total_cmp(&totals[a]));
     study.set("ranking_holds", order.is_sorted());
     study.findings.push(format!(
-        "The paper's ranking {}. From dearest to cheapest: {}.",
+        "The cheapest method is \"{}\", and the paper's ranking {}. From cheapest to dearest: {}.",
+        ENTRIES[order[RANKED - 1]].name,
         if order.is_sorted() { "holds" } else { "does NOT hold in full" },
-        order.iter().map(|&m| ENTRIES[m].name).collect::<Vec<_>>().join("; ")
+        order.iter().rev().map(|&m| ENTRIES[m].name).collect::<Vec<_>>().join("; ")
     ));
     for (other, against) in [(RANKED, "a fixed 5%"), (RANKED - 2, "an adjustable Gaussian")] {
         let paper_total = |m: usize| ENTRIES[m].paper.iter().sum::<f64>();

@@ -171,6 +171,23 @@ fn report_five_bus(study: &mut Study, case: &Case, runs: &[Vec<Run>]) {
         let (least, most) = (points().fold(f64::INFINITY, f64::min), points().fold(f64::NEG_INFINITY, f64::max));
         format!("{least:+.2} to {most:+.2}")
     };
+    let mean = |of: &dyn Fn(f64, &[Run]) -> f64| {
+        RISKS.iter().zip(runs).map(|(&risk, runs)| of(risk, runs)).sum::<f64>() / RISKS.len() as f64
+    };
+    let distance = |m: usize| mean(&|risk, runs| (runs[m].violation() - risk).abs());
+    let nearest = (0..METHODS.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or_default();
+    let saving = mean(&|_, runs| 1.0 - runs[4].cost() / runs[2].cost());
+    let holds = METHODS[nearest].1 == Policy::Adjusted && saving > 0.0;
+    study.set("claim_holds", holds);
+    study.findings.push(format!(
+        "The paper's claim {}: {} comes nearest to the risk asked, {:.2} points from it on average, and adjusted \
+         costs {} {} than robust.",
+        if holds { "holds" } else { "does NOT hold" },
+        METHODS[nearest].0,
+        100.0 * distance(nearest),
+        percent(saving.abs()),
+        if saving > 0.0 { "less" } else { "more" },
+    ));
     study.findings.push(format!(
         "On five buses, violations less the risk asked are {} points under adjusted, {} after the paper's one step, \
          {} under gaussian and {} under symmetric.",

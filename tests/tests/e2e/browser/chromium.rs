@@ -101,8 +101,41 @@ impl Page {
     }
 
     pub(super) fn open(&mut self, url: &str) {
-        let outcome = self.call("Page.navigate", json!({ "url": url }));
-        assert!(outcome["errorText"].is_null(), "{url}: {outcome}");
+        assert_eq!(self.refusal_to_open(url), None, "{url}");
+    }
+
+    /// Goes to an address, and gives the browser's error if it cannot.
+    pub(super) fn refusal_to_open(&mut self, url: &str) -> Option<String> {
+        self.call("Page.navigate", json!({ "url": url }))["errorText"].as_str().map(String::from)
+    }
+
+    /// A test's own authority is unknown to the browser.
+    pub(super) fn accept_any_certificate(&mut self) {
+        self.call("Security.setIgnoreCertificateErrors", json!({ "ignore": true }));
+    }
+
+    /// Gives the page a screen of this size, and waits until its charts fit.
+    pub(super) fn resize(&mut self, width: u32, height: u32) {
+        let screen = json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": false });
+        self.call("Emulation.setDeviceMetricsOverride", screen);
+        let fits = "[...document.querySelectorAll('.uplot')].every((it) => it.firstChild.clientWidth === it.parentNode.clientWidth)";
+        self.wait(&format!("innerWidth === {width} && {fits}"));
+    }
+
+    /// Moves the pointer into an element, to this share of its width.
+    pub(super) fn point_at(&mut self, selector: &str, along: f64) {
+        let rect = self.eval(&format!("document.querySelector({}).getBoundingClientRect().toJSON()", json!(selector)));
+        let [left, top, width, height] = ["left", "top", "width", "height"].map(|side| rect[side].as_f64().unwrap());
+        let event = json!({ "type": "mouseMoved", "x": left + along * width, "y": top + height / 2.0 });
+        self.call("Input.dispatchMouseEvent", event);
+    }
+
+    /// Saves a picture of the page in the folder that `HEADROOM_TEST_SCREENSHOTS` names, if it names one.
+    pub(super) fn save(&mut self, name: &str) {
+        let Some(folder) = std::env::var_os("HEADROOM_TEST_SCREENSHOTS") else { return };
+        let picture = self.call("Page.captureScreenshot", json!({}))["data"].take();
+        let bytes = base64::Engine::decode(&base64::prelude::BASE64_STANDARD, picture.as_str().unwrap()).unwrap();
+        std::fs::write(Path::new(&folder).join(format!("{name}.png")), bytes).unwrap();
     }
 
     /// Opens a folder's report, and waits until every chart is drawn.

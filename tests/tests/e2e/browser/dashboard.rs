@@ -16,14 +16,14 @@ use crate::replay::synthetic::Inputs;
 use crate::scheduler::rig::{InProcess, advance, declare, latest, morning, on_unit};
 use crate::scheduler::valley::{self, DAY, STEP};
 
-const VERDICT: &str = "[data-key=verdict]";
+pub(super) const VERDICT: &str = "[data-key=verdict]";
 
-async fn serve(rig: &InProcess, address: &str) -> Running {
+pub(super) async fn serve(rig: &InProcess, address: &str) -> Running {
     let server = Server::new(&ServerSettings::default(), address.parse().unwrap()).unwrap();
     scheduler_svc::serve_dashboard(server, rig.scheduler.channel(), rig.uncertainty.channel()).await.unwrap()
 }
 
-fn wait_for(page: &mut Page, dispatch: &v1::Schedule) {
+pub(super) fn wait_for(page: &mut Page, dispatch: &v1::Schedule) {
     let shown = "document.querySelector('[data-key=dispatch_sequence]')?.textContent";
     page.wait(&format!("{shown} === '{}'", dispatch.sequence));
 }
@@ -76,7 +76,7 @@ async fn new_schedules_arrive_without_a_reload_and_show_the_figures_of_the_api()
         page.assert_shows("shortfall_chance_up", 100.0 * highest(&up.chance));
     }
     assert_eq!(page.texts("[data-key=line]"), ["tie"]);
-    assert_eq!(page.charts_drawn(), 7);
+    assert_eq!(page.charts_drawn(), 8);
 
     // Actuals are what was fed, and stop at the present although the service holds the whole day's.
     let (as_of, sites) = (Some(to_timestamp(morning() + STEP * 2)), vec!["wind".into(), "load".into()]);

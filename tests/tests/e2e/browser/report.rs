@@ -58,6 +58,23 @@ fn a_comparison_shows_the_figures_of_its_summary_and_the_cause_of_its_worst_inte
     assert!(worst.contains("9 Jun 14:00 UTCLoad shed"), "{worst}");
     assert!(worst.contains("At 14:00 UTC, coal tripped, losing "), "{worst}");
     assert!(page.text("[data-key=event]").starts_with("coal tripped, losing "));
+    page.eval("document.querySelector('.finding a').click()");
+    let heading = "[...document.querySelectorAll('h3')].find((it) => it.textContent === 'The worst intervals')";
+    page.wait(&format!("scrollY > 0 && {heading}.getBoundingClientRect().bottom < innerHeight"));
+    page.save("report-worst");
+
+    // Each share is labelled with its own whole, and a spill is only ever wind or sun that is not taken.
+    let record = |event: &str| priced["risk"].as_array().unwrap().iter().rfind(|it| it["event"] == event).unwrap();
+    let promises = page.texts("[data-key=promises]");
+    let (lines, stages): (Vec<_>, Vec<_>) = promises.iter().partition(|it| it.contains("Watched line over"));
+    assert!(lines[0].contains(&format!("Share of {} line-interval", record("overload")["trials"])), "{lines:?}");
+    assert!(stages.iter().all(|it| it.ends_with(&format!("Share of {} intervals, %", priced["intervals"]))));
+    assert!(!page.text("body").contains("Spilling"));
+
+    let is_own = |note: &&Value| !priced["defaults"].as_array().unwrap().contains(note);
+    let own = fixed["defaults"].as_array().unwrap().iter().find(is_own).unwrap().as_str().unwrap();
+    assert!(page.texts("li").contains(&format!("Under fixed: {own}")));
+
     page.eval("document.querySelector('td button').click()");
     assert!(page.text(".tools .caption").contains(" UTC to 9 Jun "));
     for button in ["Whole run", "fixed", "Room down", "Dark"] {
@@ -114,6 +131,7 @@ fn a_study_leads_with_its_finding_and_draws_each_of_its_figures() {
         run(headroom().args(["study", "robust", "--samples", "1000", "--json", "--out"]).arg(out.path())).json();
     page.open_report(out.path());
     assert_eq!(page.text("[data-key=finding]"), study["findings"][0].as_str().unwrap());
+    assert!(page.text("[data-key=finding]").starts_with("The paper's claim "));
     let figures = study["figures"].as_array().unwrap().len() as u64;
     assert!(figures > 0);
     assert_eq!(page.charts_drawn(), figures);

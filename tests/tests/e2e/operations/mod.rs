@@ -8,7 +8,7 @@ mod deployment;
 mod example;
 mod fixture;
 mod large_case;
-mod pair;
+pub(crate) mod pair;
 mod postgres;
 mod reload;
 mod security;

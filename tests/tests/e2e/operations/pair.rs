@@ -214,7 +214,7 @@ fn system() -> v1::System {
 }
 
 /// The whole response to a plain HTTP request with these header lines.
-pub(super) fn http_get(address: &str, path: &str, headers: &str) -> String {
+pub(crate) fn http_get(address: &str, path: &str, headers: &str) -> String {
     let mut stream = std::net::TcpStream::connect(address).unwrap();
     stream.write_all(format!("GET {path} HTTP/1.0\r\n{headers}\r\n").as_bytes()).unwrap();
     let mut response = String::new();

@@ -1,5 +1,6 @@
 //! The scheduler service.
 
+pub(crate) mod alarms;
 mod commands;
 mod events;
 mod kills;
@@ -9,3 +10,4 @@ mod refusals;
 pub(crate) mod rig;
 mod streams;
 pub(crate) mod valley;
+mod what_if;

@@ -16,6 +16,8 @@ fn the_chosen_risk_is_price_over_penalty_and_choosing_it_costs_less() {
     }
     let total = |method: &str| number(&result["methods"][method]["total"]);
     assert!(total("proposed") < total("mixture_fixed") && total("proposed") < total("gaussian_adjustable"));
+    assert!(result["findings"][0].as_str().unwrap().starts_with("The cheapest method is \"Mixture, adjustable\""));
     // 200 MW each way for 720 ramps, at $1/MW.
-    assert!((number(&column(&result, "methods", "Capacity")[0]) - 288_000.0).abs() < 1.0);
+    assert_eq!(column(&result, "methods", "Method")[0], "Mixture, adjustable");
+    assert!((number(&column(&result, "methods", "Capacity")[5]) - 288_000.0).abs() < 1.0);
 }

@@ -38,6 +38,7 @@ fn multiples_are_the_papers_and_costs_an_independent_solvers() {
 #[test]
 fn adjusted_meets_its_risk_on_held_out_errors_and_one_step_overshoots() {
     let result = study("robust", &[]).json();
+    assert!(result["findings"][0].as_str().unwrap().starts_with("The paper's claim holds: adjusted comes nearest"));
     for risk in [0.02, 0.03, 0.04, 0.05] {
         let excess = |method| number(&find(&result, method, risk)["max_violation"]) - risk;
         assert!(excess("adjusted").abs() < 0.005, "{risk}: {}", excess("adjusted"));
