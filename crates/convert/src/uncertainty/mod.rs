@@ -372,6 +372,7 @@ mod tests {
             patience: Duration::ZERO,
             stale_sites: Vec::new(),
             suspect_sites: Vec::new(),
+            sites_without_data: None,
         };
         assert!(remote.pin(0).is_ok() && remote.model_version().is_none());
         assert!(remote.pin(4).is_ok() && remote.pin(4).is_ok() && remote.pin(5).is_err());
