@@ -88,7 +88,8 @@ impl SwitchLine {
             ("line", _) => format!("for the line limit of {cause}"),
             ("order", _) => "by order".into(),
             ("energy", false) => "as its energy is not needed".into(),
-            (reason, _) => format!("for {reason}"),
+            (reason, _) if cause.is_empty() => format!("for {reason}"),
+            (reason, _) => format!("for the {reason} of {cause}"),
         };
         let [time, order_time] = [self.time, self.order_time].map(|time| day_and_time(time, zone));
         let when = match progress {

@@ -15,7 +15,8 @@ use jiff::tz::TimeZone;
 use serde::Serialize;
 
 use super::reasons::{AlarmLine, SwitchLine, day_and_time};
-use super::set::restriction::{Asset, Span};
+use super::set::restriction::{Asset, Span, scheduler_zone};
+use super::set::value::NewValues;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -47,13 +48,19 @@ struct Asking {
 
 #[derive(clap::Subcommand)]
 enum Change {
-    /// A unit, line, link or store is out of service
+    /// A unit, line, link, store, tie or site is out of service
     Outage(Question<Restricted>),
-    /// The power of a unit, line, link or store is limited
+    /// The power of a unit, line, link, store, tie or site is limited
     Derate(Question<Limited>),
     /// A unit must run
     MustRun(Question<Restricted>),
-    /// An outage, derate or must-run order ends
+    /// A unit is kept off
+    HoldOff(Question<Restricted>),
+    /// A unit runs at one output
+    FixedOutput(Question<Fixed>),
+    /// A price, a rating or a requirement is another
+    Value(Box<Question<NewValues>>),
+    /// An outage, a derate or an order ends
     Lift(Question<Lifted>),
     /// The policy is another
     Policy(Question<OtherPolicy>),
@@ -74,6 +81,15 @@ struct Limited {
     /// The limit, both ways
     #[arg(long, value_name = "MW")]
     limit_mw: f64,
+    #[command(flatten)]
+    restricted: Restricted,
+}
+
+#[derive(clap::Args)]
+struct Fixed {
+    /// The output
+    #[arg(long, value_name = "MW", allow_negative_numbers = true)]
+    output_mw: f64,
     #[command(flatten)]
     restricted: Restricted,
 }
@@ -107,9 +123,12 @@ impl Change {
             Self::Outage(Question { asking, .. })
             | Self::Derate(Question { asking, .. })
             | Self::MustRun(Question { asking, .. })
+            | Self::HoldOff(Question { asking, .. })
+            | Self::FixedOutput(Question { asking, .. })
             | Self::Lift(Question { asking, .. })
             | Self::Policy(Question { asking, .. })
             | Self::Settings(Question { asking, .. }) => asking,
+            Self::Value(question) => &question.asking,
         }
     }
 
@@ -123,6 +142,12 @@ impl Change {
                 let derate = restricted.to_proto(Kind::Derate, scheduler).await?;
                 request.restrictions.push(v1::Restriction { limit_mw: Some(*limit_mw), ..derate });
             }
+            Self::HoldOff(it) => request.restrictions.push(it.what.to_proto(Kind::HeldOff, scheduler).await?),
+            Self::FixedOutput(Question { what: Fixed { output_mw, restricted }, .. }) => {
+                let order = restricted.to_proto(Kind::FixedOutput, scheduler).await?;
+                request.restrictions.push(v1::Restriction { output_mw: Some(*output_mw), ..order });
+            }
+            Self::Value(it) => request.inputs.push(it.what.to_proto(scheduler).await?),
             Self::Lift(it) => request.lift.push(it.what.number),
             Self::Policy(it) => request.settings.get_or_insert_default().set_policy(policy_to_proto(it.what.name)),
             Self::Settings(it) => {
@@ -140,9 +165,8 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let mut scheduler = asking.scheduler.connect(&asking.credentials).await?;
     let request = args.change.to_request(&mut scheduler).await?;
     let response = scheduler.what_if(request).await.context("the question was not answered")?.into_inner();
-    let settings =
-        scheduler.get_system(v1::GetSystemRequest::default()).await?.into_inner().settings.unwrap_or_default();
-    text::print(&Answer::new(response, TimeZone::get(settings.zone())?)?, asking.json)
+    let zone = TimeZone::get(&scheduler_zone(&mut scheduler).await?)?;
+    text::print(&Answer::new(response, zone)?, asking.json)
 }
 
 #[derive(Serialize)]

@@ -89,8 +89,8 @@ impl MeasuredInterval {
         let sites_mw: f64 = system.sites.iter().zip(&self.sites_mw).map(|(site, mw)| site.sign() * mw).sum();
         let losses_mw: f64 =
             system.links.iter().zip(&dispatch.links_mw).map(|(link, mw)| link.loss_share * mw[0]).sum();
-        let given_up_mw: f64 = dispatch.flexible_loads_mw.iter().map(|mw| mw[0]).sum();
-        fixed_mw + losses_mw - sites_mw - given_up_mw - self.units_mw.iter().chain(&self.storage_mw).sum::<f64>()
+        let scheduled_mw: f64 = dispatch.flexible_loads_mw.iter().chain(&dispatch.ties_mw).map(|mw| mw[0]).sum();
+        fixed_mw + losses_mw - sites_mw - scheduled_mw - self.units_mw.iter().chain(&self.storage_mw).sum::<f64>()
     }
 
     /// Takes up to `surplus_mw` off the sites, in proportion to what each can give up. Gives how much that was.
@@ -106,7 +106,8 @@ impl MeasuredInterval {
     /// How much further the running units could have gone within the interval.
     fn room(&self, system: &System, dispatch: &Schedule) -> Room {
         let (mut room, horizon) = (Room::default(), dispatch.horizon);
-        for (g, unit) in system.units.iter().enumerate().filter(|&(g, _)| self.units_on[g]) {
+        let can_move = |g| self.units_on[g] && system.fixed_output_mw(g, horizon.start, horizon.time(1)).is_none();
+        for (g, unit) in system.units.iter().enumerate().filter(|&(g, _)| can_move(g)) {
             let derated_mw = system.derated_limit_mw(Asset::Unit(g), horizon.start, horizon.time(1));
             let (output_mw, max_mw) = (self.units_mw[g], derated_mw.unwrap_or(0.0).min(unit.max_mw));
             let (least_mw, most_mw) = match dispatch.units[g].initial {

@@ -5,6 +5,7 @@
 
 mod alarm;
 mod assemble;
+mod band;
 mod budget;
 pub mod check;
 mod event;
@@ -35,8 +36,9 @@ pub use policy::RiskTreatment;
 pub use reasons::{MarginalOffer, PriceSplit, PricedConstraint, Reasons, Switch, SwitchReason};
 pub use rolling::{CapExperiment, Ledger, Solver, Task};
 pub use schedule::{
-    BusSchedule, Costs, Fan, FlowSchedule, LargestLoss, LineRisk, LineSchedule, Margin, MarginKind, ProductSchedule,
-    Risk, Schedule, Shortfall, SiteSchedule, SolveStatus, Stage, StorageSchedule, UnitSchedule,
+    BusSchedule, Costs, Fan, FlowSchedule, LargestLoss, LineRisk, LineSchedule, Margin, MarginKind,
+    OnlineFloorSchedule, ProductSchedule, Risk, Schedule, Shortfall, SiteSchedule, SolveStatus, Stage, StorageSchedule,
+    UnitSchedule,
 };
 pub use settings::{
     Forecast, LineMarginRule, Notices, Policy, Prices, RiskLevels, Settings, SettingsError, Shares, StageSettings,

@@ -110,7 +110,7 @@ pub(crate) fn read(path: &Path, text: &str) -> Result<Case, ReadError> {
     let (sites, profiles) = [demand].into_iter().chain(renewables).unzip();
     let reserve = reserve_mw.map(|values_mw| ReserveProduct {
         name: "spinning".into(),
-        profile: Some(Profile { start: UNDATED_START, step: HOUR, values_mw }),
+        profile: Some(Profile { start: UNDATED_START, step: HOUR, values_mw: Vec::into(values_mw) }),
         ..ReserveProduct::default()
     });
     let system = System {
@@ -157,7 +157,8 @@ fn unit(name: &str, plant: &Object<'_>) -> Result<Unit, Fault> {
 
 fn renewable(name: &str, plant: &Object<'_>, periods: usize) -> Result<(Site, SiteProfile), Fault> {
     let quantity = Meaning::of(name).quantity.filter(|&quantity| quantity != Quantity::Load).unwrap_or_default();
-    let site = Site { name: name.into(), quantity, buses: at_bus(0), capacity_mw: None, curtailable: true };
+    let site =
+        Site { name: name.into(), quantity, buses: at_bus(0), capacity_mw: None, curtailable: true, bid_per_mwh: 0.0 };
     let available_mw = plant.hourly("power_output_maximum", periods)?;
     Ok((site, SiteProfile { available_mw, minimum_mw: plant.hourly("power_output_minimum", periods)? }))
 }

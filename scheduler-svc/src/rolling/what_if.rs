@@ -84,6 +84,9 @@ fn with_changes(state: &State, request: v1::WhatIfRequest) -> Result<State, Stat
     for restriction in request.restrictions {
         draft.declare(restriction, nobody()?)?;
     }
+    if !request.inputs.is_empty() {
+        draft.set_inputs(request.inputs, nobody()?)?;
+    }
     if let Some(changes) = request.settings {
         draft.change_settings(changes, nobody()?)?;
     }

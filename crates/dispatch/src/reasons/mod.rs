@@ -49,6 +49,6 @@ pub struct Switch {
     pub decided: Timestamp,
     /// Why.
     pub reason: SwitchReason,
-    /// The name of what tripped, or of the line or interface. Otherwise empty.
+    /// The name of what tripped, of the line or interface, or of the floor on what is running. Otherwise empty.
     pub cause: String,
 }

@@ -3,6 +3,8 @@
 
 use std::cell::OnceCell;
 
+use headroom_grid::OnlineFloor;
+
 use super::SwitchReason;
 use super::price::next_offer_per_mwh;
 use crate::Schedule;
@@ -15,7 +17,7 @@ const OVERLOAD_MW: f64 = 0.5;
 
 /// Output that is left in some plant in one period.
 struct Spare {
-    /// Absent for a site that is held down.
+    /// Absent for a tie, and for a site that is held down.
     unit: Option<usize>,
     bus: usize,
     power_mw: f64,
@@ -34,7 +36,7 @@ impl<'a> Needs<'a> {
         Self { problem, schedule, spare: (0..problem.horizon.periods).map(|_| OnceCell::new()).collect() }
     }
 
-    /// The reason for the run of unit `g` that begins in period `first`, and the name of any line behind it.
+    /// The reason for the run of unit `g` that begins in period `first`, and the name of any line or floor behind it.
     pub(crate) fn of_start(&self, g: usize, first: usize) -> (SwitchReason, String) {
         let part = &self.schedule.units[g];
         let run = (first..part.on.len()).take_while(|&t| part.on[t]);
@@ -50,6 +52,7 @@ impl<'a> Needs<'a> {
         if saving_per_h > 0.0 {
             return (SwitchReason::Energy, String::new());
         }
+        let floor = run.clone().find_map(|t| self.floor_that_needs(g, t));
         let total_mw = |t: usize| self.schedule.units.iter().map(|unit| unit.output_mw[t]).sum::<f64>();
         let stress = |t: usize| (part.output_mw[t], total_mw(t));
         let hardest = run.max_by(|&a, &b| stress(a).partial_cmp(&stress(b)).unwrap_or(std::cmp::Ordering::Equal));
@@ -57,10 +60,11 @@ impl<'a> Needs<'a> {
             let taken = self.replacement(g, t).into_iter().map(|(spare, mw)| (spare.bus, mw));
             self.overloaded_by(t, taken.chain([(self.problem.system.units[g].bus, -part.output_mw[t])]))
         });
-        match line {
-            Some(name) => (SwitchReason::Line, name),
-            None if self.holds_reserve() => (SwitchReason::Reserve, String::new()),
-            None => (SwitchReason::Energy, String::new()),
+        match (line, floor) {
+            (Some(name), _) => (SwitchReason::Line, name),
+            (_, Some(name)) => (SwitchReason::Reserve, name.into()),
+            _ if self.holds_reserve() => (SwitchReason::Reserve, String::new()),
+            _ => (SwitchReason::Energy, String::new()),
         }
     }
 
@@ -81,8 +85,18 @@ impl<'a> Needs<'a> {
         line.flatten().map_or((SwitchReason::Energy, String::new()), |name| (SwitchReason::Line, name))
     }
 
-    fn cost_per_h(&self, g: usize, _t: usize, output_mw: f64) -> f64 {
-        self.problem.system.units[g].cost.cost_per_h(output_mw)
+    fn cost_per_h(&self, g: usize, t: usize, output_mw: f64) -> f64 {
+        self.problem.during(t).units[g].cost.cost_per_h(output_mw)
+    }
+
+    /// The name of a floor on what is running that period `t` would miss without unit `g`.
+    fn floor_that_needs(&self, g: usize, t: usize) -> Option<&str> {
+        let (mut floors, units) = (self.problem.during(t).online_floors.iter(), &self.schedule.units);
+        let needs_it = |floor: &&OnlineFloor| {
+            let without = floor.online(|other| other != g && units[other].on[t]);
+            without < floor.minimum.min(floor.online(|other| units[other].on[t]))
+        };
+        floors.find(needs_it).map(|floor| &*floor.name)
     }
 
     fn holds_reserve(&self) -> bool {
@@ -114,15 +128,23 @@ impl<'a> Needs<'a> {
             power_mw: problem.reach(g).output_range_mw(&part.on, &part.output_mw[..t], t).1 - part.output_mw[t],
             offer_per_mwh: next_offer_per_mwh(problem, g, t, part.output_mw[t]),
         });
-        let sites = system.sites.iter().zip(&self.schedule.sites).flat_map(|(site, part)| {
+        let ties =
+            problem.during(t).ties.iter().zip(&self.schedule.ties_mw).enumerate().map(|(k, (tie, flows_mw))| Spare {
+                unit: None,
+                bus: tie.bus,
+                power_mw: problem.tie_range_mw(k, t).1 - flows_mw[t],
+                offer_per_mwh: tie.price_per_mwh,
+            });
+        let sites = problem.during(t).sites.iter().zip(&self.schedule.sites).flat_map(|(site, part)| {
             site.buses.iter().map(move |at| Spare {
                 unit: None,
                 bus: at.bus,
                 power_mw: at.share * (part.expected_mw[t] - part.output_mw[t]),
-                offer_per_mwh: 0.0,
+                offer_per_mwh: site.bid_per_mwh,
             })
         });
-        let mut spare: Vec<Spare> = units.chain(sites).filter(|spare| spare.power_mw > ROUNDING_MW).collect();
+        let mut spare: Vec<Spare> =
+            units.chain(ties).chain(sites).filter(|spare| spare.power_mw > ROUNDING_MW).collect();
         spare.sort_by(|a, b| a.offer_per_mwh.total_cmp(&b.offer_per_mwh));
         spare
     }

@@ -25,7 +25,7 @@ pub struct PriceSplit {
     pub constraints: Vec<PricedConstraint>,
 }
 
-/// A unit, store, site or flexible load that would meet a little more load.
+/// A unit, store, tie, site or flexible load that would meet a little more load.
 #[derive(Clone, Debug, PartialEq)]
 pub struct MarginalOffer {
     /// Its name.
@@ -56,9 +56,15 @@ struct Candidate<'a> {
     is_free: bool,
 }
 
+impl Candidate<'_> {
+    fn offer(&self) -> MarginalOffer {
+        MarginalOffer { name: self.name.into(), offer_per_mwh: self.offer_per_mwh }
+    }
+}
+
 /// What unit `g` asks in period `t` for a little more than `output_mw`.
-pub(super) fn next_offer_per_mwh(problem: &Problem, g: usize, _t: usize, output_mw: f64) -> f64 {
-    let unit = &problem.system.units[g];
+pub(super) fn next_offer_per_mwh(problem: &Problem, g: usize, t: usize, output_mw: f64) -> f64 {
+    let unit = &problem.during(t).units[g];
     let from_mw = output_mw.min(unit.max_mw - ROUNDING_MW);
     (unit.cost.cost_per_h(from_mw + ROUNDING_MW) - unit.cost.cost_per_h(from_mw)) / ROUNDING_MW
 }
@@ -72,10 +78,22 @@ impl PriceSplit {
 
         let mut of_islands = vec![None; problem.topologies[0].network.islands()];
         let mut marginal = Vec::new();
+        // Where load is shed or over-generation left, that sets the price, whatever is free to move behind a line.
+        for (bus, part) in schedule.buses.iter().enumerate().filter(|(_, part)| part.imbalance_mw[0].abs() > 0.0) {
+            let (island, energy_per_mwh) = (problem.island_of(bus, 0), part.energy_per_mwh[0]);
+            if of_islands[island].is_none() {
+                let distance = |it: &Candidate| (energy_per_mwh - it.offer_per_mwh).abs();
+                let beside = candidates.iter().filter(|it| problem.island_of(it.bus, 0) == island);
+                let nearest = beside.min_by(|a, b| distance(a).total_cmp(&distance(b)));
+                of_islands[island] = Some(energy_per_mwh - nearest.map_or(0.0, |it| it.offer_per_mwh));
+                marginal.extend(nearest.map(Candidate::offer));
+            }
+        }
         for candidate in &candidates {
             let scarcity = &mut of_islands[problem.island_of(candidate.bus, 0)];
-            if (scarcity.is_none() || sets_price(candidate)) && marginal.len() < MOST_MARGINAL_OFFERS {
-                marginal.push(MarginalOffer { name: candidate.name.into(), offer_per_mwh: candidate.offer_per_mwh });
+            let is_listed = marginal.iter().any(|it| it.name == candidate.name);
+            if (scarcity.is_none() || sets_price(candidate)) && !is_listed && marginal.len() < MOST_MARGINAL_OFFERS {
+                marginal.push(candidate.offer());
             }
             let is_at_its_offer = gap(candidate).abs() <= candidate.tolerance_per_mwh;
             scarcity.get_or_insert(if is_at_its_offer { 0.0 } else { gap(candidate) });
@@ -87,8 +105,8 @@ impl PriceSplit {
     }
 }
 
-fn candidates<'a>(problem: &Problem<'a>, schedule: &Schedule) -> Vec<Candidate<'a>> {
-    let (system, mut all) = (problem.system, Vec::new());
+fn candidates<'a>(problem: &'a Problem, schedule: &Schedule) -> Vec<Candidate<'a>> {
+    let (system, mut all) = (problem.during(0), Vec::new());
     let candidate = |name: &'a String, bus, offer_per_mwh, (least_mw, power_mw, most_mw): (f64, f64, f64)| {
         let is_free = least_mw + ROUNDING_MW < power_mw && power_mw < most_mw - ROUNDING_MW;
         Candidate { name, bus, offer_per_mwh, tolerance_per_mwh: MATCH_PER_MWH, is_free }
@@ -113,16 +131,24 @@ fn candidates<'a>(problem: &Problem<'a>, schedule: &Schedule) -> Vec<Candidate<'
         let (value, charge_mw, discharge_mw) = (part.value_per_mwh[0], part.charge_mw[0], part.discharge_mw[0]);
         if discharge_mw > ROUNDING_MW {
             let range = (0.0, discharge_mw, store.discharge_mw);
-            all.push(candidate(&store.name, store.bus, value / store.discharge_efficiency, range));
+            all.push(candidate(&store.name, store.bus, store.cost_per_mwh + value / store.discharge_efficiency, range));
         } else if charge_mw > ROUNDING_MW {
             let range = (0.0, charge_mw, store.charge_mw);
             all.push(candidate(&store.name, store.bus, value * store.charge_efficiency, range));
         }
     }
+    for (k, (tie, flows_mw)) in system.ties.iter().zip(&schedule.ties_mw).enumerate() {
+        let ((least_mw, most_mw), flow_mw) = (problem.tie_range_mw(k, 0), flows_mw[0]);
+        let offer_per_mwh = if flow_mw < -ROUNDING_MW { tie.earned_per_mwh() } else { tie.price_per_mwh };
+        let mut offer = candidate(&tie.name, tie.bus, offer_per_mwh, (least_mw, flow_mw, most_mw));
+        // With no flow, it waits for the price to leave the spread between its two.
+        offer.is_free &= flow_mw.abs() > ROUNDING_MW || tie.earned_per_mwh() == tie.price_per_mwh;
+        all.push(offer);
+    }
     for (site, part) in system.sites.iter().zip(&schedule.sites) {
         let main_bus = site.buses.iter().max_by(|a, b| a.share.total_cmp(&b.share));
         if let Some(at) = main_bus.filter(|_| part.output_mw[0] < part.expected_mw[0] - ROUNDING_MW) {
-            let offer_per_mwh = 0.0 - problem.settings.prices.spill_per_mwh;
+            let offer_per_mwh = site.bid_per_mwh - problem.settings.prices.spill_per_mwh;
             all.push(candidate(&site.name, at.bus, offer_per_mwh, (0.0, part.output_mw[0], part.expected_mw[0])));
         }
     }

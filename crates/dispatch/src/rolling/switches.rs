@@ -63,12 +63,13 @@ impl Task<'_> {
         let mut orders =
             self.system.restrictions.iter().filter(|it| it.asset == Asset::Unit(g) && it.overlaps(from, to));
         if starts {
-            let is_ordered = unit.must_run || orders.any(|order| order.kind == RestrictionKind::MustRun);
-            return is_ordered.then(|| (SwitchReason::Order, String::new()));
+            return self.system.must_run(g, from, to).then(|| (SwitchReason::Order, String::new()));
         }
-        problem.units[g].max_mw[t].is_none().then(|| match orders.any(|order| order.forced) {
-            true => (SwitchReason::Trip, unit.name.clone()),
-            false => (SwitchReason::Order, String::new()),
+        (problem.units[g].max_mw[t].is_none() || self.system.is_held_off(g, from, to)).then(|| {
+            match orders.any(|order| order.forced) {
+                true => (SwitchReason::Trip, unit.name.clone()),
+                false => (SwitchReason::Order, String::new()),
+            }
         })
     }
 

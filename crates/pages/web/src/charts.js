@@ -84,7 +84,7 @@ export const netLoadFan = (view) => fan(view, "Net load, MW", "net_load", "net_l
 
 /** @param {View} view */
 export function windFan(view) {
-  const drawn = fan(view, "Wind available, MW", "wind", "wind_available_mw");
+  const drawn = fan(view, "Available, MW", "wind", "wind_available_mw");
   return view.frame.columns.expected_wind_mw ? drawn : { ...drawn, series: [] };
 }
 

@@ -48,7 +48,8 @@ function chartCard(title, draw, reach = "hour") {
         ? { frame: day.frame, stepSeconds: day.last_step_s, clock, way }
         : { frame, stepSeconds: step_s, clock, way, now: mark, riskLimit: risk_limit };
     const key = JSON.stringify(view);
-    if (key !== shown) plot.show(draw(view));
+    // The top line gives the zone, and the charts need the height.
+    if (key !== shown) plot.show({ ...draw(view), xLabel: "" });
     shown = key;
   });
   return card(title, "", plot.element);

@@ -23,7 +23,7 @@ import { plain } from "./format.js";
  * @property {(value: number) => string} format
  * @property {string} ifEmpty
  * @property {import("./format.js").Clock} [clock] Makes x a time.
- * @property {string} [xLabel]
+ * @property {string} [xLabel] Empty for none.
  * @property {number} [now]
  * @property {number} [leastTop] The y axis then takes in zero and this.
  * @property {number} [mostTop] The y axis then ends here at the latest.
@@ -263,7 +263,7 @@ function frameOf({ x, clock, xLabel, yLabel, leastTop, mostTop = Infinity }, spa
     axes: [
       {
         ...axis,
-        label: clock ? `Time, ${clock.zone}` : xLabel,
+        label: (xLabel ?? (clock && `Time, ${clock.zone}`)) || undefined,
         size: 1.4 * rem,
         space: 4.5 * rem,
         values: (_, ticks) => ticks.map((tick) => (clock ? clock.tick(tick) : plain(tick))),

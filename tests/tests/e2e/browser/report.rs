@@ -35,6 +35,7 @@ fn a_comparison_shows_the_figures_of_its_summary_and_the_cause_of_its_worst_inte
     let Some(mut page) = Page::new() else { return };
     let more = format!(
         "[[unit]]\nname = {}\nbus = \"town\"\nmax_mw = 5\ncost_per_mwh = 1\nmust_run = true\n\
+         [[derate]]\nline = \"hill-town\"\nlimit_mw = 80\nstart = 2031-06-09T13:00:00\nend = 2031-06-09T13:30:00\n\
          [[outage]]\nunit = \"coal\"\nstart = 2031-06-09T14:05:00\nforced = true",
         json!(MARKUP)
     );

@@ -93,6 +93,7 @@ async fn shed_load_is_drawn_when_it_was_shed_and_long_names_hide_nothing() {
     let mut load = with_firm_lines();
     let system = load.system.as_mut().unwrap();
     (system.lines[0].name, system.units[2].name) = (LONG_LINE.into(), LONG_UNIT.into());
+    system.units[1].min_down = Some(prost_types::Duration { seconds: 4 * 3600, nanos: 0 });
     (system.units[0].max_mw, system.units[2].notice) = (80.0, Some(prost_types::Duration { seconds: 1800, nanos: 0 }));
     let (mut rig, _dashboard) = watched(&mut page, load).await;
     rig.dispatch(0).await;

@@ -73,6 +73,11 @@ async fn an_outage_within_the_notice_of_its_replacement_shows_a_shortage_and_its
     assert!(text.contains("peaker on from Mon 13:05 to Mon 16:05; order by Mon 11:05"), "{text}");
     let json = command("settings --setting extra_up_mw=400 --json").json();
     assert!(json["with_changes"]["objective"].as_f64() > json["without_changes"]["objective"].as_f64());
+    // The town's own unit gives about 80 MW for a day and a half.
+    let json = command("value --unit gas cost_per_mwh 41 --json").json();
+    let [with, without] =
+        ["with_changes", "without_changes"].map(|side| json[side]["production_cost"].as_f64().unwrap());
+    assert!((with - without - 36.0 * 80.0).abs() < 200.0, "{json}");
     assert!(command("outage --unit nobody").bad_input().contains("no unit named \"nobody\""));
 }
 
