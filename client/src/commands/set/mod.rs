@@ -1,8 +1,8 @@
 //! `headroom set`: what an operator tells a running scheduler.
 
-mod restriction;
+pub(super) mod restriction;
 mod show;
-mod value;
+pub(super) mod value;
 
 use std::path::{Path, PathBuf};
 

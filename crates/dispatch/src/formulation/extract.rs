@@ -3,6 +3,7 @@
 use headroom_grid::Direction;
 
 use super::awards::Awards;
+use super::congestion;
 use super::deployment::error_shares;
 use super::flows::LimitRow;
 use super::program::Formulation;
@@ -13,7 +14,7 @@ use crate::problem::{Problem, Requirement};
 use crate::solver::{Expr, Point, Solution};
 use crate::table::table;
 use crate::{
-    BusSchedule, Margin, MarginKind, ProductSchedule, Schedule, SiteSchedule, SolveStatus, StorageSchedule,
+    BusSchedule, Margin, MarginKind, PriceSplit, ProductSchedule, Schedule, SiteSchedule, SolveStatus, Stage, StorageSchedule,
     UnitSchedule,
 };
 
@@ -63,6 +64,10 @@ pub(super) fn schedule(problem: &Problem, formulation: &Formulation, solution: &
         paid_for.chain(unmet),
     );
     assemble::finish(problem, &mut schedule, |g, t| read.factor(g, t));
+    if schedule.stage == Stage::Dispatch {
+        let constraints = congestion::priced_constraints(problem, formulation, read.point);
+        schedule.reasons.price_split = Some(PriceSplit::new(problem, &schedule, constraints));
+    }
     schedule.costs.objective = solution.point.objective;
     schedule.costs.bound = Some(solution.bound);
     schedule

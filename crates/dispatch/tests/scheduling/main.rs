@@ -11,6 +11,7 @@ mod orders;
 mod plant;
 mod policies;
 mod properties;
+mod reasons;
 mod replanning;
 mod rolling;
 mod slow_units;

@@ -99,6 +99,7 @@ impl Rig {
             risk: None,
             urgent_starts: Vec::new(),
             rests_on_a_prior: false,
+            reasons: Default::default(),
             largest_loss: Vec::new(),
             ties_mw: Vec::new(),
             online_floors: Vec::new(),
