@@ -69,6 +69,13 @@ impl Frame {
             figures.iter_mut().zip(cells).try_for_each(|(column, cell)| number(cell).map(|value| column.push(value)))
         })?;
         frame.columns = COLUMNS[2..].iter().map(|&name| name.to_owned()).zip(figures).collect();
+        // The run of a release that knew no ties has no such column.
+        let mut ties_mw = Vec::new();
+        if each_row(&folder.join("intervals.csv"), ["ties_mw"], |[cell]| number(cell).map(|mw| ties_mw.push(mw)))
+            .is_ok()
+        {
+            frame.insert("ties_mw".into(), ties_mw);
+        }
         Ok(frame)
     }
 

@@ -14,8 +14,8 @@ use crate::problem::{Problem, Requirement};
 use crate::solver::{Expr, Point, Solution};
 use crate::table::table;
 use crate::{
-    BusSchedule, Margin, MarginKind, PriceSplit, ProductSchedule, Schedule, SiteSchedule, SolveStatus, Stage, StorageSchedule,
-    UnitSchedule,
+    BusSchedule, Margin, MarginKind, PriceSplit, ProductSchedule, Schedule, SiteSchedule, SolveStatus, Stage,
+    StorageSchedule, UnitSchedule,
 };
 
 struct Reader<'a> {

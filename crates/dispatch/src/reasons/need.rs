@@ -161,14 +161,21 @@ impl<'a> Needs<'a> {
         let flows_mw: Vec<f64> =
             self.schedule.lines.iter().zip(&added_mw).map(|(line, added)| line.intact.flow_mw[t] + added).collect();
         let (ratings, mut worst) = (Ratings::new(system, &problem.horizon, t), (OVERLOAD_MW, None));
-        topology.for_each_excess(system, &ratings, &flows_mw, problem.settings.n_minus_1, |limit, excess_mw, lines| {
-            if excess_mw > worst.0 {
-                let change_mw: f64 = lines.iter().map(|&(line, weight)| limit.sign() * weight * added_mw[line]).sum();
-                if change_mw > worst.0 {
-                    worst = (excess_mw.min(change_mw), Some(limit.element));
+        topology.for_each_excess(
+            system,
+            &ratings,
+            &flows_mw,
+            problem.settings.n_minus_1.then_some(&[][..]),
+            |limit, excess_mw, lines| {
+                if excess_mw > worst.0 {
+                    let change_mw: f64 =
+                        lines.iter().map(|&(line, weight)| limit.sign() * weight * added_mw[line]).sum();
+                    if change_mw > worst.0 {
+                        worst = (excess_mw.min(change_mw), Some(limit.element));
+                    }
                 }
-            }
-        });
+            },
+        );
         worst.1.map(|element| element.name(system))
     }
 }

@@ -111,6 +111,7 @@ fn add_supply(row: &mut Row, schedule: &v1::Schedule, system: &System, at: impl 
     for (name, values) in [
         ("load_mw", &totals.load_mw),
         ("storage_mw", &totals.storage_mw),
+        ("ties_mw", &totals.ties_mw),
         ("flexible_load_mw", &totals.flexible_load_mw),
         ("unserved_mw", &totals.unserved_mw),
         ("over_generation_mw", &totals.surplus_mw),

@@ -155,6 +155,7 @@ export function stack(view) {
     ["other_sites_mw", "Hydro and other sites", "sites"],
     ["solar_mw", "Solar", "solar"],
     ["wind_mw", "Wind", "wind"],
+    ["ties_mw", "Ties", "ties"],
     ["storage_mw", "Storage", "storage"],
     ["flexible_load_mw", "Flexible load", "flexible"],
     ["unserved_mw", "Unserved", "danger", "hatched"],

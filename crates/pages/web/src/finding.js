@@ -13,6 +13,8 @@ const CAUSES = {
   slow_switching: "Starting and stopping slow units",
   quick_running: "Running quick units",
   quick_switching: "Starting and stopping quick units",
+  ties: "Trade over ties",
+  bids: "Bids of sites and stores",
   flexible_load: "Flexible load",
   capacity_shortage: "Load shed for want of capacity",
   ramp_shortage: "Load shed for want of ramp",
