@@ -68,7 +68,7 @@ fn co2_on_rts_gmlc_matches_a_sum_from_its_table_of_generators() {
     let table = csv::Reader::from_path(data.join("rts-gmlc/SourceData/gen.csv")).unwrap().into_deserialize();
     let generators: Vec<Generator> = table.map(|row| Generator(row.unwrap())).collect();
 
-    let (mut pounds, mut fuel_cost, mut start_pounds, mut was_on) = (0.0, 0.0, 0.0, HashMap::new());
+    let (mut pounds, mut fuel_cost, mut was_on) = (0.0, 0.0, HashMap::new());
     for row in results.rows("units.csv") {
         let generator = generators.iter().find(|generator| generator.0["GEN UID"] == row.text("unit")).unwrap();
         let is_on = ["true", "1"].contains(&row.text("on"));
@@ -77,15 +77,8 @@ fn co2_on_rts_gmlc_matches_a_sum_from_its_table_of_generators() {
         // Only turbines start within these hours, and each has been off for long enough to be cold.
         let start_mmbtu = if starts { generator.number("Start Heat Cold MBTU") } else { 0.0 };
         pounds += (running_mmbtu + start_mmbtu) * generator.number("Emissions CO2 Lbs/MMBTU");
-        start_pounds += start_mmbtu * generator.number("Emissions CO2 Lbs/MMBTU");
         fuel_cost += (running_mmbtu + start_mmbtu) * generator.number("Fuel Price $/MMBTU");
     }
-    println!(
-        "{} t, of which starts {} t; stated {}",
-        pounds / 2_204.622_62,
-        start_pounds / 2_204.622_62,
-        results.figure("co2_t")
-    );
     assert!(pounds > 1e6);
     assert_near(results.figure("co2_t"), pounds / 2_204.622_62, 0.05);
     assert_near(results.figure("production_cost"), fuel_cost, 2.0);

@@ -9,6 +9,7 @@ use headroom_proto::v1;
 use jiff::{SignedDuration, Timestamp};
 
 use super::commands::command;
+use super::inputs::change;
 use super::rig::{InProcess, latest};
 use super::valley::{DAY, STEP, site_info};
 
@@ -111,9 +112,22 @@ async fn operate(rig: &InProcess, minute: i64) {
         360 => "set fixed-output --unit GT1 --output-mw 30 --from 2024-06-03T09:00 --for 1h --reason test",
         660 => "set value --fuel gas price_per_mmbtu 7 --from 2024-06-03T12:00",
         750 => "set value --line L7 limit_mw 30 --from 2024-06-03T13:00 --until 2024-06-03T15:00",
+        840 => "set outage --line L3 --from 2024-06-03T21:00 --for 1h",
+        845 => "set outage --line L4 --from 2024-06-03T21:00 --for 1h",
+        900 => "set lift 3",
+        905 => "set lift 2",
         _ => return,
     };
     command(rig, order).await.success();
+}
+
+/// What it would cost to have gas at $7 for the hour from noon.
+async fn what_if_gas_rose(rig: &mut InProcess) -> f64 {
+    let step = v1::Step { start: Some(to_timestamp(at(720))), value: Some(7.0), known_from: None };
+    let gas = change(["fuel", "gas", "price_per_mmbtu"], &[]);
+    let inputs = vec![v1::InputChange { steps: vec![step], end: Some(to_timestamp(at(780))), ..gas }];
+    let answer = rig.client.what_if(v1::WhatIfRequest { inputs, ..Default::default() }).await.unwrap().into_inner();
+    answer.with_changes.unwrap().production_cost - answer.without_changes.unwrap().production_cost
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -139,6 +153,16 @@ async fn a_day_on_the_island_costs_what_it_does_by_hand() {
             found_mw.iter().zip(expected_mw).all(|(a, b)| (a - b).abs() < 1e-3),
             "{found_mw:?} at {minute}, not {expected:?}"
         );
+        // With both its lines out, East would have 18 MW of load, no wind, and an engine of 15 MW.
+        let alarms: Vec<_> = dispatch.alarms.iter().map(|it| (it.kind(), it.start, it.peak_mw.round())).collect();
+        let shortage = (v1::AlarmKind::Shortage, Some(to_timestamp(at(21 * 60))), 3.0);
+        assert_eq!(alarms, Vec::from_iter((850..=900).contains(&minute).then_some(shortage)), "at minute {minute}");
+        if minute == 655 {
+            // The combined cycle would give 115 MW at $56 in place of 130 MW at $48, and the tie 15 MW more at $52.50.
+            let expected = 115.0 * 56.0 - 130.0 * 48.0 + 15.0 * 52.5;
+            let answered = what_if_gas_rose(&mut rig).await;
+            assert!((answered - expected).abs() < 0.01, "${answered}, not ${expected}");
+        }
         dispatches.push(dispatch);
         operate(&rig, minute).await;
     }
