@@ -1,8 +1,8 @@
 //! `headroom set`: what an operator tells a running scheduler.
 
-mod restriction;
+pub(super) mod restriction;
 mod show;
-mod value;
+pub(super) mod value;
 
 use std::path::{Path, PathBuf};
 
@@ -143,7 +143,7 @@ struct Lift {
 
 #[derive(clap::Args)]
 struct NewPolicy {
-    /// One of priced, mixture, fixed, gaussian, symmetric, robust, adjusted, foresight
+    /// One of priced, mixture, fixed, percentile, gaussian, symmetric, robust, adjusted, foresight
     name: Policy,
     #[command(flatten)]
     why: Why,

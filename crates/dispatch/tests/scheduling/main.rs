@@ -4,11 +4,14 @@
 mod commitment;
 mod deliverability;
 mod disobedience;
+mod distribution;
+mod large_fleets;
 mod network;
 mod orders;
 mod plant;
 mod policies;
 mod properties;
+mod reasons;
 mod replanning;
 mod rolling;
 mod slow_units;

@@ -1,5 +1,6 @@
 //! The scheduler service.
 
+pub(crate) mod alarms;
 mod commands;
 mod events;
 mod inputs;
@@ -12,3 +13,4 @@ mod reloading;
 pub(crate) mod rig;
 mod streams;
 pub(crate) mod valley;
+mod what_if;
