@@ -74,7 +74,7 @@ fn quarter(data: &Data, number: usize) -> IngestRequest {
             step: length(QUARTER),
             values_mw,
             known,
-            suspect: false,
+            ..Default::default()
         });
     }
     batch

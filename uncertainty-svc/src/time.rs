@@ -39,6 +39,10 @@ impl Span {
         self.end - self.start
     }
 
+    pub(crate) fn middle(self) -> i64 {
+        self.start + self.length() / 2
+    }
+
     pub(crate) fn overlap(self, other: Span) -> i64 {
         (self.end.min(other.end) - self.start.max(other.start)).max(0)
     }

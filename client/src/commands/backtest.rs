@@ -3,17 +3,20 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use headroom_formats::{BadInput, Dataset, ReadOptions, Series, SeriesKind, read_dataset, zone_name};
-use headroom_proto::v1::RegisterSitesRequest;
+use headroom_formats::{BadInput, Dataset, ReadOptions, Role, Series, SeriesKind, read_dataset, zone_name};
+use headroom_grid::{Network, Quantity, System};
+use headroom_proto::v1::{RegisterSitesRequest, SiteInfo};
 use headroom_replay::{Feed, parse_clock_time, parse_duration, site_infos};
 use headroom_report::{prepare_folder, write_document, write_summary};
 use headroom_studies::backtest::{Backtest, document};
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::{SignedDuration, Timestamp, civil};
-use uncertainty_svc::MODELS;
 use uncertainty_svc::backtest::{self, Plan};
 
 use super::query::Sum;
+
+/// It may be a source's only forecast.
+const MEDIAN: Role = Role::Quantile { basis_points: 5000 };
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -39,8 +42,17 @@ pub(super) struct Args {
     #[arg(long, value_name = "NAME", conflicts_with = "sum")]
     site: Vec<String>,
     /// The models to score [default: all]
-    #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = MODELS)]
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = backtest::models())]
     models: Vec<String>,
+    /// Score the default model on these lines' flows too. It needs a network, and --sum net-load
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    line: Vec<String>,
+    /// Score the default model's paths of 36 hours too
+    #[arg(long)]
+    paths: bool,
+    /// Leave out the vendors' quantiles, to see what they add
+    #[arg(long)]
+    ignore_quantiles: bool,
     /// Refit at each midnight, as the service does, instead of once
     #[arg(long)]
     refit: bool,
@@ -74,10 +86,11 @@ fn score(args: &Args) -> anyhow::Result<Backtest> {
     };
     let mut plan = Plan::new(instant("--train-until", args.train_until)?, args.lead);
     plan.test_until = args.test_until.map(|time| instant("--test-until", time)).transpose()?;
-    plan.refits = args.refit;
+    (plan.refits, plan.paths) = (args.refit, args.paths);
     plan.models.retain(|name| args.models.is_empty() || args.models.contains(name));
 
     let sites = RegisterSitesRequest { sites: site_infos(&series, dataset.system.as_ref()) };
+    plan.sums = line_flows(&args.line, dataset.system.as_ref(), &sites.sites)?;
     let mut feed = Feed::new(&series, Timestamp::MIN);
     let batches = std::iter::from_fn(|| feed.next_batch(Timestamp::MAX, Timestamp::MAX));
     let bar =
@@ -113,8 +126,34 @@ fn score(args: &Args) -> anyhow::Result<Backtest> {
         last: scores.span.1,
         predictions: scores.predictions,
         methods: scores.models,
+        lines: scores.sums,
+        vendors: scores.vendors,
+        paths: scores.paths,
         notes: dataset.notes,
     })
+}
+
+/// What one more MW at each site adds to each line's flow, when the units answer it in proportion to their size.
+fn line_flows(
+    lines: &[String],
+    system: Option<&System>,
+    sites: &[SiteInfo],
+) -> anyhow::Result<Vec<(String, Vec<f64>)>> {
+    let flow = |name: &String| {
+        let line = system.and_then(|system| Some((system, system.lines.iter().position(|line| line.name == *name)?)));
+        let (system, line) =
+            line.ok_or_else(|| BadInput(format!("--line: the data has no network with a line {name:?}")))?;
+        let factors = Network::new(system, &vec![true; system.lines.len()])?.shift_factors(&[(line, 1.0)]);
+        let fleet_mw = system.units.iter().map(|unit| unit.max_mw).sum::<f64>().max(f64::MIN_POSITIVE);
+        let response: f64 = system.units.iter().map(|unit| factors[unit.bus] * unit.max_mw / fleet_mw).sum();
+        let weight = |info: &SiteInfo| {
+            let Some(site) = system.sites.iter().find(|site| site.name == info.name) else { return 0.0 };
+            let injected = site.buses.iter().map(|part| part.share * factors[part.bus]).sum::<f64>() - response;
+            if site.quantity == Quantity::Load { -injected } else { injected }
+        };
+        Ok((name.clone(), sites.iter().map(weight).collect()))
+    };
+    lines.iter().map(flow).collect()
 }
 
 /// The series of the sites that are asked for and have actuals.
@@ -132,7 +171,11 @@ fn chosen(args: &Args, dataset: &Dataset) -> Result<Vec<Series>, BadInput> {
     });
     let is_counted = |series: &Series| !series.is_redundant() || !args.site.is_empty() || dataset.system.is_some();
     let is_chosen = |series: &&Series| {
-        is_counted(series) && measured.contains(&series.site) && sites.iter().any(|site| site.name == series.site)
+        let is_ignored = args.ignore_quantiles && ![Role::Power, Role::Availability, MEDIAN].contains(&series.role);
+        is_counted(series)
+            && !is_ignored
+            && measured.contains(&series.site)
+            && sites.iter().any(|site| site.name == series.site)
     };
     let series: Vec<Series> = dataset.series.iter().filter(is_chosen).cloned().collect();
     if series.is_empty() {

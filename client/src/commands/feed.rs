@@ -122,6 +122,8 @@ struct Sender {
     fed: HashSet<String>,
     added: u32,
     is_suspect: bool,
+    /// The start and the value of each site's last change in availability.
+    available: HashMap<String, (i64, Option<f64>)>,
     /// The sites that the service would not take as they are declared.
     undeclared: HashSet<String>,
     /// The sites of which anything was refused. One bad site does not hold up the others.
@@ -137,14 +139,21 @@ impl Sender {
             listed => listed?.into_inner().sites,
         };
         let registered = sites.into_iter().map(|site| (site.name.clone(), site)).collect();
-        let (feeder, (fed, undeclared, refused)) = (Feeder::new(client), Default::default());
-        Ok(Self { feeder, registered, fed, added: 0, is_suspect: args.suspect, undeclared, refused })
+        let (feeder, (fed, available, undeclared, refused)) = (Feeder::new(client), Default::default());
+        Ok(Self { feeder, registered, fed, added: 0, is_suspect: args.suspect, available, undeclared, refused })
     }
 
     async fn flush(&mut self) -> anyhow::Result<u64> {
         let points = self.feeder.flush().await?;
         self.feeder.take_refused().into_iter().for_each(|run| self.report(run.site, &run.cause));
         Ok(points)
+    }
+
+    /// A stream repeats the availability in every row.
+    fn is_news(&mut self, change: &v1::Availability) -> bool {
+        let start = change.start.map_or(0, |start| start.seconds);
+        let last = self.available.insert(change.site.clone(), (start, change.available_mw));
+        last.is_none_or(|(then, mw)| then > start || mw != change.available_mw)
     }
 
     /// Tells of each site's first refusal.
@@ -196,6 +205,9 @@ impl Sender {
         while let Some(mut batch) = feed.next_batch(Timestamp::MAX, Timestamp::MAX) {
             batch.actuals.retain(|run| !self.undeclared.contains(&run.site));
             batch.forecasts.retain(|run| !self.undeclared.contains(&run.site));
+            batch
+                .availability
+                .retain(|change| !self.undeclared.contains(&change.site) && !self.is_suspect && self.is_news(change));
             batch.actuals.iter_mut().for_each(|run| run.suspect = self.is_suspect);
             batch.forecasts.iter_mut().for_each(|run| run.suspect = self.is_suspect);
             self.feeder.send(v1::IngestRequest { keep_sound_runs: true, ..batch }).await?;

@@ -6,7 +6,9 @@ use std::io::{self, Write as _};
 use std::path::PathBuf;
 
 use comfy_table::{CellAlignment, Table, presets};
-use headroom_formats::{Dataset, FileReport, ReadOptions, Series, SeriesKind, quantity_word, read_dataset, zone_name};
+use headroom_formats::{
+    Dataset, FileReport, ReadOptions, Role, Series, SeriesKind, quantity_word, read_dataset, zone_name,
+};
 use headroom_grid::System;
 use headroom_report::text::printable;
 use jiff::{SignedDuration, Timestamp};
@@ -88,6 +90,10 @@ struct SeriesSummary<'a> {
     horizon: Option<&'a str>,
     /// Whether other sites hold the same power.
     redundant: bool,
+    /// Who made a forecast, if anything says.
+    source: Option<&'a str>,
+    /// The level of a quantile.
+    level: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -136,7 +142,14 @@ impl<'a> SeriesSummary<'a> {
         Self {
             name: &series.site,
             quantity: quantity_word(series.quantity),
-            kind: if series.kind == SeriesKind::Actual { "actual" } else { "forecast" },
+            kind: match (series.role, series.kind) {
+                (Role::Availability, _) => "availability",
+                (Role::Quantile { .. }, _) => "quantile",
+                (Role::Power, SeriesKind::Actual) => "actual",
+                (Role::Power, _) => "forecast",
+            },
+            source: Some(series.source.as_str()).filter(|source| !source.is_empty()),
+            level: series.role.level(),
             first: issues.iter().map(|one| one.span().start).fold(span.start, Timestamp::min),
             last: issues.iter().map(last).fold(span.start, Timestamp::max),
             values: count,
@@ -159,11 +172,13 @@ impl<'a> SeriesSummary<'a> {
         let duration = |seconds| format!("{:#}", SignedDuration::from_secs(seconds));
         let time = |time: Timestamp| time.strftime("%Y-%m-%d %H:%M").to_string();
         let horizon = self.horizon.map_or(String::new(), |name| printable(name) + " ");
+        let what = self.level.map_or(self.kind.into(), |level| format!("P{}", (1e4 * level).round() / 100.0));
+        let what = what + &self.source.map_or(String::new(), |source| format!(" by {}", printable(source)));
         let kind = match (self.lead_seconds, self.issues) {
-            (_, Some(1)) => format!("forecast, 1 {horizon}issue"),
-            (_, Some(issues)) => format!("forecast, {issues} {horizon}issues"),
-            (Some(lead), _) => format!("forecast, {} ahead", duration(lead)),
-            _ => self.kind.into(),
+            (_, Some(1)) => format!("{what}, 1 {horizon}issue"),
+            (_, Some(issues)) => format!("{what}, {issues} {horizon}issues"),
+            (Some(lead), _) => format!("{what}, {} ahead", duration(lead)),
+            _ => what,
         };
         [
             printable(self.name),
@@ -185,9 +200,14 @@ impl<'a> Inspection<'a> {
     fn of(dataset: &'a Dataset) -> Self {
         let (mut groups, mut vintages) = (Vec::<Vec<_>>::new(), HashMap::new());
         let vintage = |one: &&Series| matches!(one.kind, SeriesKind::Vintage { .. });
-        let issued: HashSet<_> = dataset.series.iter().filter(vintage).map(|one| (&one.site, one.horizon())).collect();
+        let issued: HashSet<_> = dataset
+            .series
+            .iter()
+            .filter(vintage)
+            .map(|one| (&one.site, one.horizon(), one.role, &one.source))
+            .collect();
         for series in &dataset.series {
-            let key = (&series.site, series.horizon());
+            let key = (&series.site, series.horizon(), series.role, &series.source);
             let is_issued = series.kind != SeriesKind::Actual && issued.contains(&key);
             let at = if is_issued { *vintages.entry(key).or_insert(groups.len()) } else { groups.len() };
             groups.resize_with(groups.len().max(at + 1), Vec::new);

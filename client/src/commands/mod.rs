@@ -11,6 +11,7 @@ mod mend;
 mod merge;
 mod query;
 mod replay;
+mod scenarios;
 mod set;
 mod solve;
 mod status;
@@ -69,6 +70,8 @@ enum Command {
     Watch(Box<watch::Args>),
     /// Ask for quantiles, probabilities and expected losses
     Query(Box<query::Args>),
+    /// Write joint paths of the sites to a CSV file
+    Scenarios(Box<scenarios::Args>),
     /// Count how often samples break the latest schedule's chance constraints
     Validate(Box<validate::Args>),
     /// Load a system, or declare an outage, derate, must-run order or policy
@@ -104,6 +107,7 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Feed(args) => feed::run(*args).await,
         Command::Watch(args) => watch::run(*args).await,
         Command::Query(args) => query::run(*args).await,
+        Command::Scenarios(args) => scenarios::run(*args).await,
         Command::Validate(args) => validate::run(*args).await,
         Command::Set(args) => set::run(*args).await,
         Command::Mend(args) => mend::run(*args).await,

@@ -62,6 +62,22 @@ struct Models {
     versions: Vec<u64>,
     refitting: bool,
     storage_warnings: Vec<String>,
+    /// Each source's skill at each lead, for the sites that have several.
+    sources: Vec<Skill>,
+    /// As `site: source`.
+    silent_sources: Vec<String>,
+    /// The sites that a booking limits now, with the capacity in service.
+    available_mw: std::collections::BTreeMap<String, f64>,
+}
+
+#[derive(Serialize)]
+struct Skill {
+    site: String,
+    source: String,
+    lead_s: i64,
+    bias_mw: f64,
+    error_mw: f64,
+    weight: f64,
 }
 
 #[derive(Serialize)]
@@ -173,7 +189,25 @@ async fn models(channel: Channel) -> anyhow::Result<Models> {
         trained_until: optional_timestamp("trained_until", in_force.and_then(|version| version.trained_until))?,
         versions: status.versions.iter().map(|version| version.version).collect(),
         refitting: status.refitting,
+        sources: status.sites.iter().flat_map(skills).collect(),
+        silent_sources: status
+            .sites
+            .iter()
+            .flat_map(|it| it.silent_sources.iter().map(|name| format!("{}: {name}", it.site)))
+            .collect(),
+        available_mw: status.sites.iter().filter_map(|it| Some((it.site.clone(), it.available_mw?))).collect(),
         storage_warnings: status.storage_warnings.clone(),
+    })
+}
+
+fn skills(site: &v1::SiteDataStatus) -> impl Iterator<Item = Skill> {
+    site.sources.iter().cloned().map(|v1::SourceSkill { source, lead, bias_mw, error_mw, weight }| Skill {
+        site: site.site.clone(),
+        source,
+        lead_s: lead.map_or(0, |lead| lead.seconds),
+        bias_mw,
+        error_mw,
+        weight,
     })
 }
 
@@ -241,10 +275,23 @@ impl Models {
             points += &format!("; {} suspect or voided", self.suspect_points);
         }
         let mut lines = vec![("points", points), ("newest actual", age(self.data_age_s)), ("model", model)];
-        let flagged = [("stale", &self.stale_sites), ("on a prior", &self.sites_on_a_prior)];
+        let booked = self.available_mw.iter().map(|(site, mw)| format!("{site}: {mw} MW")).collect();
+        let flagged = [
+            ("stale", &self.stale_sites),
+            ("on a prior", &self.sites_on_a_prior),
+            ("SILENT", &self.silent_sources),
+            ("available", &booked),
+        ];
         lines.extend(
             flagged.into_iter().filter(|(_, sites)| !sites.is_empty()).map(|(label, sites)| (label, some_of(sites))),
         );
+        let skill = |Skill { site, source, error_mw, weight, .. }: &Skill| {
+            (
+                "source",
+                format!("{site:?} by {source:?}: error {error_mw:.1} MW 4h ahead, weight {:.0}%", 100.0 * weight),
+            )
+        };
+        lines.extend(self.sources.iter().filter(|it| it.lead_s == 4 * 3600).take(2 * NAMES_SHOWN).map(skill));
         lines.extend(suspect_lines(self.suspect_sites.iter().map(Suspect::to_string), "sites"));
         lines.extend(self.storage_warnings.iter().map(|warning| ("WARNING", warning.clone())));
         lines

@@ -143,12 +143,11 @@ impl Subject {
     fn request(&self, sampling: v1::Sampling) -> v1::GetSamplesRequest {
         let (sites, horizon) = (&self.system.sites, self.schedule.horizon);
         let scope = v1::QueryScope {
-            urgent: false,
             as_of: Some(to_timestamp(self.settings.as_of(self.schedule.issued))),
             model_version: self.schedule.model_version.unwrap_or(0),
             model: self.settings.model.clone().unwrap_or_default(),
             sites: sites.iter().map(|site| site.name.clone()).collect(),
-            components: 0,
+            ..Default::default()
         };
         let (start, duration) = (Some(to_timestamp(horizon.time(self.t))), Some(to_duration(horizon.step)));
         let target = |own: usize| v1::Target {

@@ -11,7 +11,7 @@ use crate::assets::{describe_series, listed};
 use crate::error::quoted;
 use crate::options::{Doubt, zone_name};
 use crate::timeseries::{self, Piece, Reading};
-use crate::{Fault, FileReport, ReadError, Series, SeriesKind, issues, names, pairing, synthetic, totals};
+use crate::{Fault, FileReport, ReadError, Role, Series, SeriesKind, issues, names, pairing, synthetic, totals};
 
 /// What some of the inputs held, before their series are joined.
 #[derive(Default)]
@@ -222,7 +222,7 @@ impl Dataset {
 
     fn note_history_forecasts(&mut self, system: &System) {
         let mut reach = HashMap::new();
-        for one in &self.series {
+        for one in self.series.iter().filter(|one| one.role != Role::Availability) {
             let lead = match one.kind {
                 SeriesKind::Actual => continue,
                 SeriesKind::Forecast { lead } => lead,

@@ -39,7 +39,8 @@ impl Dataset {
 
     /// A forecast with no actual, beside an actual of its quantity with no forecast, is most likely that actual's.
     fn unpaired_forecasts(&self, elsewhere: &[(String, Quantity)]) -> Vec<String> {
-        let (actuals, forecasts): (Vec<_>, Vec<_>) = self.series.iter().partition(|one| one.kind == SeriesKind::Actual);
+        let series = self.series.iter().filter(|one| one.role != crate::Role::Availability);
+        let (actuals, forecasts): (Vec<_>, Vec<_>) = series.partition(|one| one.kind == SeriesKind::Actual);
         let measured: HashSet<_> =
             actuals.iter().map(|one| &one.site).chain(elsewhere.iter().map(|it| &it.0)).collect();
         let forecast: HashSet<_> = forecasts.iter().map(|one| &one.site).collect();

@@ -10,7 +10,7 @@ use crate::assets::listed;
 use crate::error::quoted;
 use crate::known_at::{DAY_AHEAD, ForecastLead, KnownAt};
 use crate::table::simplified;
-use crate::{Fault, Series, SeriesKind, names};
+use crate::{Fault, Role, Series, SeriesKind, names};
 
 fn is_for(lead: &ForecastLead, horizon: &str) -> bool {
     lead.horizon.as_deref().is_some_and(|name| simplified(name) == simplified(horizon))
@@ -18,7 +18,7 @@ fn is_for(lead: &ForecastLead, horizon: &str) -> bool {
 
 /// Applies the user's leads. One that names no horizon is for a site's day-ahead forecast, or else its only one.
 pub(crate) fn apply_leads(mut series: Vec<&mut Series>, leads: &[ForecastLead], zone: &TimeZone) {
-    series.retain(|one| matches!(one.kind, SeriesKind::Forecast { .. }));
+    series.retain(|one| matches!(one.kind, SeriesKind::Forecast { .. }) && one.role != Role::Availability);
     let mut horizons = HashMap::<_, BTreeSet<_>>::new();
     for one in &mut series {
         let horizon = Arc::clone(one.provenance.horizon.get_or_insert_with(|| DAY_AHEAD.into()));
@@ -91,7 +91,7 @@ pub(crate) fn split(series: Series) -> Vec<Series> {
 /// A sentence for each assumption about when forecasts are known.
 pub(crate) fn notes(series: &[Series]) -> Vec<String> {
     let mut assumptions = Vec::<(String, Vec<&str>)>::new();
-    for one in series {
+    for one in series.iter().filter(|one| one.role != Role::Availability) {
         let horizon = one.horizon().unwrap_or(DAY_AHEAD);
         let assumption = match (one.kind, one.provenance.published, &one.provenance.daily) {
             (SeriesKind::Forecast { lead }, ..) => format!("known {lead:#} ahead"),

@@ -41,7 +41,7 @@ pub use error::{BadInput, Fault, ReadError};
 pub use file_report::FileReport;
 pub use options::{ReadOptions, zone_name};
 pub use read::{read_case, read_case_with_notes, read_dataset};
-pub use series::{Series, SeriesKind};
+pub use series::{Role, Series, SeriesKind};
 pub use stream::TableStream;
 pub use system_file::{STARTER_SYSTEM_FILE, system_file_schema};
 pub use timeseries::quantity_word;

@@ -14,6 +14,7 @@ use serde::Deserialize;
 use crate::Fault;
 use crate::known_at::ForecastLead;
 use crate::layouts::{self, Layout};
+use crate::timeseries::Level;
 
 /// How to read files where their content does not tell.
 #[derive(Clone, Debug, Default, clap::Args, Deserialize, JsonSchema)]
@@ -70,7 +71,17 @@ pub struct ReadOptions {
     /// Heading of the column that names each row's site, in a long table
     #[arg(long, value_name = "HEADING", help_heading = HEADING)]
     pub(crate) site_column: Option<String>,
-    /// What a column holds: its site, then any of its quantity, kind and unit, as in P1=north:wind:forecast:kW
+    /// Who made the forecasts whose headings and rows do not say
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    pub(crate) source: Option<String>,
+    /// Heading of the column that says who made each row's forecast
+    #[arg(long, value_name = "HEADING", help_heading = HEADING)]
+    pub(crate) source_column: Option<String>,
+    /// Take each file's name for the source of its forecasts
+    #[arg(long, conflicts_with = "source", help_heading = HEADING)]
+    pub(crate) source_per_file: bool,
+    /// What a column holds: its site, then any of its quantity, kind, unit, level and source, or "availability", as in
+    /// P1=north:wind:forecast:kW or low=north:P10:@acme
     #[arg(long = "column", value_name = "HEADING=SITE[:…]", help_heading = HEADING)]
     pub(crate) columns: Vec<ColumnMap>,
     /// Heading of a column to leave out
@@ -121,6 +132,9 @@ impl ReadOptions {
             time_column: self.time_column.or(other.time_column),
             issue_column: self.issue_column.or(other.issue_column),
             site_column: self.site_column.or(other.site_column),
+            source: self.source.or(other.source),
+            source_column: self.source_column.or(other.source_column),
+            source_per_file: self.source_per_file || other.source_per_file,
             columns: [self.columns, other.columns].concat(),
             ignore_columns: [self.ignore_columns, other.ignore_columns].concat(),
             rename_sites: [self.rename_sites, other.rename_sites].concat(),
@@ -355,6 +369,14 @@ pub(crate) struct ColumnMap {
     pub(crate) kind: Option<Kind>,
     /// The unit of its values.
     pub(crate) unit: Option<PowerUnit>,
+    /// Who made its forecasts.
+    pub(crate) source: Option<String>,
+    /// The quantile that it holds, such as "P10" or "0.1".
+    #[schemars(with = "Option<String>")]
+    pub(crate) level: Option<Level>,
+    /// It holds the site's capacity in service.
+    #[serde(default)]
+    pub(crate) availability: bool,
 }
 
 impl FromStr for ColumnMap {
@@ -370,7 +392,12 @@ impl FromStr for ColumnMap {
                 (Ok(quantity), ..) => map.quantity = Some(quantity),
                 (_, Ok(kind), _) => map.kind = Some(kind),
                 (.., Ok(unit)) => map.unit = Some(unit),
-                _ => return Err(format!("{part:?} is not a quantity, \"forecast\", \"actual\" or a unit")),
+                _ if part.starts_with('@') => map.source = Some(part[1..].into()),
+                _ if part.eq_ignore_ascii_case("availability") => map.availability = true,
+                _ => {
+                    let others = "\"forecast\", \"actual\" or a unit, nor a level, an @source or \"availability\"";
+                    map.level = Some(part.parse().map_err(|_| format!("{part:?} is not a quantity, {others}"))?);
+                }
             }
         }
         Ok(map)

@@ -30,7 +30,8 @@ pub(crate) fn read_paths(paths: &[PathBuf], options: &ReadOptions) -> Result<Par
     let mut whole = Part { accepted: options.accept.clone(), counts_totals: options.count_totals, ..Part::default() };
     results.into_iter().filter_map(|result| faults.keep(result)).for_each(|part| whole.append(part));
     faults.check()?;
-    let asked = options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns);
+    let asked =
+        options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns).chain(&options.source_column);
     for heading in asked.filter(|heading| !paths.is_empty() && !whole.matched_headings.contains(heading)) {
         faults.push(Fault::new(format!("no table has a column {}", quoted(heading))));
     }

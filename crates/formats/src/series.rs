@@ -25,6 +25,28 @@ pub enum SeriesKind {
     },
 }
 
+/// What a series says of its site. Any but the first has the kind of a forecast, which says when it is known.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Role {
+    /// The power that came, or a point forecast of it.
+    #[default]
+    Power,
+    /// A quantile of the power.
+    Quantile {
+        /// Its level in hundredths of a percent, so 1,000 for a P10.
+        basis_points: u16,
+    },
+    /// The capacity in service.
+    Availability,
+}
+
+impl Role {
+    /// The level of a quantile, from 0 to 1.
+    pub fn level(self) -> Option<f64> {
+        if let Self::Quantile { basis_points } = self { Some(f64::from(basis_points) / 1e4) } else { None }
+    }
+}
+
 /// Power over consecutive intervals of equal length. An interval with no value is a gap.
 #[derive(Clone, Debug)]
 pub struct Series {
@@ -36,6 +58,10 @@ pub struct Series {
     pub kind: SeriesKind,
     /// The site's rating, where known.
     pub capacity_mw: Option<f64>,
+    /// What it says of the site.
+    pub role: Role,
+    /// Who made a forecast. Empty if nothing says.
+    pub source: String,
     pub(crate) file_unit: &'static str,
     pub(crate) start: Timestamp,
     pub(crate) step: SignedDuration,
@@ -89,6 +115,8 @@ impl Series {
             quantity,
             kind,
             capacity_mw: None,
+            role: Role::Power,
+            source: String::new(),
             file_unit: "MW",
             start,
             step,
@@ -103,6 +131,7 @@ impl Series {
         Self {
             site,
             kind,
+            source: self.source.clone(),
             start: self.span().time(intervals.start),
             values_mw: self.values_mw[intervals].into(),
             provenance,
@@ -139,8 +168,9 @@ impl Series {
         Some(self)
     }
 
+    /// A quantile may lie past what its site can give, and so has none.
     pub(crate) fn peak_mw(&self) -> f64 {
-        self.values_mw.iter().copied().fold(0.0, f64::max)
+        self.values_mw.iter().copied().filter(|_| self.role.level().is_none()).fold(0.0, f64::max)
     }
 
     /// Its intervals, gaps included.
@@ -211,6 +241,7 @@ impl PartialEq for Series {
     fn eq(&self, other: &Self) -> bool {
         (&self.site, self.quantity, self.kind, self.capacity_mw, self.span())
             == (&other.site, other.quantity, other.kind, other.capacity_mw, other.span())
+            && (self.role, &self.source) == (other.role, &other.source)
             && (0..self.values_mw.len()).all(|t| self.value_mw(t) == other.value_mw(t))
     }
 }

@@ -36,7 +36,8 @@ pub(crate) fn mark(series: &mut [Series]) -> Vec<String> {
 
 /// Each site's actuals, or else its first forecast.
 fn one_for_each_site(series: &[Series]) -> Vec<&Series> {
-    let (actuals, forecasts): (Vec<_>, Vec<_>) = series.iter().partition(|one| one.kind == SeriesKind::Actual);
+    let powers = series.iter().filter(|one| one.role == crate::Role::Power);
+    let (actuals, forecasts): (Vec<_>, Vec<_>) = powers.partition(|one| one.kind == SeriesKind::Actual);
     let mut seen = HashSet::new();
     actuals.into_iter().chain(forecasts).filter(|one| seen.insert(&one.site)).collect()
 }

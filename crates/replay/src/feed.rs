@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use headroom_formats::{Series, SeriesKind};
+use headroom_formats::{Role, Series, SeriesKind};
 use headroom_grid::{Quantity, System};
 use headroom_proto::time::{to_duration, to_timestamp};
 use headroom_proto::v1::forecast_run::Known;
@@ -19,7 +19,9 @@ const FORESIGHT_LEAD: SignedDuration = SignedDuration::from_hours(72);
 /// The sites that `series` belong to, with the zones and ratings that `system` gives them.
 pub fn site_infos(series: &[Series], system: Option<&System>) -> Vec<SiteInfo> {
     let mut by_site: Vec<&Series> = series.iter().collect();
-    by_site.sort_by_key(|series| (&series.site, series.kind != SeriesKind::Actual, series.span().step));
+    by_site.sort_by_key(|series| {
+        (&series.site, series.kind != SeriesKind::Actual, series.role != Role::Power, series.span().step)
+    });
     by_site.dedup_by_key(|series| &series.site);
     let info = |series: &Series| {
         let site = system.and_then(|system| system.sites.iter().find(|site| site.name == series.site));
@@ -60,8 +62,28 @@ impl Source<'_> {
         })
     }
 
+    /// Its queue in a feed. What is available goes first, since actuals and forecasts are read against it.
+    fn queue(&self) -> usize {
+        if self.series.role == Role::Availability { 0 } else { 1 + usize::from(self.kind != SeriesKind::Actual) }
+    }
+
+    /// Moves the next change in availability into `batch`. It lasts until the one after, through any gap.
+    fn take_change(&mut self, batch: &mut IngestRequest) -> usize {
+        let (span, available_mw) = (self.series.span(), self.series.value_mw(self.next));
+        let (start, issue_time) = (Some(to_timestamp(span.time(self.next))), self.next_known().map(to_timestamp));
+        while self.next < span.periods && self.series.value_mw(self.next).is_none_or(|mw| Some(mw) == available_mw) {
+            self.next += 1;
+        }
+        let change = v1::Availability { site: self.series.site.clone(), start, end: None, available_mw, issue_time };
+        batch.availability.extend(available_mw.map(|_| change));
+        available_mw.iter().len()
+    }
+
     /// Moves one run of at most `room` values into `batch`, and says how many it held.
     fn take_run(&mut self, known_by: Timestamp, room: usize, batch: &mut IngestRequest) -> usize {
+        if self.series.role == Role::Availability {
+            return self.take_change(batch);
+        }
         let (span, first) = (self.series.span(), self.next);
         let mut values_mw = Vec::new();
         while values_mw.len() < room && self.next_known().is_some_and(|known| known <= known_by) {
@@ -80,7 +102,19 @@ impl Source<'_> {
         };
         match known {
             None => batch.actuals.push(ActualRun { site, start, step, values_mw, ..Default::default() }),
-            known => batch.forecasts.push(ForecastRun { site, start, step, values_mw, known, suspect: false }),
+            known => {
+                let (source, level) = (self.series.source.clone(), self.series.role.level());
+                batch.forecasts.push(ForecastRun {
+                    site,
+                    start,
+                    step,
+                    values_mw,
+                    known,
+                    suspect: false,
+                    source,
+                    level,
+                });
+            }
         }
         count
     }
@@ -89,8 +123,8 @@ impl Source<'_> {
 /// Gives each value of some series once, and never before it was known. Gaps stay gaps.
 pub struct Feed<'a> {
     sources: Vec<Source<'a>>,
-    /// For actuals and for forecasts: the unfinished sources, by when their next value becomes known.
-    waiting: [BinaryHeap<Reverse<(Timestamp, usize)>>; 2],
+    /// For availability, actuals and forecasts: the unfinished sources, by when their next value becomes known.
+    waiting: [BinaryHeap<Reverse<(Timestamp, usize)>>; 3],
 }
 
 impl<'a> Feed<'a> {
@@ -112,7 +146,7 @@ impl<'a> Feed<'a> {
             let span = series.span();
             let next = if from <= span.start { 0 } else { span.period_at(from).unwrap_or(span.periods) };
             let source = Source { series, kind, next };
-            let waiting = &mut feed.waiting[usize::from(kind != SeriesKind::Actual)];
+            let waiting = &mut feed.waiting[source.queue()];
             waiting.extend(source.next_known().map(|known| Reverse((known, feed.sources.len()))));
             feed.sources.push(source);
         }
@@ -123,9 +157,9 @@ impl<'a> Feed<'a> {
     /// `issued_by`. `None` once all those have been given.
     pub fn next_batch(&mut self, measured_by: Timestamp, issued_by: Timestamp) -> Option<IngestRequest> {
         let (mut batch, mut values) = (IngestRequest::default(), 0);
-        for (waiting, known_by) in self.waiting.iter_mut().zip([measured_by, issued_by]) {
+        for (waiting, known_by) in self.waiting.iter_mut().zip([issued_by, measured_by, issued_by]) {
             while values < BATCH_VALUES
-                && batch.actuals.len() + batch.forecasts.len() < BATCH_RUNS
+                && batch.actuals.len() + batch.forecasts.len() + batch.availability.len() < BATCH_RUNS
                 && let Some(&Reverse((known, index))) = waiting.peek()
                 && known <= known_by
             {

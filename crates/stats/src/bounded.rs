@@ -4,8 +4,8 @@ use crate::{Distribution, Mixture};
 
 /// A mixture whose mass beyond each limit lies on that limit, as wind's does at zero and at capacity.
 #[derive(Clone, Debug)]
-pub struct Bounded {
-    mixture: Mixture,
+pub struct Bounded<D = Mixture> {
+    mixture: D,
     /// Added to the mixture before the limits apply.
     shift: f64,
     low: f64,
@@ -14,21 +14,15 @@ pub struct Bounded {
     spill: (f64, f64),
 }
 
-impl Bounded {
+impl<D: Distribution> Bounded<D> {
     /// Holds the mixture within the limits, either of which may be infinite, and shifts it to keep its mean.
     ///
     /// A mean on or past a limit gives a point mass there.
-    pub fn keeping_mean(mixture: Mixture, low: f64, high: f64) -> Self {
+    pub fn keeping_mean(mixture: D, low: f64, high: f64) -> Self {
         let mean = mixture.mean();
         if mean <= low || mean >= high {
             let point = mean.max(low).min(high);
-            return Self {
-                mixture: Mixture::gaussian(point, 0.0),
-                shift: 0.0,
-                low: point,
-                high: point,
-                spill: (0.0, 0.0),
-            };
+            return Self { mixture, shift: 0.0, low: point, high: point, spill: (0.0, 0.0) };
         }
         let tolerance = 1e-9 * mixture.variance().sqrt();
         let mut bounded = Self { mixture, shift: 0.0, low, high, spill: (0.0, 0.0) };
@@ -59,14 +53,18 @@ impl Bounded {
     }
 }
 
-impl Distribution for Bounded {
+impl<D: Distribution> Distribution for Bounded<D> {
     fn mean(&self) -> f64 {
-        self.mixture.mean()
+        self.mixture.mean().max(self.low).min(self.high)
     }
 
     /// The variance before the limits apply, which is no less than the true one.
     fn variance(&self) -> f64 {
-        self.mixture.variance()
+        if self.low < self.high { self.mixture.variance() } else { 0.0 }
+    }
+
+    fn limits(&self) -> (f64, f64) {
+        (self.low, self.high)
     }
 
     fn cdf(&self, x: f64) -> f64 {

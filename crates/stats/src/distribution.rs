@@ -33,6 +33,17 @@ pub trait Distribution: Send + Sync {
     fn expected_shortfall(&self, threshold: f64) -> f64 {
         (self.expected_excess(threshold) + threshold - self.mean()).max(0.0)
     }
+
+    /// Values that it never lies under and over.
+    fn limits(&self) -> (f64, f64) {
+        (f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// The chances of being under an outcome, and at or under it. They differ on a point mass, such as no wind at all.
+    fn ranks(&self, outcome: f64) -> (f64, f64) {
+        let rounding = 1e-7 + 1e-12 * outcome.abs();
+        (self.cdf(outcome - rounding), self.cdf(outcome + rounding))
+    }
 }
 
 /// A distribution plus a constant.

@@ -10,6 +10,7 @@ mod correlation;
 mod distribution;
 mod em;
 mod experts;
+mod far_tail;
 mod gp;
 mod joint;
 mod mixture;
@@ -17,6 +18,7 @@ mod nataf;
 pub mod normal;
 mod regression;
 mod rows;
+mod stretch;
 mod vector;
 
 pub use baselines::{Empirical, ScaledBeta, StudentT};
@@ -26,12 +28,14 @@ pub use correlation::Correlation;
 pub use distribution::{Distribution, Shifted};
 pub use em::{EmFit, EmSettings};
 pub use experts::{Examples, Experts};
+pub use far_tail::FarTail;
 pub use gp::{Design, Estimate, GaussianProcess, Kernel, space_filling};
 pub use joint::{JointComponent, JointMixture};
 pub use mixture::{Component, Mixture, SCORES};
 pub use nataf::Nataf;
 pub use regression::{LinearFit, Observations};
 pub use rows::Rows;
+pub use stretch::{Stretch, Stretched};
 
 /// Why a distribution could not be built or fitted.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

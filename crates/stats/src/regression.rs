@@ -60,6 +60,27 @@ impl LinearFit {
         Self(ridge(&(&halves[0] + &halves[1]), free, 0.5 * best).data.into())
     }
 
+    /// Linear quantile regression at `level`, by iteratively reweighted least squares. The first input must be 1.
+    pub fn quantile(inputs: &Rows, outcomes: &[f64], level: f64) -> Self {
+        let width = inputs.width();
+        let size = outcomes.iter().map(|outcome| outcome.abs()).sum::<f64>() / outcomes.len().max(1) as f64;
+        let mut fit = Self(vec![0.0; width]);
+        for round in 0..60 {
+            // Each round minimises a parabola that touches the loss from above (Hunter and Lange, 2000).
+            let floor = size * 0.8f64.powi(round).max(1e-4) + 1e-12;
+            let mut products = DMatrix::zeros(width + 1, width + 1);
+            for (row, outcome) in inputs.iter().zip(outcomes) {
+                let weight = 1.0 / ((outcome - fit.at(row)).abs() + floor);
+                for (first, input) in row.iter().enumerate() {
+                    (0..width).for_each(|second| products[(first, second)] += weight * input * row[second]);
+                    products[(first, width)] += input * (weight * outcome + 2.0 * level - 1.0);
+                }
+            }
+            fit = Self(ridge(&products, width, 0.0).data.into());
+        }
+        fit
+    }
+
     /// Fits the logarithm of the mean of `magnitudes`, which are above zero. The first input must be 1.
     ///
     /// This is the Laplace likelihood, which outliers sway less than the Gaussian. `shrinkage` is the ridge penalty,

@@ -18,7 +18,11 @@ impl<'a> Recorded<'a> {
     pub(crate) fn new(series: &'a [Series]) -> Result<Self, BadInput> {
         let farm = |actual: &'a Series| {
             let forecasts = series.iter().filter_map(|forecast| match forecast.kind {
-                SeriesKind::Forecast { lead } if forecast.site == actual.site => Some(Farm { actual, forecast, lead }),
+                SeriesKind::Forecast { lead }
+                    if forecast.site == actual.site && forecast.role == headroom_formats::Role::Power =>
+                {
+                    Some(Farm { actual, forecast, lead })
+                }
                 _ => None,
             });
             forecasts.max_by_key(|farm| farm.lead)

@@ -51,6 +51,11 @@ impl Cost {
         Self { work: self.work + work, ..self }
     }
 
+    /// The same, of work that belongs among the large queries whatever its size.
+    pub(super) fn always_large(self) -> Self {
+        self.working(LARGE_WORK + 1)
+    }
+
     pub(super) fn is_large(self) -> bool {
         self.bytes > LARGE_BYTES || self.work > LARGE_WORK
     }

@@ -60,12 +60,13 @@ pub(super) fn outlook(view: &mut View, scope: &Scope, periods: &[Span]) -> Resul
 fn caveats(joint: &dyn Joint, sites: impl Iterator<Item = usize>) -> Option<v1::Caveats> {
     let mut all = Caveats::default();
     sites.for_each(|site| all |= joint.caveats(site));
-    Some(v1::Caveats {
-        history_only: all.is_history_only,
-        prior: all.is_prior,
-        stale: all.is_stale,
-        suspect: all.is_suspect,
-    })
+    Some(all.into())
+}
+
+impl From<Caveats> for v1::Caveats {
+    fn from(Caveats { is_history_only, is_prior, is_stale, is_suspect }: Caveats) -> Self {
+        Self { history_only: is_history_only, prior: is_prior, stale: is_stale, suspect: is_suspect }
+    }
 }
 
 /// Answers each query from its target's distribution, on all cores.

@@ -6,6 +6,7 @@ mod fields;
 mod ingest;
 pub(crate) mod mending;
 mod metering;
+mod paths;
 pub(crate) mod points;
 mod questions;
 mod samples;
@@ -30,7 +31,7 @@ use crate::model::UNFITTED;
 use crate::papers::Model;
 use crate::state::State;
 use crate::time::now;
-use crate::view::{Caller, Kind, View};
+use crate::view::{Caller, Kind, View, seen};
 use crate::{blocking, lock};
 
 pub(crate) struct Api {
@@ -108,8 +109,8 @@ impl Api {
         let trained = if is_trained_on { Days::trained(version.window) } else { Days::default() };
         let work = move |history, caller| {
             let view = match lane {
-                Lane::Large => Arc::new(Mutex::new(View::new(history, version, as_of))),
-                _ => state.view(history, version, as_of, lane == Lane::Urgent),
+                Lane::Large => Arc::new(Mutex::new(View::new(history, version, as_of, &scope.derates))),
+                _ => state.view(history, version, as_of, &scope.derates, lane == Lane::Urgent),
             };
             let view = &mut *lock(&view);
             view.caller = caller;
@@ -162,16 +163,21 @@ impl UncertaintyService for Api {
     async fn get_outlook(&self, request: Request<v1::GetOutlookRequest>) -> Reply<v1::GetOutlookResponse> {
         let mut request = request.into_inner();
         let scope = self.scope(request.scope.take()).await?;
-        let periods = questions::periods(&request, &scope)?;
+        let periods = questions::periods(request.start, request.step, request.periods, &scope)?;
         let (as_of, cost) = (scope.as_of, Cost::of(3 * periods.len() * scope.sites.len()));
         if request.forecast_only {
-            let pinned = match scope.pinned {
-                Some(_) => Some(self.state.version(as_of, scope.pinned).await?.number),
-                None => None,
+            let history = self.state.history();
+            let needs_weights = scope.sites.iter().any(|&site| history.site(site).has_several_sources());
+            let version = match scope.pinned.is_some() || needs_weights {
+                true => Some(self.state.version(as_of, scope.pinned).await?),
+                false => None,
             };
             let (state, lane) = (self.state.clone(), self.lane(scope.is_urgent, as_of, cost));
             let work = move |history: Arc<History>, _| {
-                let model_version = pinned.or_else(|| state.settled_version(&history, as_of)).unwrap_or(0);
+                let used = version.as_ref().map(|version| version.number);
+                let model_version = used.or_else(|| state.settled_version(&history, as_of)).unwrap_or(0);
+                let combinations = version.as_ref().map_or(&[][..], |version| &version.combinations);
+                let history = seen(&history, combinations, as_of, &scope.derates);
                 Ok(v1::GetOutlookResponse { model_version, sites: answers::forecasts(&history, &scope, &periods) })
             };
             return self.admitted((lane, cost), |history| history.days_read(as_of), work).await;
@@ -218,6 +224,28 @@ impl UncertaintyService for Api {
         let reads = if query.is_historical { Reads::Training } else { Reads::Recent };
         let cost = query.cost(&self.state.history(), &scope);
         self.answer(scope, (cost, reads), move |view, scope| query.answer(view, scope)).await
+    }
+
+    async fn get_trajectories(
+        &self,
+        request: Request<v1::GetTrajectoriesRequest>,
+    ) -> Reply<v1::GetTrajectoriesResponse> {
+        let request = request.into_inner();
+        let scope = self.scope(request.scope).await?;
+        let sampling = paths::Sampling::of_sites(request.sampling, &scope)?;
+        let cost = sampling.cost_of_sites(&self.state.history(), &scope);
+        self.answer(scope, (cost, Reads::Training), move |view, scope| sampling.trajectories(view, scope)).await
+    }
+
+    async fn get_horizon_risks(
+        &self,
+        request: Request<v1::GetHorizonRisksRequest>,
+    ) -> Reply<v1::GetHorizonRisksResponse> {
+        let mut request = request.into_inner();
+        let scope = self.scope(request.scope.take()).await?;
+        let risks = paths::Risks::new(request, &scope)?;
+        let cost = risks.cost(&self.state.history());
+        self.answer(scope, (cost, Reads::Training), move |view, scope| risks.answer(view, scope)).await
     }
 
     async fn get_cap_surrogates(

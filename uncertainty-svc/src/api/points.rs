@@ -5,7 +5,7 @@ use headroom_proto::{FieldError, required};
 use tonic::Status;
 
 use super::fields::{self, at_most, within};
-use crate::history::{Changes, Days, History, Known, Run, RunKind, Site};
+use crate::history::{Booking, Changes, Days, History, Issuer, Known, Level, Run, RunKind, Site};
 use crate::time::{DAY, HOUR, MINUTE, Span};
 
 /// The most values in one batch. An actual that spans several of its site's intervals counts for each.
@@ -55,7 +55,7 @@ pub(super) fn site_info(site: &Site) -> v1::SiteInfo {
 
 pub(crate) fn count(batch: &v1::IngestRequest) -> usize {
     let actuals = batch.actuals.iter().map(|run| run.values_mw.len());
-    actuals.chain(batch.forecasts.iter().map(|run| run.values_mw.len())).sum()
+    actuals.chain(batch.forecasts.iter().map(|run| run.values_mw.len())).sum::<usize>() + batch.availability.len()
 }
 
 /// What storing a batch did.
@@ -67,13 +67,15 @@ pub(crate) struct Outcome {
     pub(crate) refused: Vec<v1::RefusedRun>,
 }
 
-/// A batch of which every sound run is kept.
-pub(crate) fn batch_of(actuals: Vec<v1::ActualRun>, forecasts: Vec<v1::ForecastRun>) -> v1::IngestRequest {
-    v1::IngestRequest { actuals, forecasts, keep_sound_runs: true, batch_id: 0 }
-}
-
 /// Adds the days that must be in memory for these runs to be written.
-pub(crate) fn add_days(history: &History, actuals: &[v1::ActualRun], forecasts: &[v1::ForecastRun], days: &mut Days) {
+pub(crate) fn add_days(
+    history: &History,
+    (actuals, forecasts, availability): (&[v1::ActualRun], &[v1::ForecastRun], &[v1::Availability]),
+    days: &mut Days,
+) {
+    for (site, booking) in availability.iter().filter_map(|entry| Some((&entry.site, booking(entry).ok()?))) {
+        history.add_booked(site, &booking, days);
+    }
     for run in forecasts.iter().filter_map(|run| forecast_run(run).ok()) {
         days.add_written(run.span());
     }
@@ -92,7 +94,11 @@ pub(crate) fn insert(
     batch: &mut v1::IngestRequest,
     received: Option<i64>,
 ) -> Result<Outcome, Status> {
-    at_most("runs in a batch", batch.actuals.len() + batch.forecasts.len(), MOST_BATCH_RUNS)?;
+    at_most(
+        "runs in a batch",
+        batch.actuals.len() + batch.forecasts.len() + batch.availability.len(),
+        MOST_BATCH_RUNS,
+    )?;
     at_most("values in a batch", count(batch), MOST_BATCH_VALUES)?;
     let intervals = |actual: &v1::ActualRun| {
         let resolution = history.site(history.number(&actual.site).ok()?).site.resolution;
@@ -101,24 +107,57 @@ pub(crate) fn insert(
     at_most("measurement intervals in a batch", batch.actuals.iter().filter_map(intervals).sum(), MOST_BATCH_VALUES)?;
 
     let (mut outcome, keeps_sound_runs) = (Outcome::default(), batch.keep_sound_runs);
-    let mut write = |list: &str, index: usize, site: &str, checked: Result<Run, FieldError>| {
-        let written = checked.map_err(Status::from).and_then(|run| Ok((history.insert(&run)?, run.span().end)));
-        match written.map_err(|status| within(list, index, status)) {
-            Ok((changes, end)) => {
-                (outcome.is_change, outcome.newest) = (outcome.is_change || changes.any, outcome.newest.max(end));
-                Ok(true)
-            }
-            Err(status) if keeps_sound_runs => {
-                let cause = status.message().chars().take(LONGEST_CAUSE).collect();
-                outcome.refused.push(v1::RefusedRun { site: site.chars().take(LONGEST_NAME).collect(), cause });
-                Ok(false)
-            }
-            Err(status) => Err(status),
+    let mut note = |list: &str, index: usize, site: &str, written: Result<(Changes, i64), Status>| match written
+        .map_err(|status| within(list, index, status))
+    {
+        Ok((changes, end)) => {
+            (outcome.is_change, outcome.newest) = (outcome.is_change || changes.any, outcome.newest.max(end));
+            Ok(true)
         }
+        Err(status) if keeps_sound_runs => {
+            let cause = status.message().chars().take(LONGEST_CAUSE).collect();
+            outcome.refused.push(v1::RefusedRun { site: site.chars().take(LONGEST_NAME).collect(), cause });
+            Ok(false)
+        }
+        Err(status) => Err(status),
     };
-    keep_where(&mut batch.forecasts, |index, run| write("forecasts", index, &run.site, forecast_run(run)))?;
-    keep_where(&mut batch.actuals, |index, run| write("actuals", index, &run.site, actual_run(run, received)))?;
+    keep_where(&mut batch.availability, |index, entry| note("availability", index, &entry.site, book(history, entry)))?;
+    keep_where(&mut batch.forecasts, |index, run| {
+        note("forecasts", index, &run.site, write(history, forecast_run(run)))
+    })?;
+    keep_where(&mut batch.actuals, |index, run| {
+        note("actuals", index, &run.site, write(history, actual_run(run, received)))
+    })?;
     Ok(outcome)
+}
+
+/// Stores a run, and gives what that changed and where the run ends.
+fn write(history: &mut History, run: Result<Run, FieldError>) -> Result<(Changes, i64), Status> {
+    let run = run?;
+    Ok((history.insert(&run)?, run.span().end))
+}
+
+fn book(history: &mut History, entry: &v1::Availability) -> Result<(Changes, i64), Status> {
+    let booking = booking(entry)?;
+    // Retention deletes a record by this time, and a lasting change must not go.
+    Ok((history.book(&entry.site, booking)?, booking.span.end.min(*fields::TIMES.end())))
+}
+
+fn booking(entry: &v1::Availability) -> Result<Booking, FieldError> {
+    Ok(Booking { known: fields::issue_time(required("issue_time", entry.issue_time)?)?, ..derate(entry)? })
+}
+
+/// An availability, whenever it became known.
+pub(super) fn derate(entry: &v1::Availability) -> Result<Booking, FieldError> {
+    let start = fields::instant("start", entry.start)?;
+    let end = entry.end.map_or(Ok(Booking::LASTING), |_| fields::instant("end", entry.end))?;
+    if end <= start {
+        return Err(FieldError::new("end", "must be after the start"));
+    }
+    if let Some(mw) = entry.available_mw.filter(|mw| !(0.0..=1e9).contains(mw)) {
+        return Err(FieldError::new("available_mw", format!("{mw} is not from 0 to 1e9")));
+    }
+    Ok(Booking { span: Span { start, end }, known: i64::MIN, available_mw: entry.available_mw })
 }
 
 fn keep_where<T>(runs: &mut Vec<T>, mut is_kept: impl FnMut(usize, &T) -> Result<bool, Status>) -> Result<(), Status> {
@@ -138,7 +177,16 @@ fn forecast_run(forecast: &v1::ForecastRun) -> Result<Run<'_>, FieldError> {
         forecast_run::Known::IssueTime(time) => Known::At(fields::issue_time(time)?),
         forecast_run::Known::Lead(lead) => Known::Ahead(fields::duration("lead", Some(lead), 0..=3660 * DAY)?),
     };
-    let run = run(&forecast.site, forecast.start, forecast.step, &forecast.values_mw, RunKind::Forecast(known))?;
+    if forecast.source.len() > LONGEST_NAME {
+        return Err(FieldError::new(
+            "source",
+            format!("has {} bytes, not up to {LONGEST_NAME}", forecast.source.len()),
+        ));
+    }
+    let refusal = |chance| FieldError::new("level", format!("{chance} is not from 0.0001 to 0.9999; a P10 is 0.1"));
+    let level = forecast.level.map(|chance| Level::new(chance).ok_or_else(|| refusal(chance))).transpose()?;
+    let kind = RunKind::Forecast(Issuer { source: &forecast.source, level, known });
+    let run = run(&forecast.site, forecast.start, forecast.step, &forecast.values_mw, kind)?;
     Ok(Run { is_suspect: forecast.suspect, ..run })
 }
 
@@ -147,7 +195,7 @@ fn run<'a>(
     start: Option<prost_types::Timestamp>,
     step: Option<prost_types::Duration>,
     values_mw: &'a [f64],
-    kind: RunKind,
+    kind: RunKind<'a>,
 ) -> Result<Run<'a>, FieldError> {
     let (start, step) = (fields::instant("start", start)?, fields::duration("step", step, MINUTE..=DAY)?);
     if !fields::TIMES.contains(&(start + step * values_mw.len() as i64)) {

@@ -7,16 +7,18 @@ use headroom_proto::{FieldError, required};
 use tonic::Status;
 
 use super::fields::{self, at_most, within};
-use crate::history::History;
+use super::points;
+use crate::history::{Booking, History};
 use crate::papers::Model;
 use crate::time::{DAY, HORIZON, HOUR, Span, timestamp};
 use crate::view::Kind;
 
 pub(super) const MOST_QUERIES: usize = 10_000;
-const MOST_POINTS: usize = 1_000;
+pub(super) const MOST_POINTS: usize = 1_000;
 const MOST_POINTS_IN_ALL: usize = 1_000_000;
 const MOST_HOURS: usize = 1_000;
 const MOST_PERIODS: usize = 1_000;
+const MOST_DERATES: usize = 1_000;
 const MOST_COVARIANCES: usize = 4_000_000;
 
 /// A checked `QueryScope`.
@@ -27,6 +29,7 @@ pub(crate) struct Scope {
     pub(crate) is_urgent: bool,
     /// Site numbers.
     pub(crate) sites: Vec<usize>,
+    pub(crate) derates: Vec<(usize, Booking)>,
 }
 
 impl Scope {
@@ -40,7 +43,13 @@ impl Scope {
             Ok(_) => Err(FieldError::new(format!("scope.sites[{index}]"), format!("{name:?} is listed twice")).into()),
             Err(status) => Err(within("scope.sites", index, status)),
         };
+        at_most("scope.derates", scope.derates.len(), MOST_DERATES)?;
+        let derate = |(index, entry): (usize, &v1::Availability)| {
+            let checked = history.generator(&entry.site).and_then(|site| Ok((site, points::derate(entry)?)));
+            checked.map_err(|status| within("scope.derates", index, status))
+        };
         Ok(Self {
+            derates: scope.derates.iter().enumerate().map(derate).collect::<Result<_, Status>>()?,
             as_of: fields::as_of(scope.as_of).map_err(|error| error.within("scope"))?,
             pinned: Some(scope.model_version).filter(|version| *version != 0),
             model: Model::named(&scope.model, scope.components).map_err(|error| error.within("scope"))?,
@@ -57,6 +66,16 @@ impl Scope {
             )));
         }
         Ok(span)
+    }
+
+    /// Site numbers with their weights, leaving out zeros.
+    pub(super) fn weights(&self, weights: &[f64]) -> Result<Vec<(usize, f64)>, FieldError> {
+        if weights.len() != self.sites.len() {
+            let cause = format!("has {} entries, but the scope has {} sites", weights.len(), self.sites.len());
+            return Err(FieldError::new("weights", cause));
+        }
+        fields::numbers("weights", weights)?;
+        Ok(self.sites.iter().copied().zip(weights.iter().copied()).filter(|(_, weight)| *weight != 0.0).collect())
     }
 
     pub(super) fn window(&self, window: Option<v1::TimeWindow>) -> Result<Span, Status> {
@@ -82,16 +101,10 @@ impl Target {
 
     pub(super) fn new(target: Option<v1::Target>, scope: &Scope) -> Result<Self, Status> {
         let target = required("target", target)?;
-        if target.weights.len() != scope.sites.len() {
-            let cause = format!("has {} entries, but the scope has {} sites", target.weights.len(), scope.sites.len());
-            return Err(FieldError::new("weights", cause).into());
-        }
-        fields::numbers("weights", &target.weights)?;
-        let weights = scope.sites.iter().copied().zip(target.weights.iter().copied());
         Ok(Self {
+            weights: scope.weights(&target.weights)?,
             kind: kind(target.kind(), target.ramp_span)?,
             window: scope.window(target.window)?,
-            weights: weights.filter(|(_, weight)| *weight != 0.0).collect(),
         })
     }
 }
@@ -103,6 +116,14 @@ fn kind(kind: TargetKind, ramp_span: Option<prost_types::Duration>) -> Result<Ki
         (_, Some(_)) => Err(FieldError::new("ramp_span", "is only for a ramp")),
         (TargetKind::Output, None) => Ok(Kind::Output),
         (TargetKind::Error, None) => Ok(Kind::Error),
+    }
+}
+
+pub(super) fn is_above(tail: Tail) -> Result<bool, FieldError> {
+    if tail == Tail::Unspecified {
+        Err(FieldError::new("tail", "must be above or below"))
+    } else {
+        Ok(tail == Tail::Above)
     }
 }
 
@@ -154,10 +175,7 @@ pub(super) fn losses(queries: Vec<v1::LossQuery>, scope: &Scope) -> Result<Vec<L
     let check = |query: v1::LossQuery| {
         fields::levels(&query.levels)?;
         fields::numbers("thresholds_mw", &query.thresholds_mw)?;
-        if query.tail() == Tail::Unspecified {
-            return Err(FieldError::new("tail", "must be above or below").into());
-        }
-        let is_above = query.tail() == Tail::Above;
+        let is_above = is_above(query.tail())?;
         Ok(LossQuery {
             target: Target::new(query.target, scope)?,
             is_above,
@@ -169,13 +187,18 @@ pub(super) fn losses(queries: Vec<v1::LossQuery>, scope: &Scope) -> Result<Vec<L
     limit_work(queries.iter().map(|query| query.target.when())).map(|()| queries)
 }
 
-pub(super) fn periods(request: &v1::GetOutlookRequest, scope: &Scope) -> Result<Vec<Span>, Status> {
-    let (start, step) = (fields::instant("start", request.start)?, fields::duration("step", request.step, 1..=DAY)?);
-    if request.periods == 0 {
+pub(super) fn periods(
+    start: Option<prost_types::Timestamp>,
+    step: Option<prost_types::Duration>,
+    periods: u32,
+    scope: &Scope,
+) -> Result<Vec<Span>, Status> {
+    let (start, step) = (fields::instant("start", start)?, fields::duration("step", step, 1..=DAY)?);
+    if periods == 0 {
         return Err(FieldError::new("periods", "must be at least 1").into());
     }
-    at_most("periods", request.periods as usize, MOST_PERIODS)?;
-    let periods = i64::from(request.periods);
+    at_most("periods", periods as usize, MOST_PERIODS)?;
+    let periods = i64::from(periods);
     scope.within_horizon("periods", Span { start, end: start + periods * step })?;
     Ok((0..periods).map(|period| Span { start: start + period * step, end: start + (period + 1) * step }).collect())
 }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::forecasts::ForecastDay;
 use super::screen::Measured;
 use super::site::Day;
-use super::{History, REACH_DAYS};
+use super::{Booking, History, REACH_DAYS};
 use crate::time::{Span, day_of};
 
 /// A prediction looks back a week from an origin, and calibration rehearses those of the last nine days.
@@ -109,6 +109,13 @@ impl History {
         if let Some(rerated) = self.numbers.get(name).and_then(|&number| self.site(number).days_to_rerate(capacity_mw))
         {
             days.add_around(rerated);
+        }
+    }
+
+    /// Adds the days that a booking would screen again.
+    pub(crate) fn add_booked(&self, name: &str, booking: &Booking, days: &mut Days) {
+        if let Some(booked) = self.numbers.get(name).and_then(|&number| self.site(number).days_to_book(booking)) {
+            days.add_around(booked);
         }
     }
 

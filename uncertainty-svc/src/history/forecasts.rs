@@ -1,29 +1,64 @@
-//! One site's forecasts, each value with the time from which it was known.
+//! One site's forecasts, by source and level, each value with the time from which it was known.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use headroom_stats::normal;
 use serde::{Deserialize, Serialize};
 
-use super::issues::{DayIssues, Issue, Known};
+use super::combination::{MOST_SOURCES, Opinions};
+use super::issues::{DayIssues, Issue};
 use super::norms::Plausible;
 use super::paged::Daily;
-use super::{Changes, REACH_DAYS};
+use super::{Changes, Issuer, REACH_DAYS};
 use crate::time::{DAY, Grid, Span, day_of};
 
-/// The most grids that one site's forecasts may lie on.
-pub(super) const MOST_GRIDS: usize = 24;
+/// The most grids that one source's forecasts of one level may lie on.
+const MOST_GRIDS: usize = 24;
+/// The most levels of one source's quantiles.
+const MOST_LEVELS: usize = 21;
 /// Calibration scores the last days again after a restart, so their issues stay whole.
 const WHOLE_DAYS: i64 = 3;
 
 /// A forecast of the mean over some span.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Forecast {
     /// Interpolated between midpoints where the forecast is coarser than the span.
     pub(crate) mw: f64,
     /// The same without interpolation.
     pub(crate) stepped_mw: f64,
-    known: i64,
+    pub(crate) known: i64,
+}
+
+impl Forecast {
+    #[inline]
+    pub(super) fn times(self, factor: f64) -> Self {
+        Self { mw: factor * self.mw, stepped_mw: factor * self.stepped_mw, ..self }
+    }
+}
+
+/// The level of a quantile, in hundredths of a percent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Level(u16);
+
+impl Level {
+    const MEDIAN: Self = Self(5000);
+
+    pub(crate) fn new(chance: f64) -> Option<Self> {
+        (0.0001..=0.9999).contains(&chance).then(|| Self((1e4 * chance).round() as u16))
+    }
+
+    pub(super) fn chance(self) -> f64 {
+        f64::from(self.0) / 1e4
+    }
+}
+
+/// Whose forecasts a layer holds, and which.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) struct Track {
+    source: usize,
+    /// `None` for a point forecast.
+    level: Option<Level>,
 }
 
 /// Which values a look-up may use: the plausible ones that are known at `as_of`.
@@ -33,9 +68,10 @@ pub(super) struct Sieve {
     pub(super) plausible: Plausible,
 }
 
-/// The forecasts that lie on one grid, by the day on which their intervals begin.
+/// The forecasts of one track that lie on one grid, by the day on which their intervals begin.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Layer {
+    track: Track,
     grid: Grid,
     /// The latest day on which a run has begun, which is about the present.
     newest_day: i64,
@@ -93,26 +129,80 @@ impl Layer {
     }
 }
 
-/// One day's issues on each grid, as they are stored.
-pub(super) type ForecastDay = Vec<(Grid, Arc<DayIssues>)>;
+/// One day's issues in each layer, as they are stored.
+pub(super) type ForecastDay = Vec<(Track, Grid, Arc<DayIssues>)>;
 
-/// The layers, finest first. A method that writes adds the days that it changed to `changed`.
+/// A method that writes adds the days that it changed to `changed`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Forecasts(Vec<Layer>);
+pub(super) struct Forecasts {
+    /// In the order in which they came.
+    pub(super) sources: Arc<Vec<String>>,
+    /// By track, and then finest first.
+    layers: Vec<Layer>,
+}
+
+/// The most recently issued forecast that covers `span`. The finer wins a tie.
+#[inline]
+fn newest<'a>(layers: impl Iterator<Item = &'a Layer>, span: Span, sieve: &Sieve) -> Option<Forecast> {
+    let mut best: Option<Forecast> = None;
+    for layer in layers {
+        if let Some(forecast) = layer.over(span, sieve)
+            && best.is_none_or(|best| forecast.known > best.known)
+        {
+            best = Some(forecast);
+        }
+    }
+    best
+}
 
 impl Forecasts {
-    /// The most recently issued forecast that covers `span`. The finer wins a tie.
+    /// The layers that give point forecasts. A median does, unless its source has a point forecast as new.
     #[inline]
-    pub(super) fn over(&self, span: Span, sieve: &Sieve) -> Option<Forecast> {
-        let mut best: Option<Forecast> = None;
-        for layer in &self.0 {
-            if let Some(forecast) = layer.over(span, sieve)
-                && best.is_none_or(|best| forecast.known > best.known)
-            {
-                best = Some(forecast);
-            }
-        }
-        best
+    fn points(&self) -> impl Iterator<Item = &Layer> {
+        self.layers.iter().filter(|layer| layer.track.level.is_none_or(|level| level == Level::MEDIAN))
+    }
+
+    #[inline]
+    pub(super) fn of_source(&self, source: usize, span: Span, sieve: &Sieve) -> Option<Forecast> {
+        newest(self.points().filter(|layer| layer.track.source == source), span, sieve)
+    }
+
+    pub(super) fn opinions(&self, span: Span, sieve: &Sieve) -> Opinions {
+        std::array::from_fn(|source| self.of_source(source, span, sieve))
+    }
+
+    /// The plain mean of the sources' forecasts, which needs no fit.
+    pub(super) fn mean_mw(&self, span: Span, sieve: &Sieve) -> Option<f64> {
+        let heard = (0..self.sources.len()).filter_map(|source| self.of_source(source, span, sieve));
+        let (sum, count) = heard.fold((0.0, 0.0), |(sum, count), forecast| (sum + forecast.mw, count + 1.0));
+        (count > 0.0).then_some(sum / count)
+    }
+
+    pub(super) fn has_quantiles(&self) -> bool {
+        self.layers.iter().any(|layer| layer.track.level.is_some_and(|level| level != Level::MEDIAN))
+    }
+
+    /// A source's quantiles, at rising levels.
+    pub(super) fn quantiles(
+        &self,
+        source: usize,
+        span: Span,
+        sieve: Sieve,
+    ) -> impl DoubleEndedIterator<Item = (Level, Forecast)> {
+        let tracks =
+            self.layers.chunk_by(|a, b| a.track == b.track).filter(move |layers| layers[0].track.source == source);
+        tracks.filter_map(move |layers| Some((layers[0].track.level?, newest(layers.iter(), span, &sieve)?)))
+    }
+
+    /// The deviation of a Gaussian through a source's outermost quantiles, or through its only one and its forecast.
+    pub(super) fn band(&self, source: usize, span: Span, sieve: &Sieve) -> Option<Forecast> {
+        let mut quantiles = self.quantiles(source, span, *sieve);
+        let (low_level, low) = quantiles.next()?;
+        let (high_level, high) =
+            quantiles.next_back().or_else(|| Some((Level::MEDIAN, self.of_source(source, span, sieve)?)))?;
+        let scores = normal::quantile(high_level.chance()) - normal::quantile(low_level.chance());
+        // Some vendors name a level by the chance of exceeding it, which turns the band over.
+        (low_level != high_level).then(|| Forecast { mw: ((high.mw - low.mw) / scores).abs(), ..high })
     }
 
     /// The start and the value of the first interval in `span` whose newest issue does not pass the sieve.
@@ -124,27 +214,43 @@ impl Forecasts {
                 (!is_used).then(|| (layer.grid.span(index).start, newest.mw))
             })
         };
-        self.0.iter().filter_map(rejected).min_by_key(|(start, _)| *start)
+        self.points().filter_map(rejected).min_by_key(|(start, _)| *start)
     }
 
-    /// Stores a run, unless it would need one grid too many.
+    /// The place of a layer, which is added unless that would be one too many.
+    fn place(&mut self, name: &str, level: Option<Level>, first: Span) -> Result<usize, String> {
+        let source = self.sources.iter().position(|known| known == name).unwrap_or(self.sources.len());
+        let (track, grid) = (Track { source, level }, Grid::through(first.start, first.length()));
+        let place = match self.layers.binary_search_by_key(&(track, grid), |layer| (layer.track, layer.grid)) {
+            Ok(place) => return Ok(place),
+            Err(place) => place,
+        };
+        let tracks = || self.layers.iter().map(|layer| layer.track).chain([track]).filter(|it| it.source == source);
+        if source == MOST_SOURCES {
+            return Err(format!("{name:?} would be one more than the {MOST_SOURCES} sources that a site may have"));
+        } else if tracks().filter(|other| *other == track).count() > MOST_GRIDS {
+            return Err(format!("the site's forecasts already have {MOST_GRIDS} combinations of step and alignment"));
+        } else if tracks().filter_map(|track| track.level).collect::<BTreeSet<_>>().len() > MOST_LEVELS {
+            return Err(format!("the source already gives the site {MOST_LEVELS} levels"));
+        }
+        if source == self.sources.len() {
+            Arc::make_mut(&mut self.sources).push(name.into());
+        }
+        self.layers.insert(place, Layer { track, grid, newest_day: day_of(first.start), days: Daily::default() });
+        Ok(place)
+    }
+
+    /// Stores a run.
     pub(super) fn insert(
         &mut self,
         first: Span,
         values_mw: &[f64],
-        known: Known,
+        Issuer { source, level, known }: Issuer,
         changed: &mut BTreeSet<i64>,
-    ) -> Option<Changes> {
-        let grid = Grid::through(first.start, first.length());
-        let place = match self.0.binary_search_by_key(&grid, |layer| layer.grid) {
-            Ok(place) => place,
-            Err(_) if self.0.len() == MOST_GRIDS => return None,
-            Err(place) => {
-                self.0.insert(place, Layer { grid, newest_day: day_of(first.start), days: Daily::default() });
-                place
-            }
-        };
-        let (layer, mut changes) = (&mut self.0[place], Changes::default());
+    ) -> Result<Changes, String> {
+        let place = self.place(source, level, first)?;
+        let (layer, mut changes) = (&mut self.layers[place], Changes::default());
+        let grid = layer.grid;
         layer.newest_day = layer.newest_day.max(day_of(first.start));
         let (mut index, mut rest) = (grid.index(first.start), values_mw);
         while !rest.is_empty() {
@@ -156,12 +262,12 @@ impl Forecasts {
             changes += today_changes;
             (index, rest) = (index + today.len() as i64, later);
         }
-        Some(changes)
+        Ok(changes)
     }
 
     /// Thins the old and crowded days that a write to `span` has in memory.
     pub(super) fn thin(&mut self, span: Span, changed: &mut BTreeSet<i64>) {
-        for layer in &mut self.0 {
+        for layer in &mut self.layers {
             let days = day_of(span.start) - REACH_DAYS..=day_of(span.end).min(layer.newest_day - WHOLE_DAYS - 1);
             let crowded = layer.days.days(days).filter(|(_, issues)| issues.is_crowded());
             let thinned: Vec<_> =
@@ -176,7 +282,7 @@ impl Forecasts {
     /// Withdraws every issue for the intervals that overlap `span`, and counts the values.
     pub(super) fn withdraw(&mut self, span: Span, changed: &mut BTreeSet<i64>) -> u64 {
         let mut withdrawn = 0;
-        for layer in &mut self.0 {
+        for layer in &mut self.layers {
             for index in layer.grid.covering(span) {
                 let day = day_of(layer.grid.span(index).start);
                 if let Some(issues) = layer.days.get_mut(day) {
@@ -190,7 +296,7 @@ impl Forecasts {
 
     /// The longest step of any grid.
     pub(super) fn coarsest_step(&self) -> i64 {
-        self.0.last().map_or(0, |layer| layer.grid.step)
+        self.layers.iter().map(|layer| layer.grid.step).max().unwrap_or(0)
     }
 
     /// The end of the last interval that is forecast.
@@ -199,16 +305,16 @@ impl Forecasts {
             let mut indices = layer.days.days(i64::MIN..=i64::MAX).flat_map(|(day, _)| layer.indices_on(day));
             Some(layer.grid.span(indices.rfind(|&index| layer.at(index, sieve).is_some())?).end)
         };
-        self.0.iter().filter_map(end).max()
+        self.points().filter_map(end).max()
     }
 
     pub(super) fn on(&self, day: i64) -> ForecastDay {
-        self.0.iter().filter_map(|layer| Some((layer.grid, layer.days.on(day)?.clone()))).collect()
+        self.layers.iter().filter_map(|layer| Some((layer.track, layer.grid, layer.days.on(day)?.clone()))).collect()
     }
 
     pub(super) fn restore(&mut self, day: i64, stored: ForecastDay) {
-        for (grid, issues) in stored {
-            if let Some(layer) = self.0.iter_mut().find(|layer| layer.grid == grid) {
+        for (track, grid, issues) in stored {
+            if let Some(layer) = self.layers.iter_mut().find(|layer| (layer.track, layer.grid) == (track, grid)) {
                 *layer.days.get_mut(day) = Some(issues);
             }
         }
@@ -216,6 +322,6 @@ impl Forecasts {
 
     /// Lets go of one day, and counts its values.
     pub(super) fn release(&mut self, day: i64) -> u64 {
-        self.0.iter_mut().filter_map(|layer| layer.days.take(day)).map(|issues| issues.points).sum()
+        self.layers.iter_mut().filter_map(|layer| layer.days.take(day)).map(|issues| issues.points).sum()
     }
 }

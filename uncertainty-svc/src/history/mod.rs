@@ -1,9 +1,12 @@
 //! The sites and their points, in memory. A copy is cheap, and is not affected by later writes.
 
+mod availability;
+mod combination;
 mod days;
 mod doubt;
 mod forecasts;
 mod issues;
+mod lens;
 mod norms;
 mod paged;
 mod screen;
@@ -17,10 +20,13 @@ use headroom_proto::v1::{Quantity, Voiding};
 use serde::{Deserialize, Serialize};
 use tonic::Status;
 
+pub(crate) use self::availability::Booking;
+pub(crate) use self::combination::{AtLead, Combination, MOST_SOURCES, Opinions, Weighing, disagreement_mw};
 pub(crate) use self::days::{Days, StoredDay};
 pub(crate) use self::doubt::Doubt;
-pub(crate) use self::forecasts::Forecast;
+pub(crate) use self::forecasts::Level;
 pub(crate) use self::issues::Known;
+pub(crate) use self::lens::Consensus;
 pub(crate) use self::site::{Evidence, SiteHistory};
 use crate::time::Span;
 
@@ -59,7 +65,7 @@ pub(crate) struct Run<'a> {
     /// The first value's interval.
     pub(crate) first: Span,
     pub(crate) values_mw: &'a [f64],
-    pub(crate) kind: RunKind,
+    pub(crate) kind: RunKind<'a>,
     /// Its feeder marks it as bad.
     pub(crate) is_suspect: bool,
 }
@@ -71,13 +77,21 @@ impl Run<'_> {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum RunKind {
+pub(crate) enum RunKind<'a> {
     /// `received` is when it reached a service that runs by the wall clock.
     Actual {
         is_capped: bool,
         received: Option<i64>,
     },
-    Forecast(Known),
+    Forecast(Issuer<'a>),
+}
+
+/// Who made a forecast, of which quantile if any, and when.
+#[derive(Clone, Copy)]
+pub(crate) struct Issuer<'a> {
+    pub(crate) source: &'a str,
+    pub(crate) level: Option<Level>,
+    pub(crate) known: Known,
 }
 
 /// What a write did.
@@ -187,7 +201,7 @@ impl History {
         let (site, changed) = (Arc::make_mut(&mut self.sites[number]), &mut self.changed);
         let changes = match run.kind {
             RunKind::Actual { is_capped, received } => site.insert_actuals(run, is_capped, received, changed),
-            RunKind::Forecast(known) => site.insert_forecasts(run, known, changed),
+            RunKind::Forecast(issuer) => site.insert_forecasts(run, issuer, changed),
         };
         let changes = changes.map_err(|cause| Status::invalid_argument(format!("site {:?}: {cause}", run.site)))?;
         site.points += changes.added;
@@ -195,6 +209,29 @@ impl History {
             site.forecasts.thin(run.span(), changed);
         }
         Ok(changes)
+    }
+
+    /// Stores what is available of a site.
+    pub(crate) fn book(&mut self, name: &str, booking: Booking) -> Result<Changes, Status> {
+        let number = self.generator(name)?;
+        if self.sites[number].bookings.len() >= availability::MOST_BOOKINGS {
+            let most = availability::MOST_BOOKINGS;
+            return Err(Status::resource_exhausted(format!(
+                "site {name:?} already holds {most} changes in availability"
+            )));
+        }
+        Ok(Arc::make_mut(&mut self.sites[number]).book(booking, &mut self.changed))
+    }
+
+    /// The number of a site that can have an availability.
+    pub(crate) fn generator(&self, name: &str) -> Result<usize, Status> {
+        let number = self.number(name)?;
+        match self.sites[number].quantity() {
+            Quantity::Load => {
+                Err(Status::invalid_argument(format!("site {name:?} is a load, which has no availability")))
+            }
+            _ => Ok(number),
+        }
     }
 
     /// Voids or restores a span of a site's points, and counts them.

@@ -34,7 +34,7 @@ impl Verdict {
 pub(crate) struct Measured {
     /// NaN in a cell that holds none.
     pub(crate) mw: f64,
-    /// The value minus the last forecast known by the interval's end; NaN if there was none.
+    /// The value minus the mean of the sources' last forecasts known by the interval's end; NaN if there was none.
     pub(crate) error_mw: f32,
     pub(crate) is_capped: bool,
     pub(crate) verdict: Verdict,
@@ -94,8 +94,8 @@ impl Screen {
         screen
     }
 
-    /// Gives the next reading its verdict.
-    pub(super) fn judge(&mut self, index: i64, cell: &mut Measured) {
+    /// Gives the next reading its verdict. One that `is_explained` is not taken for a jump or a frozen run.
+    pub(super) fn judge(&mut self, index: i64, cell: &mut Measured, is_explained: bool) {
         if !cell.is_screened() {
             return;
         }
@@ -103,17 +103,17 @@ impl Screen {
         (self.believed, self.previous) = (self.believed.filter(is_recent), self.previous.filter(is_recent));
         let is_repeat = self.previous.is_some_and(|(_, previous)| previous.mw == cell.mw);
         self.repeats = if is_repeat { self.repeats + 1 } else { 1 };
-        cell.verdict = self.verdict(index, cell);
+        cell.verdict = self.verdict(index, cell, is_explained);
         self.previous = Some((index, *cell));
         if cell.is_believed() {
             self.believed = self.previous;
         }
     }
 
-    fn verdict(&self, index: i64, cell: &Measured) -> Verdict {
+    fn verdict(&self, index: i64, cell: &Measured, is_explained: bool) -> Verdict {
         if !self.yardstick.plausible(self.believed.map_or(0.0, |(_, believed)| believed.mw)).contains(cell.mw) {
             Verdict::OutOfRange
-        } else if cell.is_capped {
+        } else if cell.is_capped || is_explained {
             Verdict::Sound
         } else if self.is_frozen(cell) {
             Verdict::Frozen

@@ -1,10 +1,14 @@
 //! One site's actuals and forecasts, and what can be read from them. A suspect value reads as a missing one.
 
+use std::sync::Arc;
+
 use headroom_proto::v1::Quantity;
 use serde::{Deserialize, Serialize};
 
 use super::Site;
-use super::forecasts::{Forecast, Forecasts, Sieve};
+use super::availability::Bookings;
+use super::forecasts::{Forecasts, Sieve};
+use super::lens::Lens;
 use super::norms::{Figures, NORM_DAYS, Norms, Yardstick};
 use super::paged::{Daily, Paged};
 use super::screen::{Measured, Verdict};
@@ -53,6 +57,9 @@ pub(crate) struct SiteHistory {
     #[serde(skip)]
     pub(super) actuals: Paged<Measured, 512>,
     pub(super) forecasts: Forecasts,
+    pub(super) bookings: Arc<Bookings>,
+    #[serde(skip)]
+    pub(super) lens: Lens,
     pub(super) days: Daily<Day>,
     pub(super) points: u64,
     /// When a reading last arrived before its time, and the start of its interval.
@@ -61,9 +68,21 @@ pub(crate) struct SiteHistory {
 
 impl SiteHistory {
     pub(super) fn new(site: Site) -> Self {
-        let (actuals, forecasts, days) = Default::default();
+        let (actuals, forecasts, bookings, lens, days) = Default::default();
         let rating_mw = site.capacity_mw.filter(|mw| *mw > 0.0);
-        Self { site, is_retired: false, rating_mw, grid: None, actuals, forecasts, days, points: 0, early: None }
+        Self {
+            site,
+            is_retired: false,
+            rating_mw,
+            grid: None,
+            actuals,
+            forecasts,
+            bookings,
+            lens,
+            days,
+            points: 0,
+            early: None,
+        }
     }
 
     #[inline]
@@ -120,7 +139,7 @@ impl SiteHistory {
     }
 
     /// The last interval up to `index` that was measured with no cap.
-    pub(crate) fn last_available(&self, index: i64) -> Option<i64> {
+    pub(super) fn last_available(&self, index: i64) -> Option<i64> {
         self.actuals.last_up_to(index, Measured::is_available)
     }
 
@@ -134,14 +153,18 @@ impl SiteHistory {
         self.age(as_of).is_none_or(|age| age > self.site.resolution + 10 * MINUTE)
     }
 
-    #[inline]
-    pub(crate) fn forecast_over(&self, span: Span, as_of: i64) -> Option<Forecast> {
-        self.forecasts.over(span, &self.sieve(as_of))
+    /// The names of its forecasts' sources, by number.
+    pub(crate) fn sources(&self) -> &[String] {
+        &self.forecasts.sources
     }
 
     #[inline]
-    pub(crate) fn forecast(&self, index: i64, as_of: i64) -> Option<Forecast> {
-        self.forecast_over(self.grid().span(index), as_of)
+    pub(crate) fn has_several_sources(&self) -> bool {
+        self.forecasts.sources.len() > 1
+    }
+
+    pub(crate) fn has_quantiles(&self) -> bool {
+        self.forecasts.has_quantiles()
     }
 
     pub(crate) fn forecast_reach(&self, as_of: i64) -> Option<i64> {
@@ -178,6 +201,9 @@ impl SiteHistory {
             } else if !plausible.contains(cell.mw) {
                 outliers.push(index);
                 continue;
+            }
+            if self.is_explained_by_booking(index, cell.mw) {
+                (last, departure) = (None, None);
             }
             if let Some((then, earlier_mw)) = last.replace((index, cell.mw))
                 && (cell.mw - earlier_mw).abs() > jump_mw

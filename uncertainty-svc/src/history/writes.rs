@@ -4,14 +4,14 @@
 
 use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
 
-use super::forecasts::MOST_GRIDS;
-use super::issues::{Known, WITHDRAWN};
+use super::issues::WITHDRAWN;
 use super::norms::{NORM_DAYS, Norms};
 use super::screen::{self, Measured, Screen, Verdict};
 use super::site::SiteHistory;
-use super::{Changes, Run};
-use crate::time::{DAY, Grid, MINUTE, Span, day_of, timestamp};
+use super::{Booking, Changes, Issuer, Run};
+use crate::time::{DAY, Grid, HOUR, MINUTE, Span, day_of, timestamp};
 
 /// How far a feeder's clock may run ahead of the service's.
 const CLOCK_SKEW: i64 = MINUTE;
@@ -102,14 +102,12 @@ impl SiteHistory {
     pub(super) fn insert_forecasts(
         &mut self,
         run: &Run,
-        known: Known,
+        issuer: Issuer,
         changed: &mut BTreeSet<i64>,
     ) -> Result<Changes, String> {
         let withdrawn = run.is_suspect.then(|| vec![WITHDRAWN; run.values_mw.len()]);
-        let changes = self.forecasts.insert(run.first, withdrawn.as_deref().unwrap_or(run.values_mw), known, changed);
-        let changes = changes.ok_or_else(|| {
-            format!("the site's forecasts already have {MOST_GRIDS} combinations of step and alignment")
-        })?;
+        let changes =
+            self.forecasts.insert(run.first, withdrawn.as_deref().unwrap_or(run.values_mw), issuer, changed)?;
         if changes.any {
             self.follow_forecasts(run.span(), run.first.length(), changed);
         }
@@ -157,6 +155,32 @@ impl SiteHistory {
                 self.days.get_mut(day).iter_mut().for_each(|day| day.figures = None);
             }
             self.rescreen(self.indices_on(*days.start()).start..self.indices_on(*days.end()).end, true, changed);
+        }
+    }
+
+    /// The days whose verdicts a booking may change.
+    pub(super) fn days_to_book(&self, booking: &Booking) -> Option<RangeInclusive<i64>> {
+        let (newest, _) = self.days.days(i64::MIN..=i64::MAX).next_back()?;
+        let (first, last) =
+            (day_of(booking.span.start.max(booking.known - HOUR)), newest.min(day_of(booking.span.end) + 1));
+        (first <= last).then(|| first.max(last - RERATED_DAYS)..=last)
+    }
+
+    pub(super) fn book(&mut self, booking: Booking, changed: &mut BTreeSet<i64>) -> Changes {
+        let changes = Arc::make_mut(&mut self.bookings).insert(booking);
+        if let Some(days) = self.days_to_book(&booking).filter(|_| changes.any) {
+            self.rescreen(self.indices_on(*days.start()).start..self.indices_on(*days.end()).end, false, changed);
+        }
+        changes
+    }
+
+    /// Whether a reading rests on the capacity in service, or that capacity has just changed, as was known by then.
+    #[inline]
+    pub(super) fn is_explained_by_booking(&self, index: i64, mw: f64) -> bool {
+        self.bookings.len() > 0 && {
+            let span = self.grid().span(index);
+            let [before, now] = [span.start - span.length(), span.end - 1].map(|time| self.bookings.at(time, span.end));
+            before != now || now.is_some_and(|available_mw| (mw - available_mw).abs() <= 0.02 * available_mw)
         }
     }
 
@@ -222,10 +246,10 @@ impl SiteHistory {
         let mut sieve = self.sieve((day + 1) * DAY);
         for (index, before) in self.readings(indices) {
             sieve.as_of = grid.span(index).end;
-            let forecast = self.forecasts.over(grid.span(index), &sieve);
-            let error_mw = forecast.map_or(f32::NAN, |forecast| (before.mw - forecast.mw) as f32);
+            let forecast_mw = self.forecasts.mean_mw(grid.span(index), &sieve);
+            let error_mw = forecast_mw.map_or(f32::NAN, |forecast_mw| (before.mw - forecast_mw) as f32);
             let mut cell = Measured { error_mw, ..before };
-            screen.judge(index, &mut cell);
+            screen.judge(index, &mut cell, self.is_explained_by_booking(index, before.mw));
             revised.extend(is_different(&before, &cell).then_some((index, cell)));
         }
         let (Some(&(first, _)), Some(&(last, _))) = (revised.first(), revised.last()) else { return false };

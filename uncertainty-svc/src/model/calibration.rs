@@ -3,17 +3,17 @@
 //! The correction changes on the hour and is a function of the data and the version alone. So a replay repeats, a
 //! restart or a replica arrives at the same answers, and a query about the past gets the correction of its day.
 
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use headroom_proto::v1::Quantity;
-use headroom_stats::{Calibrator, Coverage, Distribution, Mixture};
+use headroom_stats::{Calibrator, Coverage};
 use serde::{Deserialize, Serialize};
 
-use super::fit::scramble;
 use super::group::Group;
-use super::inputs::Recent;
 use super::knots::Knot;
-use super::site::Subject;
+use super::noise::Noise;
+use super::scored::{Scored, rank, recents};
+use super::steering::{Bearings, Probe, Steered};
 use super::version::Links;
 use crate::history::{History, quantity_name};
 use crate::time::{DAY, HOUR, MINUTE};
@@ -24,19 +24,34 @@ const RATE: f64 = 0.008;
 const LONGEST_CATCH_UP: i64 = 7 * DAY;
 const HOURS_KEPT: usize = 60;
 
+pub(super) fn knob(name: &'static str, default: f64) -> f64 {
+    static K: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("KNOB_")?.to_owned(), v.parse().ok()?))).collect()
+    });
+    K.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
+}
+
+/// A new correction has far to go, so its first steps are larger.
+pub(super) fn haste(coverage: &Coverage) -> f64 {
+    1.0 + knob("H", 3.0) / (1.0 + coverage.outcomes() as f64 / knob("N", 1000.0))
+}
+
 /// The state of every head of every group.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Calibration {
     calibrators: Vec<Vec<Calibrator>>,
     coverage: Vec<Vec<Coverage>>,
-    /// By head. Empty unless there are loads and other sites, all on one grid.
-    net_load: Vec<Coverage>,
+    /// Keeps the place in which release 0.1.0 stored the coverage of net load.
+    unused: Vec<Coverage>,
+    /// It is [stored](super::stored) apart.
+    #[serde(skip)]
+    pub(super) steered: Vec<Steered>,
 }
 
 impl Calibration {
     /// The state for `groups`, carried over from this one where `earlier` had the same group.
     fn carried(&self, earlier: &[Arc<Group>], groups: &[Arc<Group>]) -> Self {
-        let mut carried = Self::default();
+        let mut carried = Self { steered: Steered::all(groups, &self.steered), ..Self::default() };
         for group in groups {
             let place = earlier.iter().position(|earlier| earlier.key == group.key);
             let heads = group.heads.len();
@@ -47,11 +62,6 @@ impl Calibration {
                 .coverage
                 .push(place.map_or_else(|| vec![Coverage::default(); heads], |at| self.coverage[at].clone()));
         }
-        let has_load = groups.iter().any(|group| group.key.quantity() == Quantity::Load);
-        if has_load && groups.len() > 1 && groups.iter().all(|group| group.key.grid == groups[0].key.grid) {
-            carried.net_load.clone_from(&self.net_load);
-            carried.net_load.resize(groups[0].heads.len(), Coverage::default());
-        }
         carried
     }
 
@@ -60,25 +70,39 @@ impl Calibration {
         self.calibrators.get(group).map_or(&[], Vec::as_slice)
     }
 
-    /// The coverage of each sum that is scored, with its name and its lead in seconds.
-    pub(crate) fn coverage<'a>(
-        &'a self,
-        groups: &'a [Arc<Group>],
-    ) -> impl Iterator<Item = (&'static str, i64, &'a Coverage)> {
-        let totals =
-            groups.iter().zip(&self.coverage).map(|(group, heads)| (quantity_name(group.key.quantity()), group, heads));
-        let net_load = groups.first().map(|group| ("net load", group, &self.net_load));
-        net_load.into_iter().chain(totals).flat_map(|(name, group, heads)| {
+    /// The corrections of other sums in one window. See [`Bearings::new`].
+    pub(crate) fn bearings(&self, groups: &[Arc<Group>], noises: &[Arc<Noise>], lead: i64, span: i64) -> Bearings {
+        Bearings::new(&self.steered, groups, noises, lead, span)
+    }
+
+    /// The coverage of each sum that has a name, with that name and its lead in seconds.
+    pub(crate) fn coverage(&self, history: &History, groups: &[Arc<Group>]) -> Vec<(String, i64, &Coverage)> {
+        let mut sums: Vec<(String, &Group, Vec<&Coverage>)> = Vec::new();
+        for (group, heads) in groups.iter().zip(&self.coverage) {
+            sums.push((quantity_name(group.key.quantity()).into(), group, heads.iter().collect()));
+        }
+        for steered in &self.steered {
+            let (group, heads) =
+                (&groups[steered.group()], steered.heads.iter().map(|(_, coverage)| coverage).collect());
+            match steered.probe {
+                Probe::NetLoad => sums.insert(0, ("net load".into(), group, heads)),
+                Probe::Site(number) => sums.push((format!("site {}", history.site(number).site.name), group, heads)),
+                Probe::Pair { .. } => {}
+            }
+        }
+        let mut counts = Vec::new();
+        for (name, group, heads) in sums {
             let scored =
                 group.heads.iter().zip(heads).filter(|(head, count)| head.knot.span == 0 && count.outcomes() > 0);
-            scored.map(move |(head, coverage)| (name, head.knot.lead * group.key.grid.step, coverage))
-        })
+            counts.extend(scored.map(|(head, count)| (name.clone(), head.knot.lead * group.key.grid.step, count)));
+        }
+        counts
     }
 }
 
 /// The calibration at successive times. It is never empty.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Timeline(Vec<(i64, Arc<Calibration>)>);
+pub(super) struct Timeline(pub(super) Vec<(i64, Arc<Calibration>)>);
 
 impl Timeline {
     pub(super) fn starting(time: i64) -> Self {
@@ -126,88 +150,49 @@ impl Timeline {
 
     fn score_hour(&self, next: &mut Calibration, from: i64, history: &History, groups: &[Arc<Group>], links: &Links) {
         let most_heads = groups.iter().map(|group| group.heads.len()).max().unwrap_or(0);
+        // The shortest leads share their origins.
+        let mut origins = HashMap::new();
         for head in 0..most_heads {
-            let mut scored: Vec<(i64, usize, Scored)> = Vec::new();
+            let mut moments: BTreeMap<_, Vec<(usize, Scored)>> = BTreeMap::new();
             for (number, group) in groups.iter().enumerate() {
                 let Some(knot) = group.heads.get(head).filter(|head| head.experts.is_some()).map(|head| head.knot)
                 else {
                     continue;
                 };
                 let grid = group.key.grid;
-                // Overlapping predictions say much the same. The strides share no factor with an hour's intervals.
-                let stride = match knot {
-                    _ if grid.step > 15 * MINUTE => 1,
-                    Knot { lead: ..=3, span: 0 } => 1,
-                    Knot { span: 0, .. } => 5,
-                    _ => 7,
-                };
-                for target in (grid.index(from)..grid.index(from + HOUR)).filter(|target| target % stride == 0) {
-                    let served = self.at(grid.span(target - knot.lead).end).calibrators(number);
-                    let Some(outcome) = Scored::new(history, group, knot, target, served) else { continue };
-                    let rank = rank(&outcome.predicted, outcome.error_mw, target);
-                    next.calibrators[number][head].observe(rank, RATE);
-                    next.coverage[number][head].record(rank);
-                    scored.push((target, number, outcome));
+                for target in (grid.index(from)..grid.index(from + HOUR)).filter(|it| it % stride(grid.step, knot) == 0)
+                {
+                    let origin = target - knot.lead;
+                    let served = self.at(grid.span(origin).end).calibrators(number);
+                    let states = origins.entry((number, origin)).or_insert_with(|| recents(history, group, origin));
+                    let Some(scored) = Scored::new(history, group, (knot, target), states, served) else { continue };
+                    let (rank, coverage) =
+                        (rank(&scored.noise.total, scored.error_mw, target), &mut next.coverage[number][head]);
+                    next.calibrators[number][head]
+                        .observe(rank, knob("R", RATE) * if knob("G", 1.0) > 0.0 { haste(coverage) } else { 1.0 });
+                    coverage.record(rank);
+                    moments.entry((grid, target)).or_default().push((number, scored));
                 }
             }
-            if let Some(coverage) = next.net_load.get_mut(head).filter(|_| groups[0].heads[head].knot.span == 0) {
-                scored.sort_by_key(|(target, ..)| *target);
-                let lead = groups[0].heads[head].knot.lead * groups[0].key.grid.step;
-                for parts in scored.chunk_by(|a, b| a.0 == b.0) {
-                    coverage.record(net_load_rank(parts, groups, |a, b| links.between(a, b, lead)));
+            for (&(grid, target), parts) in &moments {
+                let lead = groups[parts[0].0].heads[head].knot.lead;
+                let served = &self.at(grid.span(target - lead).end).steered;
+                for (steered, served) in next.steered.iter_mut().zip(served) {
+                    if let Some((stretch, _)) = served.heads.get(head) {
+                        steered.observe((head, target), stretch, parts, |a, b| links.between(a, b, lead * grid.step));
+                    }
                 }
             }
         }
     }
 }
 
-fn net_load_rank(parts: &[(i64, usize, Scored)], groups: &[Arc<Group>], link: impl Fn(usize, usize) -> f64) -> f64 {
-    let sign = |number: usize| if groups[number].key.quantity() == Quantity::Load { 1.0 } else { -1.0 };
-    let mut terms: Vec<_> = parts.iter().map(|(_, number, part)| (sign(*number), &part.predicted)).collect();
-    let mean = terms.iter().map(|(sign, predicted)| sign * predicted.mean()).sum();
-    Links::correlate(&mut terms, |a, b| link(parts[a].1, parts[b].1));
-    let error_mw = parts.iter().map(|(_, number, part)| sign(*number) * part.error_mw).sum();
-    rank(&Mixture::sum_about(mean, &terms), error_mw, parts[0].0)
-}
-
-/// The chance of being under the outcome. On a point mass, such as no wind at all, it is spread over the jump.
-fn rank(predicted: &Mixture, outcome: f64, seed: i64) -> f64 {
-    let (under, up_to) = (predicted.cdf(outcome - 1e-7), predicted.cdf(outcome + 1e-7));
-    under + scramble(seed) * (up_to - under)
-}
-
-/// A past prediction of a group's total error, beside what came.
-pub(super) struct Scored {
-    pub(super) predicted: Mixture,
-    pub(super) error_mw: f64,
-}
-
-impl Scored {
-    /// Members that were missing or capped at either end are left out of both.
-    pub(super) fn new(
-        history: &History,
-        group: &Group,
-        knot: Knot,
-        target: i64,
-        calibrators: &[Calibrator],
-    ) -> Option<Self> {
-        let origin = target - knot.lead;
-        let as_of = group.key.grid.span(origin).end;
-        let (mut predictions, mut error_mw) = (Vec::with_capacity(group.members.len()), 0.0);
-        for member in 0..group.members.len() {
-            let site = history.site(group.members[member].number);
-            let base = if knot.span == 0 { Some(0.0) } else { site.available(target - knot.span).map(|cell| cell.mw) };
-            let Some((outcome, base)) = site.available(target).zip(base) else { continue };
-            let Some(recent) = Recent::at(site, origin, as_of) else { continue };
-            let (subject, recent) = (Subject { group, member, site, as_of }, Some(&recent));
-            let prediction =
-                if knot.span == 0 { subject.value(recent, target) } else { subject.ramp(recent, target, knot.span) };
-            if prediction.deviation > 0.0 {
-                error_mw += outcome.mw - base - prediction.mean;
-                predictions.push(prediction);
-            }
-        }
-        (!predictions.is_empty())
-            .then(|| Self { predicted: group.error(&predictions, target, knot.span, calibrators).total, error_mw })
+/// Overlapping predictions say much the same. The strides share no factor with an hour's intervals.
+fn stride(step: i64, knot: Knot) -> i64 {
+    match knot {
+        _ if step > 15 * MINUTE => 1,
+        Knot { lead: ..=3, span: 0 } => 1,
+        Knot { span: 0, .. } => 5,
+        _ => 7,
     }
 }

@@ -48,7 +48,7 @@ impl Origins {
         let grid = group.key.grid;
         let sites = || group.members.iter().map(|member| history.site(member.number));
         let last_known = grid.last_ended(window.end);
-        let is_measured = |index: &i64| sites().any(|site| site.available(*index).is_some());
+        let is_measured = |index: &i64| sites().any(|site| site.full(*index).is_some());
         let mut indices: Vec<i64> = (grid.index(window.start)..last_known).filter(is_measured).collect();
         // A regular stride could fall in step with the hour or the day.
         let stride = (indices.len() as f64 / most as f64).max(1.0);
@@ -137,8 +137,8 @@ pub(super) fn group(history: &History, key: GroupKey, numbers: &[usize], window:
 
 fn member(history: &History, number: usize, window: Span) -> Member {
     let site = history.site(number);
-    let seen = (site.grid().index(window.start)..=site.grid().last_ended(window.end))
-        .filter_map(|index| site.available(index));
+    let seen =
+        (site.grid().index(window.start)..=site.grid().last_ended(window.end)).filter_map(|index| site.full(index));
     let (least_mw, greatest_mw) =
         seen.fold((0.0f64, 0.0f64), |(low, high), cell| (low.min(cell.mw), high.max(cell.mw)));
     let largest_mw = greatest_mw.max(-least_mw);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use headroom_stats::{Correlation, Examples, Experts, Mixture, Rows};
+use headroom_stats::{Correlation, Distribution, Examples, Experts, FarTail, Mixture, Rows};
 
 use super::fit::Origins;
 use super::fit_site::{FEWEST_EXAMPLES, Rehearsal};
@@ -15,6 +15,8 @@ use crate::time::HOUR;
 
 /// The numbers of components that the held-out days choose from.
 const COMPONENT_COUNTS: [usize; 3] = [2, 4, 6];
+/// About the most examples that a far tail is fitted to.
+const TAIL_EXAMPLES: usize = 12_000;
 
 /// The fit of one knot of one group.
 pub(super) struct HeadFit<'a> {
@@ -76,6 +78,7 @@ impl HeadFit<'_> {
             correlation: correlation.into(),
             mean_correlation,
             scatter,
+            far_tail: experts.as_ref().map(|experts| totals.far_tail(experts, independent)),
             experts,
             inflation,
         })
@@ -140,6 +143,22 @@ struct Standardised {
 }
 
 impl Standardised {
+    /// From the outcomes beyond the experts' 2% quantiles, each measured in its own distance from 20% to 2%.
+    fn far_tail(&self, experts: &Experts, independent: f64) -> FarTail {
+        let (stride, mut excesses) = (self.training.len() / TAIL_EXAMPLES + 1, [Vec::new(), Vec::new()]);
+        for (inputs, outcome) in self.training.iter().chain(self.held_out.iter()).step_by(stride) {
+            let predicted = experts.predict(inputs);
+            let rank = predicted.cdf(outcome);
+            if rank.min(1.0 - rank) < FarTail::THRESHOLD {
+                let levels = [0.2, FarTail::THRESHOLD].map(|risk| if rank < 0.5 { risk } else { 1.0 - risk });
+                let quantiles = predicted.quantiles(&levels);
+                excesses[usize::from(rank > 0.5)].push((outcome - quantiles[1]) / (quantiles[1] - quantiles[0]));
+            }
+        }
+        let [lower, upper] = excesses;
+        FarTail::fit(lower, upper, (independent * stride as f64 / self.training.len() as f64).min(1.0))
+    }
+
     /// The mean negative log-likelihood of the held-out totals in MW, which is comparable between heads.
     fn loss(&self, experts: Option<&Experts>) -> Option<f64> {
         let experts = experts.filter(|_| !self.held_out.is_empty())?;

@@ -47,19 +47,19 @@ impl<'a> Rehearsal<'a> {
         let site = head.history.site(group.members[member].number);
         let usable = origins.recents(member).filter(|(_, recent)| recent.origin + lead <= origins.last_known);
         let as_of = |recent: &Recent| site.grid().span(recent.origin).end;
-        let probes = usable.clone().step_by(17).map(|(_, recent)| site.forecast(recent.origin + lead, as_of(recent)));
+        let probes =
+            usable.clone().step_by(17).map(|(_, recent)| site.full_forecast(recent.origin + lead, as_of(recent)));
         let (informed, all) =
             probes.fold((0.0, 0.0), |(some, all), probe| (some + f64::from(probe.is_some()), all + 1.0));
         let is_informed = informed >= INFORMED_SHARE * all;
 
         let example = |(origin, recent): (usize, &'a Recent)| {
             let (target, as_of, is_held_out) = (recent.origin + lead, as_of(recent), origins.is_held_out(origin));
-            let outcome = site.available(target)?.mw;
+            let outcome = site.full(target)?.mw;
             if span == 0 {
-                let forecast = if is_informed { Some(site.forecast(target, as_of)?) } else { None };
-                let (start, ahead) =
-                    (Start::origin(recent, is_informed), Ahead::new(site, recent, target, forecast, as_of));
-                let first_guess = ahead.reference;
+                let forecast = if is_informed { Some(site.consensus(target, as_of)?) } else { None };
+                let ahead = Ahead::new(site, recent, target, forecast, as_of);
+                let (start, first_guess) = (Start::origin(recent, &ahead), ahead.reference);
                 return (!ahead.is_dark(site)).then_some(Example {
                     origin,
                     is_held_out,
@@ -71,7 +71,7 @@ impl<'a> Rehearsal<'a> {
                 });
             }
             let subject = Subject { group, member, site, as_of };
-            let change = outcome - site.available(target - span)?.mw;
+            let change = outcome - site.full(target - span)?.mw;
             let (to, from) = (subject.centre(recent, target)?, subject.centre(recent, target - span)?);
             let (start, outcome) = (Start::predicted(&from.ahead, from.mean), from.mean + change);
             let is_dark = to.ahead.is_dark(site) && from.ahead.is_dark(site);
@@ -120,7 +120,9 @@ impl<'a> Rehearsal<'a> {
         let (mut inputs, mut sizes) = (Rows::with_capacity(SPREAD_INPUTS, count), Vec::with_capacity(count));
         for (index, example) in self.examples.iter().enumerate().filter(|(_, example)| !example.is_held_out) {
             inputs.push(assessment.spread_inputs.row(index));
-            sizes.push((example.outcome - assessment.levels[index]).abs() / size_mw + NEGLIGIBLE);
+            sizes.push(
+                (example.outcome - assessment.levels[index]).abs() / (size_mw * example.ahead.widening) + NEGLIGIBLE,
+            );
         }
         let spread = LinearFit::log_spread(&inputs, &sizes, 5.0 / self.head.independent(count));
         let standardised = inputs.iter().zip(&sizes).map(|(inputs, size)| (size / spread.at(inputs).exp()).min(15.0));
@@ -172,7 +174,7 @@ impl<'a> Rehearsal<'a> {
     ) -> impl Iterator<Item = (usize, Prediction, f64)> {
         let rows = self.examples.iter().zip(&assessment.levels).zip(assessment.spread_inputs.iter());
         rows.filter(|_| fit.spread.is_some()).map(|((example, &level), inputs)| {
-            let deviation = fit.deviation(inputs, self.member.size_mw);
+            let deviation = example.ahead.widening * fit.deviation(inputs, self.member.size_mw);
             let context = Context::new(example.recent, &example.start, &example.ahead, level, self.member.size_mw);
             (example.origin, Prediction { deviation, context, ..Prediction::default() }, example.outcome - level)
         })

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use headroom_proto::v1::Quantity;
-use headroom_stats::{Calibrator, Correlation, Distribution, Experts, Mixture, SCORES};
+use headroom_stats::{Calibrator, Correlation, Distribution, Experts, FarTail, Mixture, SCORES};
 use serde::{Deserialize, Serialize};
 
 use super::inputs::rough_log;
@@ -11,7 +11,7 @@ use super::knots::{Knot, Knots};
 use super::prior::{self, Prior};
 use super::site::{Context, Member, Prediction, SiteFit};
 use crate::history::{Evidence, SiteHistory};
-use crate::time::{DAY, Grid};
+use crate::time::{DAY, Grid, HOUR};
 
 /// The number of inputs to the conditional mixture.
 pub(super) const TOTAL_INPUTS: usize = 20;
@@ -46,6 +46,9 @@ pub(super) struct Head {
     pub(super) scatter: Arc<Mixture>,
     /// Of the total's standardised residual. `None` where there is too little to learn from.
     pub(super) experts: Option<Experts>,
+    /// The form of the total's tails past the last calibrated level. It is [stored](super::stored) apart.
+    #[serde(skip)]
+    pub(super) far_tail: Option<FarTail>,
     /// Widens the total for the uncertainty of the fit itself.
     pub(super) inflation: f64,
 }
@@ -84,6 +87,19 @@ impl Group {
         }
     }
 
+    /// A member's usual error an hour ahead, or zero if it has no fit.
+    pub(crate) fn typical_mw(&self, member: usize) -> f64 {
+        let head = self.heads.get(self.knots.blend((HOUR / self.key.grid.step) as f64, 0).heaviest());
+        head.and_then(|head| head.sites[member].as_ref()).map_or(0.0, |fit| fit.typical_mw)
+    }
+
+    /// The members with the largest usual errors first.
+    pub(super) fn by_error(&self) -> Vec<usize> {
+        let mut members: Vec<usize> = (0..self.members.len()).collect();
+        members.sort_by(|a, b| self.typical_mw(*b).total_cmp(&self.typical_mw(*a)));
+        members
+    }
+
     /// The error of these predictions for interval `target`, with the calibration of each head applied.
     pub(crate) fn error(
         &self,
@@ -102,11 +118,14 @@ impl Group {
             let deviation = totals.deviation(head.map_or(prior::CORRELATION, |head| head.mean_correlation));
             let scale = weight * deviation * head.map_or(1.0, |head| head.inflation);
             // The experts know nothing of sites on a prior.
-            let standard = match head.and_then(|head| head.experts.as_ref()).filter(|_| !totals.is_mostly_prior()) {
+            let mut standard = match head.and_then(|head| head.experts.as_ref()).filter(|_| !totals.is_mostly_prior()) {
                 Some(experts) => experts.predict(&totals.inputs(deviation, self.key.grid, target)).quantiles(&levels()),
                 None if is_negligible(deviation, totals.size_mw()) => SCORES.into(),
                 None => prior::SHAPE.quantiles(&levels()),
             };
+            if let Some(far_tail) = head.and_then(|head| head.far_tail) {
+                far_tail.extend(standard.first_chunk_mut().expect("there is a quantile for each score"));
+            }
             quantiles.iter_mut().zip(standard).for_each(|(sum, quantile)| *sum += scale * quantile);
         }
         let total = Mixture::through_quantiles(&quantiles, totals.room.0, totals.room.1);

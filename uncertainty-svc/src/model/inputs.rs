@@ -1,17 +1,19 @@
 //! What the default model knows about one site when it predicts. Training, scoring and serving all read it here.
+//!
+//! Every value is a full one: what the site would give with all its capacity in service.
 
 use std::f64::consts::{LN_2, SQRT_2};
 
 use headroom_proto::v1::Quantity;
 
-use crate::history::{Forecast, SiteHistory};
+use crate::history::{Consensus, MOST_SOURCES, SiteHistory};
 use crate::time::HOUR;
 
 /// The number of inputs to a site's mean, and how many of the first go unpenalised.
 pub(super) const MEAN_INPUTS: usize = 21;
 pub(super) const FREE_MEAN_INPUTS: usize = 3;
 /// The number of inputs to a site's spread.
-pub(super) const SPREAD_INPUTS: usize = 12;
+pub(super) const SPREAD_INPUTS: usize = 14;
 
 const DAYS: usize = 7;
 /// Past changes are taken between these lags, in intervals.
@@ -37,7 +39,7 @@ impl Days {
         let nearest = if index - origin <= per_day { 1 } else { (index - origin + per_day - 1) / per_day };
         let (mut values, mut errors) = ([f32::NAN; DAYS], [f32::NAN; DAYS]);
         for day in 0..DAYS {
-            if let Some(cell) = site.available(index - (nearest + day as i64) * per_day) {
+            if let Some(cell) = site.full(index - (nearest + day as i64) * per_day) {
                 (values[day], errors[day]) = (cell.mw as f32, cell.error_mw);
             }
         }
@@ -117,16 +119,18 @@ pub(crate) struct Recent {
     step: f32,
     /// The forecast's change over the next 3 and 12 intervals.
     near: [f32; 2],
+    /// The value minus each source's forecast, where there are several. NaN for one that has none.
+    source_errors: [f32; MOST_SOURCES],
     days: Days,
 }
 
 impl Recent {
     /// `None` unless the origin was measured with no cap.
     pub(crate) fn at(site: &SiteHistory, origin: i64, as_of: i64) -> Option<Self> {
-        let now = site.available(origin)?;
+        let now = site.full(origin)?;
         let (mut values, mut errors) = ([f32::NAN; ACTIVITY_LAGS + 2], [f32::NAN; ACTIVITY_LAGS + 2]);
         for lag in 0..ACTIVITY_LAGS + 2 {
-            if let Some(cell) = site.available(origin - lag as i64) {
+            if let Some(cell) = site.full(origin - lag as i64) {
                 (values[lag], errors[lag]) = ((cell.mw - now.mw) as f32, cell.error_mw);
             }
         }
@@ -136,13 +140,16 @@ impl Recent {
         let profile = days.profile().unwrap_or(now.mw);
         let profile_change =
             |lag: i64| Days::before(site, origin - lag, origin).profile().map_or(0.0, |then| (profile - then) as f32);
-        let forecast = site.forecast(origin, site.grid().span(origin).end);
-        let near = |ahead: i64| match (forecast, site.forecast(origin + ahead, as_of)) {
+        let forecast = site.full_forecast(origin, site.grid().span(origin).end);
+        let near = |ahead: i64| match (forecast, site.full_forecast(origin + ahead, as_of)) {
             (Some(now), Some(later)) => (later.mw - now.mw) as f32,
             _ => 0.0,
         };
+        let span = site.grid().span(origin);
+        let opinions = if site.has_several_sources() { site.opinions(span, span.end) } else { Default::default() };
         Some(Self {
             origin,
+            source_errors: opinions.map(|opinion| opinion.map_or(f32::NAN, |opinion| (now.mw - opinion.mw) as f32)),
             value: now.mw,
             changes: std::array::from_fn(|at| or_zero(values[CHANGE_LAGS[at]] - values[CHANGE_LAGS[at + 1]])),
             activity: activity(site.quantity(), &values, &errors),
@@ -156,12 +163,21 @@ impl Recent {
 
     /// The state from which to predict interval `target`: at the last usable measurement before it.
     pub(crate) fn before(site: &SiteHistory, target: i64, as_of: i64) -> Option<Self> {
-        Self::at(site, site.last_available((target - 1).min(site.grid().last_ended(as_of)))?, as_of)
+        Self::at(site, site.last_full((target - 1).min(site.grid().last_ended(as_of)))?, as_of)
     }
 
     /// The value minus the forecast, or minus the daily profile.
     pub(super) fn error(&self, is_informed: bool) -> f64 {
         if is_informed { self.forecast.error.into() } else { self.profile.error.into() }
+    }
+
+    /// The value minus the sources' forecasts, weighed as those for the target are.
+    pub(super) fn error_against(&self, consensus: &Consensus) -> f64 {
+        let weighed = consensus.weighing.map(|weighing| {
+            let parts = weighing.weights.into_iter().zip(self.source_errors).filter(|(weight, _)| *weight != 0.0);
+            self.value - parts.map(|(weight, error)| weight * (self.value - f64::from(error))).sum::<f64>()
+        });
+        weighed.filter(|error| !error.is_nan()).unwrap_or(self.error(true))
     }
 
     #[inline]
@@ -218,6 +234,12 @@ pub(super) struct Ahead {
     pub(super) is_informed: bool,
     /// The forecast if informed, else the daily profile.
     pub(super) reference: f64,
+    /// The value at the origin, minus its own reference.
+    pub(super) error: f64,
+    /// How much worse the forecast is than usual, for want of a source.
+    pub(super) widening: f64,
+    /// The logarithms of the sources' disagreement and of their bands' width. Each is zero when it is as usual.
+    warnings: [f64; 2],
     step: f64,
     /// The forecast's mean slope and its bend, over an hour each way.
     slope: f64,
@@ -230,19 +252,34 @@ impl Ahead {
         site: &SiteHistory,
         recent: &Recent,
         target: i64,
-        forecast: Option<Forecast>,
+        consensus: Option<Consensus>,
         as_of: i64,
     ) -> Self {
         let days = Days::before(site, target, recent.origin);
-        let Some(forecast) = forecast else {
+        let Some(consensus) = consensus else {
             let reference = days.profile().unwrap_or(recent.value - recent.error(false));
-            return Self { is_informed: false, reference, step: 0.0, slope: 0.0, bend: 0.0, days };
+            let (error, widening, warnings) = (recent.error(false), 1.0, [0.0; 2]);
+            return Self {
+                is_informed: false,
+                reference,
+                error,
+                widening,
+                warnings,
+                step: 0.0,
+                slope: 0.0,
+                bend: 0.0,
+                days,
+            };
         };
-        let hour = HOUR / site.grid().step;
-        let [before, after] =
-            [-hour, hour].map(|offset| site.forecast(target + offset, as_of).map_or(0.0, |then| then.mw - forecast.mw));
+        let (forecast, hour) = (consensus.forecast, HOUR / site.grid().step);
+        let [before, after] = [-hour, hour]
+            .map(|offset| site.full_forecast(target + offset, as_of).map_or(0.0, |then| then.mw - forecast.mw));
         let (step, slope, bend) = (forecast.stepped_mw - forecast.mw, 0.5 * (after - before), 0.5 * (after + before));
-        Self { is_informed: true, reference: forecast.mw, step, slope, bend, days }
+        let (error, widening) = (recent.error_against(&consensus), consensus.weighing.map_or(1.0, |it| it.widening));
+        let warning =
+            |ratio: f64, floor: f64| if ratio == 1.0 { 0.0 } else { rough_log((ratio + floor) / (1.0 + floor)) };
+        let warnings = [warning(consensus.disagreement, 1.0), warning(consensus.band, 0.1)];
+        Self { is_informed: true, reference: forecast.mw, error, widening, warnings, step, slope, bend, days }
     }
 
     /// Whether the sun is down: nothing is forecast, and nothing came at this time all week.
@@ -261,7 +298,7 @@ impl Ahead {
         let ([usual, yesterday], [usual_now, yesterday_now]) =
             (self.days.habits(self.is_informed), recent.days.habits(self.is_informed));
         let [first, second, third, fourth, fifth] = recent.changes.map(f64::from);
-        let error = f64::from(against.error);
+        let error = self.error;
         [
             size_mw,
             error,
@@ -297,8 +334,8 @@ pub(super) struct Start {
 }
 
 impl Start {
-    pub(super) fn origin(recent: &Recent, is_informed: bool) -> Self {
-        Self { level: recent.value, reference: recent.value - recent.error(is_informed), days: recent.days }
+    pub(super) fn origin(recent: &Recent, ahead: &Ahead) -> Self {
+        Self { level: recent.value, reference: recent.value - ahead.error, days: recent.days }
     }
 
     pub(super) fn predicted(ahead: &Ahead, mean: f64) -> Self {
@@ -322,7 +359,7 @@ pub(super) fn spread_inputs(
         log(fast, 0.0),
         log(middle, 0.0),
         log(slow, 0.0),
-        log(recent.error(ahead.is_informed), 0.02),
+        log(ahead.error, 0.02),
         log(mean, 0.01),
         log((size_mw - mean).max(0.0), 0.03),
         log(start.level, 0.01),
@@ -330,5 +367,7 @@ pub(super) fn spread_inputs(
         log(mean - start.level, 0.002),
         log(ahead.slope, 0.01),
         log(ahead.days.variation(&start.days, ahead.is_informed).unwrap_or(0.02 * size_mw), 5e-4),
+        ahead.warnings[0],
+        ahead.warnings[1],
     ]
 }

@@ -1,7 +1,7 @@
 //! The first stage of the default model: one site's mean and spread.
 
 use headroom_proto::v1::Quantity;
-use headroom_stats::LinearFit;
+use headroom_stats::{LinearFit, Mixture};
 use serde::{Deserialize, Serialize};
 
 use super::group::Group;
@@ -77,6 +77,35 @@ pub(crate) struct Prediction {
 }
 
 impl Prediction {
+    /// What this full value comes to with the capacity that is in service in interval `target`.
+    #[inline]
+    pub(crate) fn in_service(self, site: &SiteHistory, target: i64) -> Self {
+        let Some(ceiling_mw) = site.ceiling_mw(target) else { return self };
+        let share = site.share(target);
+        if share == 0.0 {
+            return Self::default();
+        }
+        let mut scaled = self.times(share);
+        // A ceiling that the scaling has not brought the site under cuts its distribution off.
+        if scaled.high > 1.1 * ceiling_mw && scaled.deviation > 0.0 {
+            let (mean, deviation) = Mixture::gaussian(scaled.mean, scaled.deviation).capped_moments(ceiling_mw);
+            (scaled.mean, scaled.deviation) = (mean, deviation.max(NEGLIGIBLE * ceiling_mw));
+        }
+        let [low, high, forecast] = [scaled.low, scaled.high, scaled.forecast].map(|mw| mw.min(ceiling_mw));
+        Self { mean: scaled.mean.max(low).min(high), low, high, forecast, ..scaled }
+    }
+
+    /// The same of a site that is larger by a factor above zero.
+    pub(crate) fn times(self, factor: f64) -> Self {
+        let [mean, deviation, low, high, forecast] =
+            [self.mean, self.deviation, self.low, self.high, self.forecast].map(|mw| factor * mw);
+        let Context { size, level, rise, reference, error, changes, activity } = self.context;
+        let [size, level, rise, reference, error] = [size, level, rise, reference, error].map(|mw| factor * mw);
+        let (changes, activity) = (changes.map(|mw| factor * mw), activity.map(|mw| factor * mw));
+        let context = Context { size, level, rise, reference, error, changes, activity };
+        Self { mean, deviation, low, high, forecast, context, ..self }
+    }
+
     /// The same with no limits, unless it is certain.
     pub(crate) fn unbounded(self) -> Self {
         let reach = if self.deviation > 0.0 { f64::INFINITY } else { 0.0 };
@@ -103,7 +132,7 @@ impl Context {
             level: mean,
             rise: mean - start.level,
             reference: ahead.reference,
-            error: recent.error(ahead.is_informed),
+            error: ahead.error,
             changes: std::array::from_fn(|at| recent.changes[at].into()),
             activity: recent.activity(size_mw),
         }
@@ -144,7 +173,7 @@ impl<'a> Subject<'a> {
 
     /// The mean from the two knots about the lead. `None` if neither has a fit.
     pub(super) fn centre(&self, recent: &Recent, target: i64) -> Option<Centre> {
-        let forecast = self.site.forecast(target, self.as_of);
+        let forecast = self.site.consensus(target, self.as_of);
         let mut fits = [None; 2];
         for (slot, &(head, weight)) in
             fits.iter_mut().zip(self.group.knots.blend((target - recent.origin) as f64, 0).parts())
@@ -171,7 +200,7 @@ impl<'a> Subject<'a> {
         };
         let (low, high) = self.limits(recent.value);
         let heads = fits.map(|fit| fit.map(|(_, head, weight)| (head, weight)));
-        Some(Centre { ahead, mean: mean.max(low).min(high), forecast: forecast.map(|forecast| forecast.mw), heads })
+        Some(Centre { ahead, mean: mean.max(low).min(high), forecast: forecast.map(|it| it.forecast.mw), heads })
     }
 
     /// The same, and `None` too unless `target` lies after the origin.
@@ -179,7 +208,7 @@ impl<'a> Subject<'a> {
         self.centre(recent.filter(|recent| recent.origin < target)?, target)
     }
 
-    /// The value in an interval that is not measured.
+    /// The full value in an interval that is not measured.
     pub(crate) fn value(&self, recent: Option<&Recent>, target: i64) -> Prediction {
         self.value_about(recent, recent.and_then(|recent| self.centre(recent, target)).as_ref(), target)
     }
@@ -193,14 +222,14 @@ impl<'a> Subject<'a> {
 
     fn fitted(&self, recent: &Recent, centre: &Centre, target: i64) -> Option<Prediction> {
         let (size_mw, lead, ahead) = (self.size_mw(), target - recent.origin, &centre.ahead);
-        let start = Start::origin(recent, ahead.is_informed);
+        let start = Start::origin(recent, ahead);
         let mut deviation = 0.0;
         if !ahead.is_dark(self.site) {
             let inputs = spread_inputs(recent, &start, ahead, centre.mean, size_mw);
             let mut fitted_lead = 0.0;
             for &(head, weight) in centre.heads.iter().flatten() {
                 let (fit, knot) = self.fit(head)?;
-                if fit.spread.is_none() && recent.error(ahead.is_informed).abs() > 10.0 * NEGLIGIBLE * size_mw {
+                if fit.spread.is_none() && ahead.error.abs() > 10.0 * NEGLIGIBLE * size_mw {
                     // A series that was never wrong is wrong now.
                     return None;
                 }
@@ -211,7 +240,7 @@ impl<'a> Subject<'a> {
             }
             // Where one knot stands alone, the spread grows as a random walk's until it levels off.
             let levels_off = (8 * HOUR / self.site.grid().step) as f64;
-            deviation *= ((lead as f64).min(levels_off) / fitted_lead.min(levels_off)).sqrt();
+            deviation *= ahead.widening * ((lead as f64).min(levels_off) / fitted_lead.min(levels_off)).sqrt();
         }
         let (low, high) = if deviation > 0.0 { self.limits(recent.value) } else { (centre.mean, centre.mean) };
         Some(Prediction {
@@ -229,11 +258,11 @@ impl<'a> Subject<'a> {
 
     fn unfitted(&self, recent: Option<&Recent>, target: i64) -> Prediction {
         let (site, grid) = (self.site, self.site.grid());
-        let published = site.forecast(target, self.as_of);
-        let forecast = published.map_or_else(|| stand_in(site, recent, target), |forecast| forecast.mw);
+        let published = site.consensus(target, self.as_of);
+        let forecast = published.map_or_else(|| stand_in(site, recent, target), |it| it.forecast.mw);
         let lead = recent.map_or(2 * grid.per_day(), |recent| target - recent.origin);
         let (kept, now_mw) = (persistence(site, lead), recent.map_or(0.0, |recent| recent.value));
-        let error = recent.map_or(0.0, |recent| recent.error(published.is_some()));
+        let error = recent.map_or(0.0, |recent| published.map_or(recent.error(false), |it| recent.error_against(&it)));
         let (low, high) = self.limits(now_mw);
         let prior = &self.group.prior;
         let seen_mw = now_mw.abs().max(forecast.abs());
@@ -295,7 +324,7 @@ impl<'a> Subject<'a> {
                     .filter(|(fit, _)| fit.spread.is_some() && fit.is_informed <= to.ahead.is_informed)?;
                 log_deviation += weight * fit.deviation(&inputs, size_mw).ln();
             }
-            deviation = log_deviation.exp();
+            deviation = to.ahead.widening * log_deviation.exp();
             if Knots::stretch(span) > 1.0 {
                 let ends = [(to, target), (from, target - span)].map(|(end, at)| self.fitted(recent, end, at));
                 deviation = (deviation * Knots::stretch(span)).min(ends[0]?.deviation.hypot(ends[1]?.deviation));

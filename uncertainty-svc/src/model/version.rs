@@ -8,13 +8,15 @@ use headroom_stats::{Correlation, Distribution, Mixture, Rows};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::calibration::{Calibration, Scored, Timeline};
-use super::fit;
+use super::calibration::{Calibration, Timeline};
+use super::dependence::{Dependence, Ladder};
 use super::group::{Group, GroupKey};
 use super::knots::Knot;
-use crate::history::{Evidence, History, SiteHistory};
+use super::scored::{Scored, recents};
+use super::{fit, fit_sources};
+use crate::history::{Combination, Evidence, History, SiteHistory};
 use crate::lock;
-use crate::papers::Shelf;
+use crate::papers::{Memo, Shelf};
 use crate::samples::PastErrors;
 use crate::time::{DAY, HOUR, MINUTE, Span, floor};
 
@@ -40,7 +42,13 @@ pub(crate) struct Version {
     pub(crate) links: Links,
     evidence: Vec<Evidence>,
     /// The calibration up to the window's end.
-    inherited: Timeline,
+    pub(super) inherited: Timeline,
+    /// Of the sites that have several sources or any quantiles, by number. They are [stored](super::stored) apart.
+    #[serde(skip)]
+    pub(crate) combinations: Vec<(usize, Arc<Combination>)>,
+    /// By group, as far as queries have asked.
+    #[serde(skip)]
+    dependences: Memo<(usize, Ladder), Arc<Dependence>, 64>,
     /// The same, carried on as far as queries have asked, with how far each site was measured by then.
     #[serde(skip)]
     running: Mutex<Option<(Timeline, Vec<i64>)>>,
@@ -62,6 +70,8 @@ impl Version {
             links: Links::default(),
             evidence: Vec::new(),
             inherited: Timeline::starting(never),
+            combinations: Vec::new(),
+            dependences: Memo::default(),
             running: Mutex::default(),
             shelf: Shelf::default(),
             past_errors: PastErrors::default(),
@@ -74,7 +84,9 @@ impl Version {
         if self.revision < history.revision && !self.groups.is_empty() {
             return Self::unfitted().next(history, window);
         }
-        let (started, trusted) = (Instant::now(), &history.in_hindsight(window));
+        let (started, trusted) = (Instant::now(), history.in_hindsight(window).through(&[], window.end));
+        let combinations = fit_sources::combinations(&trusted, window);
+        let trusted = &trusted.through(&combinations, window.end);
         let mut members: BTreeMap<GroupKey, Vec<usize>> = BTreeMap::new();
         for (number, site) in history.sites().enumerate().filter(|(_, site)| is_enough(site, site.evidence(window))) {
             members.entry(GroupKey::of(site)).or_default().push(number);
@@ -86,7 +98,7 @@ impl Version {
         let groups: Vec<Arc<Group>> = members.iter().map(fit).collect();
 
         let mut timeline = if self.groups.is_empty() { Timeline::starting(window.end) } else { self.inherited.clone() };
-        timeline.advance(window.end, history, &self.groups, &self.links);
+        timeline.advance(window.end, &history.through(&self.combinations, window.end), &self.groups, &self.links);
         Self {
             number: 0,
             revision: history.revision,
@@ -94,6 +106,8 @@ impl Version {
             links: Links::fit(trusted, &groups, window),
             evidence: history.sites().map(|site| site.evidence(window)).collect(),
             inherited: timeline.carried(&self.groups, &groups),
+            combinations,
+            dependences: Memo::default(),
             running: Mutex::default(),
             shelf: Shelf::default(),
             past_errors: PastErrors::default(),
@@ -118,6 +132,14 @@ impl Version {
         self.groups.iter().any(|group| group.members.iter().any(|member| member.number == site))
     }
 
+    /// How a group's errors hang together over some periods. `history` must hold the version's window.
+    pub(crate) fn dependence(&self, history: &History, group: usize, ladder: Ladder) -> Arc<Dependence> {
+        self.dependences.get((group, ladder), || {
+            let history = history.through(&self.combinations, self.window.end);
+            Arc::new(Dependence::fit(&history, &self.groups[group], self.window, ladder))
+        })
+    }
+
     /// The calibration in force at `as_of`.
     pub(crate) fn calibration(&self, history: &History, as_of: i64) -> Arc<Calibration> {
         let measured = history.measured_until(as_of).filter(|_| !self.groups.is_empty()).unwrap_or(self.window.end);
@@ -134,7 +156,9 @@ impl Version {
         });
         let kept = kept.filter(|timeline| timeline.reaches_back_to(until));
         let mut timeline = kept.unwrap_or_else(|| self.inherited.clone());
-        timeline.advance(until, history, &self.groups, &self.links);
+        if timeline.end() < until {
+            timeline.advance(until, &history.through(&self.combinations, as_of), &self.groups, &self.links);
+        }
         let (calibration, measured) = (timeline.at(until).clone(), self.measured_until(history, timeline.end()));
         *running = Some((timeline, measured));
         calibration
@@ -167,9 +191,11 @@ impl Links {
                 let score = |group: &Arc<Group>| {
                     let grid = group.key.grid;
                     let knot = Knot { lead: (lead / grid.step).max(1), span: 0 };
-                    let scored = Scored::new(history, group, knot, grid.last_ended(time), &[])?;
+                    let target = grid.last_ended(time);
+                    let scored =
+                        Scored::new(history, group, (knot, target), &recents(history, group, target - knot.lead), &[])?;
                     Some(headroom_stats::normal::quantile(
-                        scored.predicted.cdf(scored.error_mw).clamp(1e-3, 1.0 - 1e-3),
+                        scored.noise.total.cdf(scored.error_mw).clamp(1e-3, 1.0 - 1e-3),
                     ))
                 };
                 let row: Vec<f64> = groups.iter().map(|group| score(group).unwrap_or(0.0)).collect();

@@ -1,10 +1,12 @@
-//! Outcomes of weighted sums of the sites in one window.
+//! Outcomes of weighted sums of the sites in one window, or as paths over many.
 
 mod draws;
 mod past;
+mod paths;
 
 pub(crate) use self::draws::{QuantileTable, drawn};
 pub(crate) use self::past::{PastErrors, historical};
+pub(crate) use self::paths::{FEWEST_PATHS, Paths};
 
 /// The sites that have a weight in any of the sums, in order.
 fn sites_in(sums: &[&[(usize, f64)]]) -> Vec<usize> {

@@ -14,7 +14,7 @@ use crate::lock;
 use crate::model::{Recent, Subject, Version};
 use crate::papers::Model;
 use crate::time::{DAY, HOUR, MINUTE, Span, floor};
-use crate::view::{Joint, View};
+use crate::view::{Joint, View, seen};
 
 const FEWEST_MOMENTS: usize = 50;
 const MOST_MOMENTS: usize = 10_000;
@@ -74,7 +74,7 @@ fn errors(history: &History, version: &Version, series: Series, time: i64) -> Mo
         for (member, place) in group.members.iter().enumerate() {
             let site = history.site(place.number);
             let error = || {
-                let actual_mw = site.available(target)?.mw;
+                let actual_mw = site.full(target)?.mw;
                 let recent = Recent::at(site, origin, as_of)?;
                 let predicted = Subject { group, member, site, as_of }.value(Some(&recent), target);
                 if series.is_against_forecast && site.quantity() == Quantity::Wind {
@@ -97,7 +97,8 @@ pub(crate) fn historical(
     sums: &[&[(usize, f64)]],
     count: usize,
 ) -> Result<(Vec<Vec<f64>>, usize), Status> {
-    let (history, version, sites) = (view.history.as_ref(), view.version.as_ref(), sites_in(sums));
+    let (version, sites) = (view.version.as_ref(), sites_in(sums));
+    let history = &*seen(&view.stored, &version.combinations, view.as_of, &[]);
     let step = version.groups.iter().map(|group| group.key.grid.step).min().unwrap_or(HOUR);
     let asked = (window.start + window.length() / 2 - view.as_of) as f64 / step as f64;
     let (lead, stride) = LEAD_BANDS.into_iter().find(|(lead, _)| asked <= 2.0 * *lead as f64).unwrap_or(LEAD_BANDS[4]);
@@ -134,7 +135,9 @@ pub(crate) fn historical(
         view.caller.check()?;
         let (shape, now) = (standardised(&scaled * weights_over(&sites, sum)), joint.sum(sum)?);
         let (mean_mw, deviation_mw) = (now.mean(), now.variance().sqrt());
-        Ok(shape.iter().take(count).map(|score| mean_mw + deviation_mw * score).collect())
+        // The papers' models know no limits.
+        let (low, high) = if model == Model::Default { now.limits() } else { (f64::NEG_INFINITY, f64::INFINITY) };
+        Ok(shape.iter().take(count).map(|score| (mean_mw + deviation_mw * score).max(low).min(high)).collect())
     };
     let unseen = moments.iter().take(count).filter(|(time, _)| *time - step >= version.window.end).count();
     Ok((sums.iter().map(outcomes).collect::<Result<_, Status>>()?, unseen))

@@ -4,7 +4,7 @@
 //! pruned, and the latter to the inputs log too, which is their audit trail. A record of release 0.1.0 is a request as
 //! it came, and reads as one of these with the later fields absent.
 
-use headroom_proto::v1::{ActualRun, DataChange, ForecastRun, SiteInfo};
+use headroom_proto::v1::{ActualRun, Availability, DataChange, ForecastRun, IngestRequest, SiteInfo};
 use prost::Message;
 use tonic::Status;
 
@@ -18,6 +18,8 @@ pub(super) struct Entry {
     pub(super) actuals: Vec<ActualRun>,
     #[prost(message, repeated, tag = "3")]
     pub(super) forecasts: Vec<ForecastRun>,
+    #[prost(message, repeated, tag = "5")]
+    pub(super) availability: Vec<Availability>,
     /// When the points reached a service that runs by the wall clock.
     #[prost(int64, optional, tag = "1001")]
     pub(super) received: Option<i64>,
@@ -43,7 +45,7 @@ pub(super) struct Declaration {
 impl Entry {
     /// Adds the days that must be in memory for [`Entry::apply`].
     pub(super) fn add_days(&self, history: &History, days: &mut Days) {
-        points::add_days(history, &self.actuals, &self.forecasts, days);
+        points::add_days(history, (&self.actuals, &self.forecasts, &self.availability), days);
         let Some(declaration) = &self.declaration else { return };
         for site in &declaration.sites {
             history.add_rerated(&site.name, site.capacity_mw, days);
@@ -53,14 +55,20 @@ impl Entry {
         }
     }
 
+    /// Its points, as a batch of which every sound run is kept.
+    pub(super) fn into_batch(self) -> IngestRequest {
+        let Self { actuals, forecasts, availability, .. } = self;
+        IngestRequest { actuals, forecasts, availability, keep_sound_runs: true, batch_id: 0 }
+    }
+
     /// Applies what it can, and gives the first refusal.
     pub(super) fn apply(self, history: &mut History) -> Result<(), Status> {
         if let Some(declaration) = &self.declaration {
             points::register(history, &declaration.sites)?;
             declaration.change.as_ref().map(|change| mending::apply(history, change)).transpose()?;
         }
-        let mut batch = points::batch_of(self.actuals, self.forecasts);
-        let outcome = points::insert(history, &mut batch, self.received)?;
+        let received = self.received;
+        let outcome = points::insert(history, &mut self.into_batch(), received)?;
         outcome.refused.first().map_or(Ok(()), |run| Err(Status::invalid_argument(&run.cause)))
     }
 }

@@ -23,7 +23,7 @@ use self::models::Models;
 use crate::history::{Days, History};
 use crate::model::Version;
 use crate::time::{DAY, now};
-use crate::view::View;
+use crate::view::{Derates, View};
 use crate::{Settings, lock};
 
 /// One for each stage of a scheduler that can be solving at the same time.
@@ -52,6 +52,7 @@ struct KeptView {
     history: Arc<History>,
     version: u64,
     as_of: i64,
+    derates: Box<Derates>,
     view: Arc<Mutex<View>>,
 }
 
@@ -136,17 +137,20 @@ impl State {
         history: Arc<History>,
         version: Arc<Version>,
         as_of: i64,
+        derates: &Derates,
         is_urgent: bool,
     ) -> Arc<Mutex<View>> {
         let views = &mut lock(&self.views)[usize::from(is_urgent)];
         views.retain(|kept| Arc::ptr_eq(&kept.history, &history));
-        if let Some(kept) = views.iter().find(|kept| (kept.version, kept.as_of) == (version.number, as_of)) {
+        if let Some(kept) =
+            views.iter().find(|kept| (kept.version, kept.as_of, &*kept.derates) == (version.number, as_of, derates))
+        {
             return kept.view.clone();
         }
         let number = version.number;
-        let view = Arc::new(Mutex::new(View::new(history.clone(), version, as_of)));
+        let view = Arc::new(Mutex::new(View::new(history.clone(), version, as_of, derates)));
         views.truncate(VIEWS_KEPT - 1);
-        views.push_front(KeptView { history, version: number, as_of, view: view.clone() });
+        views.push_front(KeptView { history, version: number, as_of, derates: derates.into(), view: view.clone() });
         view
     }
 }

@@ -11,11 +11,6 @@ use crate::time::{DAY, floor, now, timestamp};
 
 /// How many fitted versions stay available for pinning.
 const KEPT: usize = 8;
-/// The first byte of a stored version. It changes whenever the model's form or inputs do; a version in another
-/// format is passed over, and the model is fitted afresh from the points.
-const FORMAT: u8 = 2;
-/// The same without the revision of the data.
-const FIRST_FORMAT: u8 = 1;
 /// Names the record of the version that serves the present, which may be followed by any number about the past.
 const LIVE_KEY: &str = "live-model";
 
@@ -89,7 +84,7 @@ impl Journal {
     /// Serves the version of one record, unless it is damaged or retention has deleted it.
     async fn read_model(&self, sequence: u64) -> Result<(), Lapse> {
         let record = unless_damaged(self.store.read(Log::Models, sequence - 1, 1).await)?.pop();
-        match record.filter(|record| record.sequence == sequence).map(|record| decode(&record.payload)) {
+        match record.filter(|record| record.sequence == sequence).map(|record| Version::decode(&record.payload)) {
             Some(Some(version)) => self.models.adopt(version, sequence),
             Some(None) => tracing::warn!(record = sequence, "a stored model is in another release's format"),
             None => {}
@@ -99,7 +94,7 @@ impl Journal {
 
     /// Stores a version and serves it. Gives it back if another replica has stored one since the last catching up.
     pub(super) async fn publish(&mut self, version: Version) -> Result<Option<Version>, StoreError> {
-        let (last, now, record) = (self.last_model, now(), encode(&version));
+        let (last, now, record) = (self.last_model, now(), version.encode());
         let mut write = Write::new().append_as(Log::Models, last + 1, timestamp(version.window.end), record);
         if (self.models.in_force(now).window.end..=now).contains(&version.window.end) {
             write = write.put(LIVE_KEY, (last + 1).to_le_bytes().into());
@@ -119,22 +114,5 @@ fn unless_damaged<T: Default>(read: Result<T, StoreError>) -> Result<T, StoreErr
     match read {
         Err(StoreError::Damaged { .. } | StoreError::DamagedValue { .. }) => Ok(T::default()),
         other => other,
-    }
-}
-
-fn encode(version: &Version) -> Vec<u8> {
-    postcard::to_extend(&(version.revision, version), vec![FORMAT])
-        .expect("a version has no part that cannot be written")
-}
-
-fn decode(record: &[u8]) -> Option<Version> {
-    match record.split_first()? {
-        (&FIRST_FORMAT, bytes) => postcard::from_bytes(bytes).ok(),
-        (&FORMAT, bytes) => {
-            let (revision, mut version): (u64, Version) = postcard::from_bytes(bytes).ok()?;
-            version.revision = revision;
-            Some(version)
-        }
-        _ => None,
     }
 }

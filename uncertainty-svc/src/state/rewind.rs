@@ -9,7 +9,6 @@ use tonic::{Code, Status};
 use super::State;
 use super::entries::Entry;
 use super::journal::weight;
-use crate::api::points;
 use crate::history::Days;
 
 /// How much of what it has written a process remembers.
@@ -74,10 +73,10 @@ impl State {
                 Some(change) => self.mend(change).await.map(drop),
                 None => self.register(declaration.sites).await.map(drop),
             },
-            None => self
-                .ingest_as_of(vec![points::batch_of(entry.actuals, entry.forecasts)], entry.received)
-                .await
-                .map(drop),
+            None => {
+                let received = entry.received;
+                self.ingest_as_of(vec![entry.into_batch()], received).await.map(drop)
+            }
         }
     }
 }

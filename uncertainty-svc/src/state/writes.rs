@@ -100,7 +100,9 @@ impl State {
     ) -> Result<(Vec<IngestResponse>, Option<Status>), Status> {
         let wanted = |history: &History| {
             let mut days = Days::default();
-            batches.iter().for_each(|batch| points::add_days(history, &batch.actuals, &batch.forecasts, &mut days));
+            batches.iter().for_each(|batch| {
+                points::add_days(history, (&batch.actuals, &batch.forecasts, &batch.availability), &mut days)
+            });
             days
         };
         let mut journal = self.prepared(wanted).await?;
@@ -167,7 +169,8 @@ impl Staged {
             staged.receipts.push(IngestResponse { batch_id: batch.batch_id, points, refused: outcome.refused });
             // A batch that changes nothing is stored already.
             if outcome.is_change {
-                let entry = Entry { actuals: batch.actuals, forecasts: batch.forecasts, received, ..Entry::default() };
+                let IngestRequest { actuals, forecasts, availability, .. } = batch;
+                let entry = Entry { actuals, forecasts, availability, received, ..Entry::default() };
                 staged.records.push((outcome.newest, entry.encode_to_vec()));
             }
         }

@@ -47,6 +47,6 @@ impl<'a> Forecaster<'a> {
             }
             recent => stand_in(self.site, recent.as_ref(), index),
         };
-        (mw, true)
+        ((mw * self.site.share(index)).min(self.site.ceiling_mw(index).unwrap_or(f64::INFINITY)), true)
     }
 }

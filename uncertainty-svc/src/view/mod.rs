@@ -5,7 +5,6 @@
 mod caller;
 mod doubt;
 mod forecast;
-mod noise;
 mod pieces;
 mod slice;
 mod window;
@@ -19,12 +18,11 @@ use tonic::Status;
 
 pub(crate) use self::caller::Caller;
 pub(crate) use self::forecast::Forecaster;
-use self::noise::Noise;
 pub(crate) use self::pieces::{Pieces, course};
 use self::slice::{GroupView, Piece};
-use self::window::{Place, Window};
-use crate::history::{History, SiteHistory};
-use crate::model::{Group, GroupKey, PRIOR_CORRELATION, Version};
+use self::window::{Place, Steering, Window};
+use crate::history::{Booking, Combination, History, SiteHistory};
+use crate::model::{Calibration, Group, GroupKey, Noise, PRIOR_CORRELATION, Version};
 use crate::time::Span;
 
 /// Past this many site-intervals, a view forgets what it has worked out.
@@ -75,7 +73,13 @@ pub(crate) trait Joint: Send + Sync {
     }
 }
 
+/// Limits that one query assumes, each with its site's number.
+pub(crate) type Derates = [(usize, Booking)];
+
 pub(crate) struct View {
+    /// As it is stored. Whatever other queries share is worked out from this.
+    pub(crate) stored: Arc<History>,
+    /// The same as the version weighs its sources, with what is known to be available.
     pub(crate) history: Arc<History>,
     pub(crate) version: Arc<Version>,
     pub(crate) as_of: i64,
@@ -85,6 +89,7 @@ pub(crate) struct View {
     /// The version's groups, then those of the sites on a prior. Empty until first needed.
     groups: Vec<GroupView>,
     places: Arc<[Place]>,
+    calibration: Arc<Calibration>,
     /// What each site's actuals give cause for.
     caveats: Vec<Caveats>,
     windows: HashMap<(Kind, Span), Arc<Window>>,
@@ -92,15 +97,18 @@ pub(crate) struct View {
 }
 
 impl View {
-    pub(crate) fn new(history: Arc<History>, version: Arc<Version>, as_of: i64) -> Self {
+    pub(crate) fn new(stored: Arc<History>, version: Arc<Version>, as_of: i64, derates: &Derates) -> Self {
+        let history = seen(&stored, &version.combinations, as_of, derates);
         let caveats = |site: &SiteHistory| Caveats {
             is_stale: site.is_stale(as_of),
             is_suspect: site.has_suspect_actual(as_of),
             ..Caveats::default()
         };
         let caveats = history.sites().map(caveats).collect();
-        let (groups, places, windows) = Default::default();
+        let (groups, places, calibration, windows) = Default::default();
         Self {
+            stored,
+            calibration,
             history,
             version,
             as_of,
@@ -166,11 +174,11 @@ impl View {
                 places[site.number] = Place { group: number, member };
             }
         }
-        let calibration = self.version.calibration(&self.history, self.as_of);
+        let calibration = self.version.calibration(&self.stored, self.as_of);
         let view =
             |(number, group)| GroupView::new(group, self.history.clone(), self.as_of, calibration.calibrators(number));
         self.groups = groups.into_iter().enumerate().map(view).collect();
-        (self.places, self.cached_pieces) = (places.into(), 0);
+        (self.places, self.calibration, self.cached_pieces) = (places.into(), calibration, 0);
         self.windows.clear();
     }
 
@@ -205,6 +213,7 @@ impl View {
             places: self.places.clone(),
             noises: Vec::with_capacity(groups),
             links: (0..groups * groups).map(link).collect(),
+            steering: self.steering(kind, spans[spans.len() / 2]),
         };
         for view in &mut self.groups {
             let noises: Vec<_> = spans
@@ -223,6 +232,16 @@ impl View {
         window
     }
 
+    fn steering(&self, kind: Kind, piece: Span) -> Steering {
+        let lead = piece.end - self.as_of;
+        let span = match kind {
+            Kind::Ramp(span) if span < lead => span,
+            _ => 0,
+        };
+        let (version, calibration) = (self.version.clone(), self.calibration.clone());
+        Steering { version, calibration, lead, span, bearings: Default::default() }
+    }
+
     /// Interpolated forecasts need not average to the period's own, against which the mean error is stated.
     fn match_period_forecasts(&self, window: &mut Window, span: Span) {
         for (number, site) in self.history.sites().enumerate() {
@@ -231,6 +250,21 @@ impl View {
             window.limits[number] = (window.limits[number].0 + shift, window.limits[number].1 + shift);
         }
     }
+}
+
+/// The history as a query sees it, under one version's combinations.
+pub(crate) fn seen(
+    stored: &Arc<History>,
+    combinations: &[(usize, Arc<Combination>)],
+    as_of: i64,
+    derates: &Derates,
+) -> Arc<History> {
+    if combinations.is_empty() && derates.is_empty() && !stored.has_bookings() {
+        return stored.clone();
+    }
+    let mut history = stored.through(combinations, as_of);
+    derates.iter().for_each(|&(site, derate)| history.derate(site, derate));
+    Arc::new(history)
 }
 
 /// Writes one group's part of the piece that starts at `time`, and gives its noise.

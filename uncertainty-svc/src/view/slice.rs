@@ -3,13 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use headroom_stats::{Calibrator, Distribution};
+use headroom_stats::Calibrator;
 
 use super::Kind;
 use super::doubt::Unconfirmed;
-use super::noise::Noise;
 use crate::history::{Doubt, History};
-use crate::model::{Centre, Group, Prediction, Recent, Subject, persistence};
+use crate::model::{Centre, Group, Noise, Prediction, Recent, Subject, persistence};
 use crate::time::{HOUR, Span};
 
 /// How fast a lift fades.
@@ -74,13 +73,17 @@ impl GroupView {
         let subject = self.subject(member);
         let latest = subject.site.latest(self.as_of)?;
         let capped = subject.site.measured(latest).filter(|cell| cell.is_capped)?;
-        Some((latest, (capped.mw - subject.value(self.recents[member].as_ref(), latest).mean).max(0.0)))
+        Some((
+            latest,
+            (capped.mw - subject.value(self.recents[member].as_ref(), latest).in_service(subject.site, latest).mean)
+                .max(0.0),
+        ))
     }
 
     /// A jump that the neighbours confirm moves the mean. Any other leaves it, and widens the spread.
     fn weigh(&mut self, member: usize, doubt: &Doubt) {
         let subject = self.subject(member);
-        let predicted = subject.value(self.recents[member].as_ref(), doubt.index);
+        let predicted = subject.value(self.recents[member].as_ref(), doubt.index).in_service(subject.site, doubt.index);
         let gap_mw = doubt.reading.mw - predicted.mean;
         if self.history.neighbours_confirm(subject.site, doubt) {
             self.lifts[member] = Some((doubt.index, gap_mw));
@@ -114,12 +117,13 @@ impl GroupView {
             return Prediction::default();
         }
         let measured = (target <= grid.last_ended(self.as_of)).then(|| subject.site.measured(target)).flatten();
-        let mut prediction = match self.recents[member].as_ref() {
+        let full = match self.recents[member].as_ref() {
             Some(recent) if recent.origin >= target => {
                 subject.value(Recent::before(subject.site, target, self.as_of).as_ref(), target)
             }
             recent => subject.value_about(recent, centre, target),
         };
+        let mut prediction = full.in_service(subject.site, target);
         match (measured, self.lifts[member]) {
             (Some(cell), _) if !cell.is_capped => {
                 (prediction.mean, prediction.low, prediction.high) = (cell.mw, cell.mw, cell.mw);
@@ -161,7 +165,7 @@ impl GroupView {
         let predict = |member: usize| self.predict(member, centres[member].as_ref(), target);
         let mut sites: Vec<Prediction> = (0..centres.len()).map(predict).collect();
         let noise = self.noise(&sites, target, 0);
-        share_out(noise.total.mean(), &noise.shares, &mut sites);
+        noise.share_out(&mut sites);
         self.values.entry(target).or_insert(Arc::new(Slice { sites, noise, centres })).clone()
     }
 
@@ -179,27 +183,20 @@ impl GroupView {
             (known, other) | (other, known) if known.deviation == 0.0 => other.unbounded(),
             _ => {
                 let ends = [&earlier, &later].map(|end| end.centres[member].as_ref());
-                self.subject(member).ramp_between(self.recents[member].as_ref(), ends, to, to - from)
+                let subject = self.subject(member);
+                let [before, after] = [from, to].map(|index| subject.site.share(index));
+                let kept =
+                    subject.ramp_between(self.recents[member].as_ref(), ends, to, to - from).times(before.min(after));
+                // Capacity that comes into service or leaves it brings the whole of its error.
+                let larger = if after > before { &later } else { &earlier };
+                let switched_mw = larger.sites[member].deviation * (after - before).abs() / before.max(after);
+                let mut ramp = kept;
+                ramp.deviation = (kept.deviation.powi(2) + switched_mw.powi(2)).sqrt();
+                ramp
             }
         };
         let predictions: Vec<Prediction> = (0..self.recents.len()).map(predict).collect();
         let noise = self.noise(&predictions, to, (to - from).max(1));
         self.ramps.entry((from, to)).or_insert(noise).clone()
-    }
-}
-
-/// Moves the sites' means by `shift` in all. What a site has no room for goes to those that have.
-fn share_out(shift: f64, shares: &[f64], sites: &mut [Prediction]) {
-    let mut left = shift;
-    for (site, share) in sites.iter_mut().zip(shares) {
-        let moved = (site.mean + share * shift).max(site.low).min(site.high);
-        left -= moved - site.mean;
-        site.mean = moved;
-    }
-    let room =
-        |site: &Prediction| if left > 0.0 { site.high - site.mean } else { site.mean - site.low }.min(left.abs());
-    let whole: f64 = sites.iter().map(room).sum();
-    if whole > 1e-9 {
-        sites.iter_mut().for_each(|site| site.mean += room(site) * (left / whole).clamp(-1.0, 1.0));
     }
 }

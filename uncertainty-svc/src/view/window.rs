@@ -1,14 +1,13 @@
 //! The joint distribution of all sites in one window, under the default model.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use headroom_stats::{Bounded, Distribution, Mixture};
+use headroom_stats::{Bounded, Distribution, Mixture, Stretch, Stretched};
 use tonic::Status;
 
 use super::doubt::Unconfirmed;
-use super::noise::Noise;
 use super::{Caveats, Joint, Pieces, course};
-use crate::model::Links;
+use crate::model::{Bearings, Calibration, Noise, Version, error_terms};
 
 /// Where a site's numbers lie among its group's.
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,9 +28,27 @@ pub(super) struct Window {
     pub(super) noises: Vec<Arc<Noise>>,
     /// The correlations of the groups' totals, row by row.
     pub(super) links: Vec<f64>,
+    pub(super) steering: Steering,
+}
+
+/// What the corrections of a window's sums are worked out from, when the first is asked for.
+pub(super) struct Steering {
+    pub(super) version: Arc<Version>,
+    pub(super) calibration: Arc<Calibration>,
+    /// In seconds: how far ahead the window lies, and the span of a ramp neither of whose ends is measured.
+    pub(super) lead: i64,
+    pub(super) span: i64,
+    pub(super) bearings: OnceLock<Bearings>,
 }
 
 impl Window {
+    fn stretch(&self, by_group: &[Vec<f64>]) -> Stretch {
+        let Steering { version, calibration, lead, span, bearings } = &self.steering;
+        bearings
+            .get_or_init(|| calibration.bearings(&version.groups, &self.noises, *lead, *span))
+            .stretch(&self.noises, by_group)
+    }
+
     fn link(&self, first: usize, second: usize) -> f64 {
         self.links[first * self.noises.len() + second]
     }
@@ -65,24 +82,20 @@ impl Joint for Window {
             (low, high) = (low + from.min(to), high + from.max(to));
         }
 
-        let mut terms = Vec::with_capacity(self.noises.len() + 2);
-        let (mut scatter_variance, mut widest) = (0.0, (0.0, &self.noises[0].scatter));
-        for (noise, weights) in self.noises.iter().zip(&by_group) {
-            let (multiple, variance) = noise.split(weights);
-            terms.push((multiple, &noise.total));
-            scatter_variance += variance;
-            if variance > widest.0 {
-                widest = (variance, &noise.scatter);
-            }
-        }
-        Links::correlate(&mut terms, |a, b| self.link(a, b));
-        terms.push((scatter_variance.sqrt(), widest.1));
+        let mut terms = error_terms(self.noises.iter().map(Arc::as_ref).zip(&by_group), |a, b| self.link(a, b));
+        let error_variance: f64 = terms.iter().map(|(scale, shape)| scale * scale * shape.variance()).sum();
         for doubt in &self.unconfirmed {
             let place = self.places[doubt.site];
             terms.push(doubt.term(by_group[place.group][place.member]));
         }
         let course = course(&self.pieces.sums(weights));
         terms.push((1.0, &course));
-        Ok(Box::new(Bounded::keeping_mean(Mixture::sum_about(course.mean(), &terms), low, high)))
+        let (sum, stretch) = (Mixture::sum_about(course.mean(), &terms), self.stretch(&by_group));
+        if stretch == Stretch::default() || error_variance <= 0.0 {
+            return Ok(Box::new(Bounded::keeping_mean(sum, low, high)));
+        }
+        // Only the error is corrected, and not the course of the mean through the window.
+        let stretch = stretch.times(error_variance / sum.variance());
+        Ok(Box::new(Bounded::keeping_mean(Stretched::new(sum, &stretch), low, high)))
     }
 }

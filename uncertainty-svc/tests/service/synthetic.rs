@@ -57,7 +57,7 @@ pub(crate) fn forecasts(site: &str, start: i64, values_mw: &[f64]) -> ForecastRu
         step: length(HOUR),
         values_mw: values_mw.into(),
         known,
-        suspect: false,
+        ..Default::default()
     }
 }
 

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::Job;
 use super::heading::{Meaning, is_not_power, mentions};
 use super::rows::TimedRows;
+use super::vendors::Heading;
 use crate::Fault;
 use crate::assets::listed;
 use crate::error::quoted;
@@ -26,9 +27,11 @@ const SAMPLE_ROWS: usize = 2000;
 pub(super) struct Columns {
     pub(super) values: Vec<usize>,
     pub(super) labels: Vec<usize>,
-    /// The labels that only say which of a layout's rules applies, and name nothing.
+    /// The labels that name no site: they say which of a layout's rules applies, or give a source or a level.
     pub(super) selectors: Vec<usize>,
     pub(super) capacities: Vec<usize>,
+    /// Of every column.
+    pub(super) headings: Vec<Heading>,
 }
 
 fn is_label_heading(heading: &str) -> bool {
@@ -45,6 +48,7 @@ impl Job<'_> {
     pub(super) fn columns(&mut self, timed: &TimedRows) -> Result<Columns, Fault> {
         let (table, header, options) = (self.table, self.header, self.options);
         let (mut columns, mut doubtful, mut left_out) = (Columns::default(), Vec::new(), Vec::new());
+        columns.headings = self.headings();
         // Columns of values that neither the user nor the layout describes, and those that the layout leaves out.
         let (layout, mut unexplained, mut unlisted) = (&self.conventions.layout, Vec::new(), Vec::new());
         for (column, heading) in header.headings.iter().enumerate() {
@@ -56,13 +60,17 @@ impl Job<'_> {
             let numbers = sample.iter().filter(|cell| number::is_number(cell)).count();
             let is_numeric = numbers > 0 && 2 * numbers >= sample.len();
             // Text under a heading that promises power is refused cell by cell, not taken for a label.
-            let meaning = Meaning::of(heading);
+            let plain = columns.headings[column].plain.clone();
+            let meaning = Meaning::of(&plain);
             let has_digits = sample.iter().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
             let promises_power = meaning.unit.is_some() || (has_digits && !is_label_heading(heading));
-            let rule = layout.rule(heading);
+            let rule = layout.rule(&plain);
             let is_counter = is_numeric && sample.iter().collect::<HashSet<_>>().len() == sample.len();
             if options.site_column.as_ref().is_some_and(|name| is_same(heading, name)) {
                 columns.labels.push(column);
+            } else if self.qualifier(column).is_some() {
+                columns.labels.push(column);
+                columns.selectors.push(column);
             } else if !heading.is_empty() && (self.mapping(column).is_some() || self.conventions.is_part_of_system) {
                 columns.values.push(column);
             } else if let Some(label_use) = layout.label_use(heading) {
@@ -80,7 +88,7 @@ impl Job<'_> {
                 columns.labels.push(column);
             } else if is_label_heading(heading) {
                 doubtful.push((column, true));
-            } else if is_not_power(heading) {
+            } else if is_not_power(&plain) {
                 left_out.push(format!("{} (not a series of power)", quoted(heading)));
             } else if is_numeric && mentions(heading, &["capacity", "installed", "nameplate"]) && meaning.kind.is_none()
             {
@@ -112,9 +120,11 @@ impl Job<'_> {
         }
         let mut horizons = HashSet::new();
         columns.values.retain(|&column| {
-            let said = Meaning::of(&header.headings[column]);
+            let Heading { plain, role, source } = &columns.headings[column];
+            let said = Meaning::of(plain);
             let has_horizon = said.kind == Some(Kind::Forecast) && said.lead.is_some() && unexplained.contains(&column);
-            let is_new = !has_horizon || horizons.insert((said.site.to_lowercase(), said.quantity, said.lead));
+            let is_new =
+                !has_horizon || horizons.insert((said.site.to_lowercase(), said.quantity, said.lead, role, source));
             left_out
                 .extend((!is_new).then(|| format!("{} (its horizon comes twice)", quoted(&header.headings[column]))));
             is_new

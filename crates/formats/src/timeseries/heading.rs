@@ -244,11 +244,9 @@ fn quantities(text: &str) -> impl Iterator<Item = Quantity> {
     net.into_iter().chain(QUANTITIES.into_iter().filter(named).map(|(quantity, _)| quantity))
 }
 
-/// Whether a heading names something other than power, such as a price or a percentile.
+/// Whether a heading names something other than power, such as a price.
 pub(super) fn is_not_power(heading: &str) -> bool {
-    let is_band = split(heading).len() > 1 && split(heading).iter().any(|word| is_percentile(&word.text));
-    is_band
-        || mentions(heading, NOT_POWER)
+    mentions(heading, NOT_POWER)
         || heading.contains(['%', '$', '€', '£', '°'])
         || heading.contains("m/s")
         || has_other_unit(heading)

@@ -8,11 +8,12 @@ use headroom_grid::Quantity;
 use super::Job;
 use super::columns::Columns;
 use super::heading::{DAY_AHEAD_LEAD, Meaning, mentions};
+use super::vendors::{Level, Qualifier};
 use crate::known_at::{DAY_AHEAD, KnownAt};
 use crate::layouts::{ColumnRule, Described};
 use crate::options::{Kind, PowerUnit};
 use crate::table::Row;
-use crate::{Fault, names, source};
+use crate::{Fault, Role, names, source};
 
 /// The series that one column holds under one set of labels.
 pub(super) struct Identity {
@@ -23,6 +24,10 @@ pub(super) struct Identity {
     /// `None` if nothing says.
     pub(super) quantity: Option<Quantity>,
     pub(super) kind: Kind,
+    /// Nothing said what kind it is.
+    is_kind_assumed: bool,
+    pub(super) role: Role,
+    pub(super) source: String,
     pub(super) horizon: String,
     pub(super) known: KnownAt,
     pub(super) unit: PowerUnit,
@@ -42,17 +47,25 @@ struct Context<'a> {
 }
 
 impl Job<'_> {
-    /// One identity for each column of values in the rows that carry these labels; none where the layout has none.
-    pub(super) fn identities(&mut self, columns: &Columns, labels: &[&str]) -> Result<Vec<Option<Identity>>, Fault> {
+    /// One identity for each column of values in the rows that carry these labels, from `line` on; none where the
+    /// layout has none.
+    pub(super) fn identities(
+        &mut self,
+        columns: &Columns,
+        labels: &[&str],
+        line: usize,
+    ) -> Result<Vec<Option<Identity>>, Fault> {
         let (header, layout) = (self.header, Arc::clone(&self.conventions.layout));
         let is_bare = !header.has_header && columns.values.len() == 1;
         let heading = |column: usize| if is_bare { "" } else { header.headings[column].as_str() };
+        let plain = |column: usize| if is_bare { "" } else { columns.headings[column].plain.as_str() };
+        let (row_source, row_role) = self.qualifiers(columns, labels, line)?;
         let headed: Vec<_> = columns.labels.iter().zip(labels).map(|(&at, &label)| (heading(at), label)).collect();
         let file_name = source::file_name(&self.table.path);
         let described: Vec<_> =
-            columns.values.iter().map(|&at| layout.describe(heading(at), &headed, &file_name)).collect();
+            columns.values.iter().map(|&at| layout.describe(plain(at), &headed, &file_name)).collect();
         let meanings: Vec<_> =
-            columns.values.iter().zip(&described).map(|(&at, it)| self.meaning(heading(at), it.as_ref())).collect();
+            columns.values.iter().zip(&described).map(|(&at, it)| self.meaning(plain(at), it.as_ref())).collect();
         let context = self.context(columns, labels, &meanings);
 
         let (mut identities, mut taken, mut seen) = (Vec::new(), HashSet::new(), HashSet::new());
@@ -62,8 +75,18 @@ impl Job<'_> {
                 continue;
             };
             let mut identity = self.identity(column, own, described, &context);
+            let heading_says = &columns.headings[column];
+            self.qualify(&mut identity, [heading_says.role, row_role], heading_says.source.as_deref().or(row_source));
+            if identity.is_kind_assumed && identity.kind == Kind::Actual {
+                self.note("Columns that do not say what they are were read as actuals; see --kind.".into());
+            }
             // Where two headings boil down to one series, the later keeps its whole heading.
-            let key = |it: &Identity| (names::key(&it.site), (it.kind == Kind::Forecast).then(|| it.horizon.clone()));
+            let key = |it: &Identity| {
+                (
+                    names::key(&it.site),
+                    (it.kind == Kind::Forecast).then(|| (it.horizon.clone(), it.role, it.source.clone())),
+                )
+            };
             if taken.contains(&key(&identity)) {
                 identity.site = format!("{} {}", context.prefix, heading(column)).trim().into();
             }
@@ -74,6 +97,35 @@ impl Job<'_> {
             identities.push(Some(identity));
         }
         Ok(identities)
+    }
+
+    /// The source and the role that a row's labels give its forecasts.
+    fn qualifiers<'l>(
+        &self,
+        columns: &Columns,
+        labels: &[&'l str],
+        line: usize,
+    ) -> Result<(Option<&'l str>, Role), Fault> {
+        let label = |wanted: Qualifier| {
+            let mut labelled = columns.labels.iter().copied().zip(labels.iter().copied());
+            labelled.find(|(column, label)| self.qualifier(*column) == Some(wanted) && !label.is_empty())
+        };
+        let level = label(Qualifier::Level).filter(|(_, text)| !["mean", "point"].contains(&&*text.to_lowercase()));
+        let level = level.map(|(column, text)| text.parse::<Level>().map_err(|cause| self.fault(line, column, cause)));
+        Ok((label(Qualifier::Source).map(|(_, name)| name), level.transpose()?.map_or(Role::Power, Role::from)))
+    }
+
+    /// Gives a forecast its role and its source. A column that says it is measured keeps neither.
+    fn qualify(&self, identity: &mut Identity, [in_heading, in_row]: [Role; 2], source: Option<&str>) {
+        let is_qualified = (in_row != Role::Power || source.is_some()) && identity.is_kind_assumed;
+        if in_heading != Role::Power || is_qualified {
+            identity.kind = Kind::Forecast;
+        }
+        if identity.kind == Kind::Forecast {
+            identity.role = if in_heading == Role::Power { in_row } else { in_heading };
+            let by_file = self.options.source_per_file.then(|| source::stem(&self.table.path));
+            identity.source = source.map(str::to_owned).or(by_file).or(self.options.source.clone()).unwrap_or_default();
+        }
     }
 
     /// What a heading says, with what the layout says of it laid over that.
@@ -138,9 +190,6 @@ impl Job<'_> {
             .or(layout.kind)
             .or(context.has_forecast.then_some(Kind::Actual))
             .or(options.kind.or(self.header.issue.map(|_| Kind::Forecast)).or(file.kind));
-        if kind.is_none() {
-            self.note("Columns that do not say what they are were read as actuals; see --kind.".into());
-        }
         let unit = map.unit.or_else(|| said().find_map(|meaning| meaning.unit)).or(options.unit.or(layout.unit));
         let horizon = said().find_map(|it| it.horizon.as_ref()).or(layout.horizon.as_ref()).or(file.horizon.as_ref());
         let horizon = horizon.map_or(DAY_AHEAD, String::as_str);
@@ -157,6 +206,9 @@ impl Job<'_> {
             site_if_taken: described.rule.and_then(|rule| rule.site_if_taken.clone()),
             quantity,
             kind: kind.unwrap_or(Kind::Actual),
+            is_kind_assumed: kind.is_none(),
+            role: Role::Power,
+            source: String::new(),
             horizon: horizon.into(),
             known: layout.known.get(horizon).cloned().unwrap_or(KnownAt::Ahead(lead)),
             unit: unit.or(file.unit).unwrap_or(PowerUnit::MW),

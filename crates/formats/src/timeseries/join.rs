@@ -16,7 +16,7 @@ pub(crate) struct Piece {
     pub(crate) file: Arc<PathBuf>,
 }
 
-/// One series for each site and kind, in the order first met. Sites match in any letter case and spacing.
+/// One series for each site, kind, role and source, in the order first met. Sites match in any letter case and spacing.
 pub(crate) fn join(pieces: Vec<Piece>, notes: &mut Vec<String>) -> Result<Vec<Series>, ReadError> {
     let (mut sites, mut positions, mut groups) = (HashMap::new(), HashMap::new(), Vec::<Vec<Piece>>::new());
     let mut faults = ReadError::default();
@@ -35,7 +35,9 @@ pub(crate) fn join(pieces: Vec<Piece>, notes: &mut Vec<String>) -> Result<Vec<Se
         }
         // Two horizons may be issued at one time.
         let horizon = series.provenance.horizon.clone().filter(|_| matches!(series.kind, SeriesKind::Vintage { .. }));
-        let position = *positions.entry((name.clone(), series.kind, horizon)).or_insert(groups.len());
+        let position = *positions
+            .entry((name.clone(), series.kind, horizon, series.role, series.source.clone()))
+            .or_insert(groups.len());
         groups.resize_with(groups.len().max(position + 1), Vec::new);
         groups[position].push(piece);
     }
@@ -80,7 +82,7 @@ fn merge(mut pieces: Vec<Piece>, room: &mut usize, notes: &mut Vec<String>) -> R
                 let source = pieces.iter().find(|piece| piece.series.at(time).is_some()).unwrap_or(&pieces[0]);
                 let cause = format!(
                     "{site:?} is {value} MW at {time}, but {other} MW in {}; leave one file out, or tell them apart \
-                     with --column or a system file",
+                     with --column, --source-per-file or a system file",
                     source.file.display()
                 );
                 return Err(Fault::in_file(file, cause));

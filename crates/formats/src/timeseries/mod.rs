@@ -19,6 +19,7 @@ mod resolution;
 mod rows;
 mod stamp;
 mod values;
+mod vendors;
 mod zone;
 
 use std::collections::HashMap;
@@ -31,6 +32,7 @@ pub(crate) use heading::{DAY_AHEAD_LEAD, Meaning, sorted_words};
 pub use identity::quantity_word;
 pub(crate) use join::{Piece, join};
 pub(crate) use reshape::plain_tables;
+pub(crate) use vendors::Level;
 
 use crate::names::{evenly_spaced, is_same};
 use crate::options::{Decimal, TimeLabels, zone_name};
@@ -170,7 +172,8 @@ fn read_laid_out(
     };
     job.choose_zone()?;
     let series = job.read_series()?;
-    let asked = options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns);
+    let asked =
+        options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns).chain(&options.source_column);
     let matched = asked.filter(|name| header.headings.iter().any(|heading| is_same(heading, name)));
     let (zone, unused_zone) = (job.home_zone.unwrap_or(job.zone), job.unused_zone);
     Ok(Reading { series, report: job.report, zone, unused_zone, matched_headings: matched.cloned().collect() })
@@ -261,7 +264,8 @@ impl<'a> Job<'a> {
         numbering: Option<(i64, TimeLabels)>,
         decimal: Decimal,
     ) -> Result<Vec<Series>, ReadError> {
-        let identities = self.identities(columns, &labelled.labels)?;
+        let first_line = self.table.row(labelled.issues[0].1[0].index as usize).line;
+        let identities = self.identities(columns, &labelled.labels, first_line)?;
         if identities.iter().all(Option::is_none) {
             self.tally.unlisted_rows += labelled.issues.iter().map(|(_, rows)| rows.len()).sum::<usize>();
             return Ok(Vec::new());
@@ -273,7 +277,6 @@ impl<'a> Job<'a> {
             }
             spacings.add(rows);
         }
-        let first_line = self.table.row(labelled.issues[0].1[0].index as usize).line;
         let step =
             numbering.map(|(step, _)| step).or(self.given_step()).or(spacings.step()).or(self.table_spacings.step());
         let step = self.check_step(step.or(self.usual_step()), first_line)?;

@@ -2,21 +2,23 @@
 
 use std::collections::HashMap;
 
+use headroom_grid::Quantity;
 use jiff::SignedDuration;
 
 use super::Job;
 use super::clock::{Instants, timestamp};
 use super::columns::Columns;
-use super::heading::{DAY_AHEAD_LEAD, rates};
+use super::heading::{DAY_AHEAD_LEAD, mentions, rates};
 use super::identity::Identity;
 use super::resolution::{self, Grid};
 use super::rows::TimedRow;
 use super::stamp::civil;
+use crate::error::quoted;
 use crate::limits::{MAX_INTERVALS, MAX_POWER_MW, max_span, too_much_power};
 use crate::options::{Decimal, Kind, zone_name};
 use crate::series::{Provenance, Published};
 use crate::table::{Row, number};
-use crate::{Fault, ReadError, Series, SeriesKind, issues};
+use crate::{Fault, ReadError, Role, Series, SeriesKind, issues};
 
 /// Numbers that loggers write for no value.
 const SENTINELS: [f64; 5] = [-999.0, -999.9, -9999.0, -99_999.0, -999_999.0];
@@ -24,6 +26,9 @@ const SENTINELS: [f64; 5] = [-999.0, -999.9, -9999.0, -99_999.0, -999_999.0];
 const ROWS_FOR_EACH_STRAY: usize = 5;
 /// A longer run of such rows is data on another grid.
 const MAX_STRAYS_RUNNING: usize = 12;
+
+/// How long before it an availability from a file is taken as booked, which is before any forecast that is used.
+const BOOKED_AHEAD: SignedDuration = SignedDuration::from_hours(240);
 
 /// Rows that share their labels and their issue time.
 pub(super) struct Group<'a> {
@@ -104,7 +109,7 @@ impl Job<'_> {
         }
 
         let step = SignedDuration::from_secs(group.step);
-        let header = self.header;
+        let (header, mut availabilities) = (self.header, Vec::new());
         let (mut series, headings, mut greatest_ratings) = (Vec::new(), &header.headings, HashMap::new());
         for ((identity, mut values), &column) in identities.iter().zip(grid).zip(&columns.values) {
             let Some(identity) = identity else { continue };
@@ -127,6 +132,7 @@ impl Job<'_> {
                 if let Some((rating, line)) = greatest.filter(|(rating, _)| rating.abs() / per_mw > MAX_POWER_MW) {
                     return Err(self.fault(line, at, too_much_power(rating / per_mw)).into());
                 }
+                availabilities.extend(self.availability(group, &one, at, per_mw, decimal));
             }
             let Some(one) = one.trimmed() else { continue };
             let is_sparse = may_vary && !identity.unit.is_energy() && one.value_mw(1).is_none();
@@ -137,7 +143,42 @@ impl Job<'_> {
             series.push(coarser.unwrap_or(one));
         }
         faults.check()?;
+        series.append(&mut availabilities);
         Ok(series)
+    }
+
+    /// A column of capacity beside a generator's actuals is its availability, if it says so or if it changes.
+    fn availability(
+        &mut self,
+        group: &Group<'_>,
+        actual: &Series,
+        column: usize,
+        per_mw: f64,
+        decimal: Decimal,
+    ) -> Option<Series> {
+        if actual.kind != SeriesKind::Actual || actual.quantity == Quantity::Load || group.issued.is_some() {
+            return None;
+        }
+        let mut values_mw = vec![f64::NAN; actual.values_mw.len()];
+        for (timed, start) in group.rows.iter().zip(&group.instants.starts) {
+            let row = self.table.row(timed.index as usize);
+            let slot = start
+                .and_then(|start| actual.span().period_at(timestamp(start)))
+                .filter(|_| row.line >= self.first_line);
+            if let Some((slot, value)) =
+                slot.zip(number::parse(row.cell(column), decimal).filter(|value| *value >= 0.0))
+            {
+                values_mw[slot] = value / per_mw;
+            }
+        }
+        let heading = &self.header.headings[column];
+        let changes = values_mw.iter().any(|mw| Some(*mw) < actual.capacity_mw);
+        if !changes && !mentions(heading, &["available", "availability"]) {
+            return None;
+        }
+        self.note(format!("{} is read as the capacity in service, booked ahead of the forecasts.", quoted(heading)));
+        let kind = SeriesKind::Forecast { lead: BOOKED_AHEAD };
+        Series { role: Role::Availability, values_mw, ..actual.part(kind, 0..0) }.trimmed()
     }
 
     /// The series of one column, with all that is known of where it came from.
@@ -152,6 +193,9 @@ impl Job<'_> {
         let layout = &self.conventions.layout;
         let kind = match (identity.kind, issued) {
             (Kind::Actual, _) => SeriesKind::Actual,
+            (Kind::Forecast, None) if identity.role == Role::Availability => {
+                SeriesKind::Forecast { lead: BOOKED_AHEAD }
+            }
             (Kind::Forecast, Some(issued)) => SeriesKind::Vintage { issued: timestamp(issued) },
             (Kind::Forecast, None) => SeriesKind::Forecast { lead: DAY_AHEAD_LEAD },
         };
@@ -165,7 +209,8 @@ impl Job<'_> {
             is_unclassified: identity.quantity.is_none(),
             ..Provenance::default()
         };
-        if let SeriesKind::Forecast { .. } = kind {
+        (one.role, one.source) = (identity.role, identity.source.clone());
+        if matches!(kind, SeriesKind::Forecast { .. }) && one.role != Role::Availability {
             one.provenance.horizon = Some(identity.horizon.as_str().into());
             one.provenance.published = self.published().map(|time| Published { time, has_history: layout.has_history });
             issues::set_known(&mut one, &identity.known, self.home_zone.as_ref().unwrap_or(&self.zone));

@@ -34,6 +34,11 @@ impl Examples {
         self.outcomes.len()
     }
 
+    /// Each example's inputs and outcome.
+    pub fn iter(&self) -> impl Iterator<Item = (&[f64], f64)> {
+        self.inputs.iter().zip(self.outcomes.iter().copied())
+    }
+
     /// Whether there is no example.
     pub fn is_empty(&self) -> bool {
         self.outcomes.is_empty()

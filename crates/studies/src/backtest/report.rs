@@ -31,7 +31,7 @@ pub fn document(backtest: &Backtest) -> Document {
     }
     let mut record = json!(backtest);
     if let Some(record) = record.as_object_mut() {
-        record.retain(|key, _| key != "methods" && key != "notes");
+        record.retain(|key, _| !["methods", "lines", "vendors", "paths", "notes"].contains(&key.as_str()));
     }
     let lead = SignedDuration::from_secs(backtest.lead_s);
     let title = format!("Backtest: the {} over {lead:#}", backtest.variable);
@@ -102,15 +102,20 @@ fn scores(ranked: &Ranked<'_>) -> Block {
         shares
     };
     let levels = ranked.iter().take(1).flat_map(|(_, score)| shares(score));
-    let levels = levels.map(|(level, _)| format!("{}%", (1e3 * level).round() / 10.0));
+    let levels = levels.map(|(level, _)| format!("{}%", (1e4 * level).round() / 100.0));
     let row = |(name, score): &&(String, Score)| {
-        let figures = [name.clone(), format!("{:.3}", score.pinball_mw), format!("{:.1}", score.cost)];
+        let figures = [
+            name.clone(),
+            format!("{:.3}", score.pinball_mw),
+            format!("{:.3}", score.crps_mw),
+            format!("{:.1}", score.cost),
+        ];
         figures.into_iter().chain(shares(score).iter().map(|(_, share)| format!("{:.2}%", 100.0 * share))).collect()
     };
     Block::Table(Table {
         title: "Scores".into(),
         caption: "Each column headed by a level gives the share of outcomes that fell under that quantile.".into(),
-        columns: ["Model", "Pinball, MW", "Cost, MW"].map(String::from).into_iter().chain(levels).collect(),
+        columns: ["Model", "Pinball, MW", "CRPS, MW", "Cost, MW"].map(String::from).into_iter().chain(levels).collect(),
         rows: ranked.iter().map(row).collect(),
     })
 }

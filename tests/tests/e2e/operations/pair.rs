@@ -142,7 +142,7 @@ impl Pair {
             step,
             values_mw: vec![100.0; 900],
             known,
-            suspect: false,
+            ..Default::default()
         });
         feeder.send(day).await.unwrap();
         feeder.flush().await.unwrap();

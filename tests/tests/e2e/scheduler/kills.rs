@@ -58,7 +58,7 @@ async fn feed(mut feeder: Feeder, batches: &Cell<i32>, is_over: &Cell<bool>) -> 
             step: Some(to_duration(STEP)),
             values_mw,
             known,
-            suspect: false,
+            ..Default::default()
         };
         feeder.send(v1::IngestRequest { forecasts: vec![run], ..Default::default() }).await.unwrap();
         feeder.flush().await.unwrap();

@@ -80,7 +80,14 @@ pub(crate) async fn feed_span(uncertainty: Channel, from: Timestamp, until: Time
         batch.actuals.push(v1::ActualRun { site: site.into(), start, step, values_mw, ..Default::default() });
         let known = Some(v1::forecast_run::Known::Lead(to_duration(DAY * 3)));
         let values_mw = (first..last + 3 * 288).map(shape).collect();
-        batch.forecasts.push(v1::ForecastRun { site: site.into(), start, step, values_mw, known, suspect: false });
+        batch.forecasts.push(v1::ForecastRun {
+            site: site.into(),
+            start,
+            step,
+            values_mw,
+            known,
+            ..Default::default()
+        });
     }
     let mut feeder = Feeder::new(client);
     feeder.send(batch).await.unwrap();

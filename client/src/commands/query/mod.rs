@@ -1,5 +1,7 @@
 //! `headroom query`: quantiles, probabilities and expected losses from a running uncertainty service.
 
+mod horizon;
+
 use std::fmt;
 
 use anyhow::Context;
@@ -14,6 +16,9 @@ use jiff::{SignedDuration, Timestamp, civil};
 use serde::Serialize;
 use uncertainty_svc::MODELS;
 
+pub(super) use self::horizon::Periods;
+
+pub(super) const NO_SITES: &str = "the service has no sites yet; send data with `headroom feed`";
 /// Data that ends longer ago than this is taken for a recording, and asked about as of its end.
 const RECORDING_AGE: SignedDuration = SignedDuration::from_hours(24);
 
@@ -40,7 +45,11 @@ pub(super) struct Args {
     /// Ask about the window that starts at this time, in UTC unless it has an offset
     #[arg(long, value_name = "TIME", value_parser = time, conflicts_with = "lead", help_heading = "When")]
     at: Option<Timestamp>,
-    /// The window's length [default: one measurement interval]
+    /// Ask about each window of this many hours, as one table of reserve requirements
+    #[arg(long, value_name = "N", conflicts_with = "lead", help_heading = "When")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=72))]
+    hours: Option<u32>,
+    /// The window's length [default: one measurement interval, or 1h with --hours]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration, help_heading = "When")]
     window: Option<SignedDuration>,
     /// Use only what was known at this time [default: now, or the end of data that is over a day old]
@@ -56,6 +65,12 @@ pub(super) struct Args {
     /// The same for being below
     #[arg(long, value_name = "MW,...", value_delimiter = ',', allow_hyphen_values = true, help_heading = "Answers")]
     below: Vec<f64>,
+    /// With --hours, the chance that the reserve in each direction falls short
+    #[arg(long, value_name = "P", default_value_t = 0.02, requires = "hours", help_heading = "Answers")]
+    risk: f64,
+    /// With --hours, give the chance of more than these energies beyond each of --above and --below
+    #[arg(long, value_name = "MWH,...", value_delimiter = ',', requires = "hours", help_heading = "Answers")]
+    energy: Vec<f64>,
     /// The model
     #[arg(long, value_name = "NAME", default_value = "default", value_parser = MODELS, help_heading = "Answers")]
     model: String,
@@ -140,6 +155,12 @@ struct Quantile {
     mw: f64,
 }
 
+impl Quantile {
+    fn percent(&self) -> f64 {
+        (self.level * 1e12).round() / 1e10
+    }
+}
+
 #[derive(Serialize)]
 struct Loss {
     threshold_mw: f64,
@@ -151,10 +172,9 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let mut service = args.uncertainty.connect(&args.credentials).await?;
     let sites = service.list_sites(v1::ListSitesRequest {}).await?.into_inner().sites;
     let (name, weighted) = weigh(&args, &sites)?;
-    let steps = weighted.iter().map(|(site, _)| read_duration("resolution", site.resolution));
-    let step = steps.collect::<Result<Vec<_>, _>>()?.into_iter().min().context("no site is chosen")?;
+    let step = finest_step(weighted.iter().map(|(site, _)| *site))?.context("no site is chosen")?;
     let (as_of, boundary) = known_at(&mut service, args.as_of, step).await?;
-    let length = args.window.unwrap_or(step);
+    let length = args.window.unwrap_or(if args.hours.is_some() { SignedDuration::from_hours(1) } else { step });
     let start =
         args.at.map_or_else(|| boundary.saturating_add(args.lead.unwrap_or(length).saturating_sub(length)), Ok)?;
 
@@ -178,6 +198,10 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let sites = weighted.iter().map(|(site, _)| site.name.clone()).collect();
     let scope =
         v1::QueryScope { as_of: Some(to_timestamp(as_of)), model: args.model.clone(), sites, ..Default::default() };
+    if let Some(hours) = args.hours {
+        let periods = Periods::new(start, hours, "--window", length)?;
+        return horizon::run(&args, &mut service, (variable, as_of), (scope, target), &periods).await;
+    }
     let queries = vec![query(Tail::Above, &args.above, &args.levels), query(Tail::Below, &args.below, &[])];
     let request = v1::GetExpectedLossesRequest { scope: Some(scope.clone()), queries };
     let response = service.get_expected_losses(request).await?.into_inner();
@@ -217,6 +241,22 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     headroom_report::text::print(&answer, args.json)
 }
 
+pub(super) fn finest_step<'a>(sites: impl Iterator<Item = &'a v1::SiteInfo>) -> anyhow::Result<Option<SignedDuration>> {
+    let steps = sites.map(|site| read_duration("resolution", site.resolution));
+    Ok(steps.collect::<Result<Vec<_>, _>>()?.into_iter().min())
+}
+
+/// A sentence for each caveat about the model.
+pub(super) fn warnings(caveats: v1::Caveats) -> impl Iterator<Item = &'static str> {
+    let sentences = [
+        (caveats.history_only, "No forecast reaches this far for some site, so it was forecast from its history."),
+        (caveats.prior, "Some site has no fitted model yet, so it was given a wide prior."),
+        (caveats.stale, "Some site's latest actual is overdue, so the spread is wider."),
+        (caveats.suspect, "A suspect value was not used; `headroom status` says which."),
+    ];
+    sentences.into_iter().filter(|(holds, _)| *holds).map(|(_, sentence)| sentence)
+}
+
 async fn suspects(
     service: &mut UncertaintyClient,
     scope: v1::QueryScope,
@@ -237,7 +277,7 @@ type Weights<'a> = Vec<(&'a v1::SiteInfo, f64)>;
 /// A name for the sum that is asked for, and its sites with their weights.
 fn weigh<'a>(args: &Args, sites: &'a [v1::SiteInfo]) -> Result<(String, Weights<'a>), BadInput> {
     if sites.is_empty() {
-        return Err(BadInput("the service has no sites yet; send data with `headroom feed`".into()));
+        return Err(BadInput(NO_SITES.into()));
     }
     let named = |text: &String| {
         let find = |name: &str| sites.iter().find(|site| site.name == name);
@@ -262,7 +302,7 @@ fn weigh<'a>(args: &Args, sites: &'a [v1::SiteInfo]) -> Result<(String, Weights<
 }
 
 /// The time to ask as of, and the last boundary between measurement intervals up to then.
-async fn known_at(
+pub(super) async fn known_at(
     service: &mut UncertaintyClient,
     asked: Option<Timestamp>,
     step: SignedDuration,
@@ -284,8 +324,7 @@ impl fmt::Display for Answer {
         writeln!(f, "as of {}, by model {}, version {}\n", self.as_of, self.model, self.model_version)?;
         let row = |label: String, mw: f64| vec![label, format!("{mw:.1} MW")];
         let mut rows = vec![row("mean".into(), self.mean_mw), row("standard deviation".into(), self.deviation_mw)];
-        let percent = |level: f64| (level * 1e12).round() / 1e10;
-        rows.extend(self.quantiles.iter().map(|at| row(format!("{}% quantile", percent(at.level)), at.mw)));
+        rows.extend(self.quantiles.iter().map(|at| row(format!("{}% quantile", at.percent()), at.mw)));
         write!(f, "{}", columns(rows))?;
         let losses = self.above.iter().map(|loss| ("above", loss)).chain(self.below.iter().map(|loss| ("below", loss)));
         let rows: Vec<_> = losses
@@ -301,12 +340,9 @@ impl fmt::Display for Answer {
                 columns([["", "chance", "expected beyond"].map(String::from).into()].into_iter().chain(rows))
             )?;
         }
-        let caveats = [
-            (self.history_only, "No forecast reaches this far for some site, so it was forecast from its history."),
-            (self.prior, "Some site has no fitted model yet, so it was given a wide prior."),
-            (self.stale, "Some site's latest actual is overdue, so the spread is wider."),
-        ];
-        caveats.iter().filter(|(holds, _)| *holds).try_for_each(|(_, caveat)| write!(f, "\n\n{caveat}"))?;
+        let caveats =
+            v1::Caveats { history_only: self.history_only, prior: self.prior, stale: self.stale, suspect: false };
+        warnings(caveats).try_for_each(|warning| write!(f, "\n\n{warning}"))?;
         self.suspect.iter().try_for_each(|suspect| write!(f, "\n\nA suspect value was not used. {suspect}."))
     }
 }

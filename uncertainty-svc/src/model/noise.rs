@@ -7,15 +7,17 @@ use std::sync::Arc;
 
 use headroom_stats::{Correlation, Distribution, Mixture};
 
-use crate::model::GroupError;
+use super::group::GroupError;
+use super::site::Prediction;
+use super::version::Links;
 
-pub(super) struct Noise {
+pub(crate) struct Noise {
     /// The sum of the errors. Only its distance from its mean counts.
-    pub(super) total: Mixture,
+    pub(crate) total: Mixture,
     /// The shape of a weighted sum's scatter, of variance one.
-    pub(super) scatter: Arc<Mixture>,
-    pub(super) shares: Vec<f64>,
-    deviations: Vec<f64>,
+    pub(crate) scatter: Arc<Mixture>,
+    pub(crate) shares: Vec<f64>,
+    pub(crate) deviations: Vec<f64>,
     correlation: Arc<Correlation>,
     /// The sum's variance under `deviations` and `correlation`.
     first_stage_variance: f64,
@@ -24,7 +26,7 @@ pub(super) struct Noise {
 }
 
 impl Noise {
-    pub(super) fn new(error: GroupError, deviations: Vec<f64>) -> Self {
+    pub(crate) fn new(error: GroupError, deviations: Vec<f64>) -> Self {
         let GroupError { total, correlation, scatter } = error;
         let mut shares = correlation.times_where_nonzero(&deviations);
         shares.iter_mut().zip(&deviations).for_each(|(share, deviation)| *share *= deviation);
@@ -35,8 +37,25 @@ impl Noise {
         Self { total, scatter, shares, deviations, correlation, first_stage_variance, gain }
     }
 
+    /// Moves the sites' means by the total's mean in all. What a site has no room for goes to those that have.
+    pub(crate) fn share_out(&self, sites: &mut [Prediction]) {
+        let shift = self.total.mean();
+        let mut left = shift;
+        for (site, share) in sites.iter_mut().zip(&self.shares) {
+            let moved = (site.mean + share * shift).max(site.low).min(site.high);
+            left -= moved - site.mean;
+            site.mean = moved;
+        }
+        let room =
+            |site: &Prediction| if left > 0.0 { site.high - site.mean } else { site.mean - site.low }.min(left.abs());
+        let whole: f64 = sites.iter().map(room).sum();
+        if whole > 1e-9 {
+            sites.iter_mut().for_each(|site| site.mean += room(site) * (left / whole).clamp(-1.0, 1.0));
+        }
+    }
+
     /// The error in one of these intervals, drawn at random.
-    pub(super) fn pool(parts: &[Arc<Noise>]) -> Arc<Noise> {
+    pub(crate) fn pool(parts: &[Arc<Noise>]) -> Arc<Noise> {
         let middle = &parts[parts.len() / 2];
         if parts.len() == 1 {
             return middle.clone();
@@ -50,7 +69,7 @@ impl Noise {
     }
 
     /// A weighted sum of the errors, as its multiple of their plain sum and the variance of its scatter.
-    pub(super) fn split(&self, weights: &[f64]) -> (f64, f64) {
+    fn split(&self, weights: &[f64]) -> (f64, f64) {
         if self.first_stage_variance <= 0.0 || weights.iter().all(|weight| *weight == weights[0]) {
             return (weights[0], 0.0);
         }
@@ -62,8 +81,27 @@ impl Noise {
     }
 
     /// The covariance of two members' scatter.
-    pub(super) fn scatter_covariance(&self, first: usize, second: usize) -> f64 {
+    pub(crate) fn scatter_covariance(&self, first: usize, second: usize) -> f64 {
         let whole = self.deviations[first] * self.deviations[second] * self.correlation.get(first, second);
         self.gain * (whole - self.shares[first] * self.shares[second] * self.first_stage_variance)
     }
+}
+
+/// The independent terms of a weighted sum of errors, given each group's noise and its members' weights.
+pub(crate) fn error_terms<'a>(
+    groups: impl Iterator<Item = (&'a Noise, &'a Vec<f64>)>,
+    link: impl Fn(usize, usize) -> f64,
+) -> Vec<(f64, &'a Mixture)> {
+    let (mut terms, mut scatter_variance, mut widest) = (Vec::with_capacity(8), 0.0, None);
+    for (noise, weights) in groups {
+        let (multiple, variance) = noise.split(weights);
+        terms.push((multiple, &noise.total));
+        scatter_variance += variance;
+        if widest.is_none_or(|(most, _)| variance > most) {
+            widest = Some((variance, noise.scatter.as_ref()));
+        }
+    }
+    Links::correlate(&mut terms, link);
+    terms.extend(widest.map(|(_, shape)| (scatter_variance.sqrt(), shape)));
+    terms
 }
