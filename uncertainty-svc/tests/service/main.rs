@@ -4,13 +4,16 @@
 
 mod admission;
 mod answers;
+mod availability;
 mod bad_input;
 mod checkpoints;
 mod fixtures;
 mod imperfect_data;
 mod mending;
+mod paths;
 mod samples;
 mod screening;
+mod sources;
 mod storage;
 mod surrogates;
 mod synthetic;

@@ -61,6 +61,17 @@ pub(crate) fn forecasts(site: &str, start: i64, values_mw: &[f64]) -> ForecastRu
     }
 }
 
+/// A stationary series of variance one, each value of which keeps this share of the last.
+#[allow(dead_code, reason = "the benchmarks have no use for it")]
+pub(crate) fn autoregressive(seed: u64, kept: f64, count: usize) -> Vec<f64> {
+    let (mut random, mut level) = (Xoshiro256PlusPlus::seed_from_u64(seed), 0.0);
+    let next = |_| {
+        level = kept * level + (1.0 - kept * kept).sqrt() * random.sample::<f64, _>(StandardNormal);
+        level
+    };
+    (0..count).map(next).collect()
+}
+
 pub(crate) fn target(kind: TargetKind, weights: &[f64], start: i64, duration: i64) -> Target {
     let ramp_span = length(duration).filter(|_| kind == TargetKind::Ramp);
     let window = Some(TimeWindow { start: time(start), duration: length(duration) });
@@ -107,6 +118,17 @@ impl Data {
         data.sites.push(site("load", Quantity::Load));
         data.actuals.push(actuals("load", start, &(0..measured).map(load).collect::<Vec<_>>()));
         data
+    }
+
+    /// One farm of 1,000 MW, measured hourly from [`START`].
+    #[allow(dead_code, reason = "the benchmarks have no use for it")]
+    pub(crate) fn hourly(actuals_mw: &[f64], forecasts: Vec<ForecastRun>) -> Self {
+        let farm = SiteInfo { capacity_mw: Some(1000.0), resolution: length(HOUR), ..site("farm", Quantity::Wind) };
+        Self {
+            sites: vec![farm],
+            actuals: vec![ActualRun { step: length(HOUR), ..actuals("farm", START, actuals_mw) }],
+            forecasts,
+        }
     }
 
     pub(crate) fn scope(&self, as_of: i64) -> QueryScope {

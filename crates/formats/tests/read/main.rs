@@ -15,12 +15,13 @@ mod publishers;
 mod resaving;
 mod system_files;
 mod tables;
+mod vendors;
 
 use std::fs;
 use std::path::PathBuf;
 
 use clap::Parser;
-use headroom_formats::{Dataset, ReadError, ReadOptions, Series, SeriesKind, read_dataset};
+use headroom_formats::{Dataset, ReadError, ReadOptions, Role, Series, SeriesKind, read_dataset};
 use jiff::Timestamp;
 
 #[derive(Parser)]
@@ -106,6 +107,11 @@ fn outline(dataset: &Dataset) -> Vec<String> {
             SeriesKind::Forecast { lead } => format!("lead {lead:#}"),
             SeriesKind::Vintage { issued } => issued.strftime("issued %d %H:%M").to_string(),
         };
+        let kind = match series.role {
+            Role::Power => kind,
+            Role::Quantile { basis_points } => format!("P{} {kind}", f64::from(basis_points) / 100.0),
+            Role::Availability => "available".into(),
+        } + &if series.source.is_empty() { String::new() } else { format!(" by {}", series.source) };
         let value = |t| series.value_mw(t).map_or("_".into(), |value| ((value * 1e6).round() / 1e6).to_string());
         let values = (0..span.periods).map(value).collect::<Vec<_>>().join(" ");
         let start = span.start.strftime("%Y-%m-%d %H:%M");

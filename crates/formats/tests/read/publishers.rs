@@ -90,7 +90,7 @@ pub(super) const REPORTS: [(&str, &str, &[&str]); 15] = [
         "ods032.csv",
         "datetime;resolutioncode;region;measured;dayahead11hforecast;dayahead11hconfidence10;monitoredcapacity\n\
          2024-07-01T12:00:00+02:00;PT15M;Belgium;5;6;1;90\n2024-07-01T12:15:00+02:00;PT15M;Belgium;7;8;1;90\n",
-        &["Belgium | Solar actual | 2024-07-01 10:00 15m | 5 7", "Belgium | Solar issued 30 09:00 | 2024-07-01 10:00 15m | 6 8"],
+        &["Belgium | Solar actual | 2024-07-01 10:00 15m | 5 7", "Belgium | Solar issued 30 09:00 | 2024-07-01 10:00 15m | 6 8", "Belgium | Solar P10 issued 30 09:00 | 2024-07-01 10:00 15m | 1 1"],
     ),
     (
         "PUB_Demand.csv",

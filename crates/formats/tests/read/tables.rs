@@ -162,6 +162,7 @@ fn elias_layout_gives_one_site_with_a_forecast_for_each_horizon() {
         [
             "load | Load actual | 2023-12-31 23:00 15m | 9001.5 9002.5",
             "load | Load lead 1h | 2023-12-31 23:00 15m | 9011 9012",
+            "load | Load P10 lead 1h | 2023-12-31 23:00 15m | 8000 8000",
             "load | Load issued 31 17:00 | 2023-12-31 23:00 15m | 9021 9022",
         ]
     );

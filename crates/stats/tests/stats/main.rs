@@ -5,6 +5,7 @@
 mod fits;
 mod properties;
 mod reference;
+mod tails;
 
 use headroom_stats::{Component, Mixture};
 use rand::SeedableRng;

@@ -1,8 +1,8 @@
 //! What must hold of every distribution.
 
 use headroom_stats::{
-    Bounded, Calibrator, Distribution, Empirical, JointComponent, JointMixture, Mixture, SCORES, ScaledBeta, StudentT,
-    normal,
+    Bounded, Calibrator, Distribution, Empirical, JointComponent, JointMixture, Mixture, SCORES, ScaledBeta, Stretch,
+    Stretched, StudentT, normal,
 };
 use nalgebra::{DMatrix, DVector};
 use proptest::prelude::*;
@@ -35,8 +35,11 @@ fn plain_cdf(mixture: &Mixture, x: f64) -> f64 {
 fn every_kind(mixture: &Mixture) -> Vec<Box<dyn Distribution>> {
     let (mut random, mean) = (seeded(1), mixture.mean());
     let draws: Vec<f64> = (0..200).map(|_| mixture.sample(&mut random)).collect();
+    let mut stretch = Stretch::default();
+    (0..20).for_each(|_| stretch.observe(random.random::<f64>().powi(3), 0.1));
     vec![
         Box::new(mixture.clone()),
+        Box::new(Bounded::keeping_mean(Stretched::new(mixture.clone(), &stretch), mean - 900.0, f64::INFINITY)),
         Box::new(Bounded::keeping_mean(mixture.clone(), mean - 30.0, mean + 200.0)),
         Box::new(ScaledBeta::fit(&draws).unwrap()),
         Box::new(StudentT::fit(&draws).unwrap()),

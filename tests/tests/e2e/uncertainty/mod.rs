@@ -1,6 +1,7 @@
 //! `headroom backtest` and `headroom query`. The service's own tests are in its crate.
 
 mod bad_telemetry;
+mod horizons;
 mod mending;
 
 use std::ffi::OsString;
@@ -60,9 +61,10 @@ fn the_default_beats_boosted_trees_and_holds_every_level_on_public_data() {
     let Some(sets) = public_data() else { return };
     // The pinball losses of a histogram by NumPy and of scikit-learn's boosted quantile trees, on the same split.
     for (data, (histogram, trees)) in sets.iter().zip([(8.755, 5.675), (15.628, 10.135)]) {
-        let methods = methods(data, "15m", "default,histogram");
+        let methods = methods(data, "15m", "default,histogram,mosaic");
         assert!((number(&methods["histogram"]["pinball_mw"]) / histogram - 1.0).abs() < 0.002, "{methods}");
         assert!(number(&methods["default"]["pinball_mw"]) < trees, "{methods}");
+        assert!(number(&methods["default"]["crps_mw"]) < number(&methods["mosaic"]["crps_mw"]), "{methods}");
         assert_covers(&methods["default"], &["0.02", "0.05", "0.2", "0.5", "0.8", "0.95", "0.98"], 0.003);
     }
 }
@@ -76,13 +78,25 @@ fn a_day_ahead_the_default_holds_its_tails_and_beats_wangs_form() {
 }
 
 #[test]
+fn elias_bands_are_read_and_scored_beside_the_models() {
+    let Some(data) = data_dir() else { return };
+    let flags = ["--train-until", "2018-01-19", "--lead", "1h", "--models", "default", "--json"];
+    let result = run(headroom().arg("backtest").arg(data.join("publishers/elia_wind")).args(flags)).json();
+    let levels: Vec<_> = result["vendors"].as_array().unwrap().iter().map(|vendor| vendor["level"].as_f64()).collect();
+    assert_eq!((result["sites"].as_array().unwrap().len(), levels), (5, vec![None, Some(0.1), Some(0.9)]));
+    for vendor in result["vendors"].as_array().unwrap() {
+        assert!(number(&vendor["model_loss_mw"]) < number(&vendor["loss_mw"]), "{vendor}");
+    }
+}
+
+#[test]
 fn a_backtest_scores_every_model_and_refuses_what_it_cannot_score() {
     let folder = tempfile::tempdir().unwrap();
     let wind = synthetic_wind(&folder);
     let backtest = |arguments: &str| run(headroom().arg("backtest").arg(&wind).args(arguments.split(' ')));
     let result = backtest("--train-until 2020-01-10 --lead 2h --json").json();
     assert_eq!(result["predictions"], 3 * 24 - 2);
-    assert!(result["methods"].as_object().unwrap().keys().eq(uncertainty_svc::MODELS));
+    assert!(result["methods"].as_object().unwrap().keys().eq(uncertainty_svc::backtest::models()));
 
     assert!(backtest("--train-until 2020-01-10").bad_input().contains("not a multiple of the data's step, 1h"));
     assert!(backtest("--train-until 2020-01-03 --lead 1h").bad_input().contains("under five days of actuals"));
