@@ -41,9 +41,11 @@ pub(super) fn by_level<S: serde::Serializer>(shares: &[(f64, f64)], serializer: 
 }
 
 /// The levels at which a model is asked.
-pub(super) fn levels() -> Vec<f64> {
-    let middles = (0..CRPS_PARTS).map(|part| (part as f64 + 0.5) / CRPS_PARTS as f64);
-    LEVELS.into_iter().chain(FAR_LEVELS).chain(middles).collect()
+pub(super) fn levels() -> [f64; COUNTED + CRPS_PARTS] {
+    let middle = |part: usize| (part as f64 + 0.5) / CRPS_PARTS as f64;
+    std::array::from_fn(|at| {
+        LEVELS.iter().chain(&FAR_LEVELS).nth(at).map_or_else(|| middle(at - COUNTED), |level| *level)
+    })
 }
 
 pub(super) fn pinball(level: f64, quantile: f64, outcome: f64) -> f64 {

@@ -109,6 +109,17 @@ impl SiteHistory {
         if self.is_always_whole() { Some(cell) } else { self.scaled_up(index, cell) }
     }
 
+    /// Visits the full values of a range of intervals.
+    #[inline]
+    pub(crate) fn each_full(&self, indices: std::ops::Range<i64>, mut visit: impl FnMut(i64, Measured)) {
+        if !self.is_always_whole() {
+            return indices.for_each(|index| self.full(index).into_iter().for_each(|cell| visit(index, cell)));
+        }
+        for (first, cells) in self.actuals.slices(indices) {
+            (first..).zip(cells).filter(|(_, cell)| cell.is_available()).for_each(|(index, cell)| visit(index, *cell));
+        }
+    }
+
     #[inline(never)]
     fn scaled_up(&self, index: i64, cell: Measured) -> Option<Measured> {
         let mw = cell.mw / Some(self.share(index)).filter(|share| *share >= LEAST_SHARE)?;

@@ -64,6 +64,16 @@ impl<T: Clone + Default, const PAGE: i64> Paged<T, PAGE> {
         })
     }
 
+    /// The same page by page, each with the index of its first cell.
+    #[inline]
+    pub(super) fn slices(&self, range: Range<i64>) -> impl Iterator<Item = (i64, &[T])> {
+        (range.start.div_euclid(PAGE)..=(range.end - 1).div_euclid(PAGE)).filter_map(move |number| {
+            let page = self.pages.get(usize::try_from(number - self.first_page).ok()?)?.as_deref()?;
+            let (start, first) = (number * PAGE, range.start.max(number * PAGE));
+            Some((first, &page[(first - start) as usize..(range.end - start).min(PAGE) as usize]))
+        })
+    }
+
     /// The last index up to `index` whose cell passes the test.
     pub(super) fn last_up_to(&self, index: i64, test: impl Fn(&T) -> bool) -> Option<i64> {
         self.within(i64::MIN..=index).rfind(|(_, cell)| test(cell)).map(|(index, _)| index)

@@ -24,18 +24,6 @@ const RATE: f64 = 0.008;
 const LONGEST_CATCH_UP: i64 = 7 * DAY;
 const HOURS_KEPT: usize = 60;
 
-pub(super) fn knob(name: &'static str, default: f64) -> f64 {
-    static K: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("KNOB_")?.to_owned(), v.parse().ok()?))).collect()
-    });
-    K.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
-}
-
-/// A new correction has far to go, so its first steps are larger.
-pub(super) fn haste(coverage: &Coverage) -> f64 {
-    1.0 + knob("H", 3.0) / (1.0 + coverage.outcomes() as f64 / knob("N", 1000.0))
-}
-
 /// The state of every head of every group.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Calibration {
@@ -168,8 +156,7 @@ impl Timeline {
                     let Some(scored) = Scored::new(history, group, (knot, target), states, served) else { continue };
                     let (rank, coverage) =
                         (rank(&scored.noise.total, scored.error_mw, target), &mut next.coverage[number][head]);
-                    next.calibrators[number][head]
-                        .observe(rank, knob("R", RATE) * if knob("G", 1.0) > 0.0 { haste(coverage) } else { 1.0 });
+                    next.calibrators[number][head].observe(rank, RATE);
                     coverage.record(rank);
                     moments.entry((grid, target)).or_default().push((number, scored));
                 }

@@ -3,7 +3,7 @@
 use headroom_stats::{LinearFit, Observations, Rows};
 
 use super::fit_head::HeadFit;
-use super::inputs::{Ahead, FREE_MEAN_INPUTS, MEAN_INPUTS, Recent, SPREAD_INPUTS, Start, spread_inputs};
+use super::inputs::{Ahead, FREE_MEAN_INPUTS, MEAN_INPUTS, Recent, SPREAD_INPUTS, Start, WARNINGS, spread_inputs};
 use super::knots::Knot;
 use super::site::{Context, Member, NEGLIGIBLE, Prediction, SiteFit, Subject};
 use crate::history::SiteHistory;
@@ -124,7 +124,7 @@ impl<'a> Rehearsal<'a> {
                 (example.outcome - assessment.levels[index]).abs() / (size_mw * example.ahead.widening) + NEGLIGIBLE,
             );
         }
-        let spread = LinearFit::log_spread(&inputs, &sizes, 5.0 / self.head.independent(count));
+        let spread = fit_spread(&inputs, &sizes, self.head.independent(count));
         let standardised = inputs.iter().zip(&sizes).map(|(inputs, size)| (size / spread.at(inputs).exp()).min(15.0));
         let gain_mw = size_mw * root_mean_square(standardised);
         let typical_mw = size_mw * root_mean_square(sizes.iter().copied());
@@ -179,6 +179,25 @@ impl<'a> Rehearsal<'a> {
             (example.origin, Prediction { deviation, context, ..Prediction::default() }, example.outcome - level)
         })
     }
+}
+
+/// The vendors' warnings are kept only if they earn their place, by Schwarz's criterion.
+fn fit_spread(inputs: &Rows, sizes: &[f64], independent: f64) -> LinearFit {
+    const OWN: usize = SPREAD_INPUTS - WARNINGS;
+    let mut own = Rows::with_capacity(OWN, sizes.len());
+    inputs.iter().for_each(|row| own.push(&row[..OWN]));
+    let plain = LinearFit::log_spread(&own, sizes, 5.0 / independent);
+    let given = (OWN..SPREAD_INPUTS).filter(|&at| inputs.iter().any(|row| row[at] != 0.0)).count();
+    if given == 0 {
+        return plain;
+    }
+    let warned = LinearFit::log_spread(inputs, sizes, 5.0 / independent);
+    let loss = |fit: &LinearFit| {
+        let losses =
+            inputs.iter().map(|row| fit.at(row)).zip(sizes).map(|(log, size)| log + (size / log.exp()).min(12.0));
+        independent * losses.sum::<f64>() / sizes.len() as f64
+    };
+    if loss(&plain) - loss(&warned) > 0.5 * given as f64 * independent.ln() { warned } else { plain }
 }
 
 fn root_mean_square(values: impl Iterator<Item = f64>) -> f64 {

@@ -93,13 +93,6 @@ impl Group {
         head.and_then(|head| head.sites[member].as_ref()).map_or(0.0, |fit| fit.typical_mw)
     }
 
-    /// The members with the largest usual errors first.
-    pub(super) fn by_error(&self) -> Vec<usize> {
-        let mut members: Vec<usize> = (0..self.members.len()).collect();
-        members.sort_by(|a, b| self.typical_mw(*b).total_cmp(&self.typical_mw(*a)));
-        members
-    }
-
     /// The error of these predictions for interval `target`, with the calibration of each head applied.
     pub(crate) fn error(
         &self,

@@ -3,6 +3,7 @@
 //! Every value is a full one: what the site would give with all its capacity in service.
 
 use std::f64::consts::{LN_2, SQRT_2};
+use std::sync::OnceLock;
 
 use headroom_proto::v1::Quantity;
 
@@ -12,8 +13,9 @@ use crate::time::HOUR;
 /// The number of inputs to a site's mean, and how many of the first go unpenalised.
 pub(super) const MEAN_INPUTS: usize = 21;
 pub(super) const FREE_MEAN_INPUTS: usize = 3;
-/// The number of inputs to a site's spread.
+/// The number of inputs to a site's spread, and how many of the last come from the vendors.
 pub(super) const SPREAD_INPUTS: usize = 14;
+pub(super) const WARNINGS: usize = 2;
 
 const DAYS: usize = 7;
 /// Past changes are taken between these lags, in intervals.
@@ -21,6 +23,16 @@ const CHANGE_LAGS: [usize; 6] = [0, 1, 2, 4, 7, 12];
 const ACTIVITY_LAGS: usize = 36;
 /// How much of its weight a change keeps for each interval of age, in each measure of activity.
 const ACTIVITY_DECAYS: [f32; 3] = [0.55, 0.87, 0.98];
+/// The same by lag, with a fourth lane that lets one vector instruction take them all.
+const ACTIVITY_WEIGHTS: [[f32; 4]; ACTIVITY_LAGS] = {
+    let (mut weights, mut lag) = ([[1.0; 4]; ACTIVITY_LAGS], 1);
+    while lag < ACTIVITY_LAGS {
+        let ([fast, middle, slow, _], decays) = (weights[lag - 1], ACTIVITY_DECAYS);
+        weights[lag] = [fast * decays[0], middle * decays[1], slow * decays[2], 1.0];
+        lag += 1;
+    }
+    weights
+};
 
 /// One time of day on each of the last seven days that are known, newest first. NaN where there is no value.
 #[derive(Clone, Copy, Debug)]
@@ -97,14 +109,6 @@ fn known(value: f32) -> f64 {
     if value.is_nan() { 0.0 } else { value.into() }
 }
 
-/// The present as seen against one reference: the forecast, or the last week's daily profile.
-#[derive(Clone, Copy, Debug)]
-struct Against {
-    error: f32,
-    /// The reference's change over the last interval and over the last three.
-    changes: [f32; 2],
-}
-
 /// A site's state at its last usable measurement, the origin of a prediction.
 #[derive(Clone, Debug)]
 pub(crate) struct Recent {
@@ -113,8 +117,13 @@ pub(crate) struct Recent {
     pub(super) changes: [f32; 5],
     /// Mean sizes of the last changes, from the shortest memory to the longest. NaN if none is known.
     activity: [f32; 3],
-    forecast: Against,
-    profile: Against,
+    /// The value minus the forecast, and minus the last week's daily profile.
+    forecast_error: f32,
+    profile_error: f32,
+    /// The forecast's change over the last interval and over the last three.
+    forecast_changes: [f32; 2],
+    /// The same for the profile, which only a prediction with no forecast needs.
+    profile_changes: OnceLock<[f32; 2]>,
     /// What interpolation took from the forecast at the origin.
     step: f32,
     /// The forecast's change over the next 3 and 12 intervals.
@@ -129,17 +138,14 @@ impl Recent {
     pub(crate) fn at(site: &SiteHistory, origin: i64, as_of: i64) -> Option<Self> {
         let now = site.full(origin)?;
         let (mut values, mut errors) = ([f32::NAN; ACTIVITY_LAGS + 2], [f32::NAN; ACTIVITY_LAGS + 2]);
-        for lag in 0..ACTIVITY_LAGS + 2 {
-            if let Some(cell) = site.full(origin - lag as i64) {
-                (values[lag], errors[lag]) = ((cell.mw - now.mw) as f32, cell.error_mw);
-            }
-        }
+        site.each_full(origin - ACTIVITY_LAGS as i64 - 1..origin + 1, |index, cell| {
+            let lag = (origin - index) as usize;
+            (values[lag], errors[lag]) = ((cell.mw - now.mw) as f32, cell.error_mw);
+        });
         let or_zero = |value: f32| known(value) as f32;
         let forecast_change = |lag: usize| or_zero(errors[lag] - errors[0] - values[lag]);
         let days = Days::before(site, origin, origin);
         let profile = days.profile().unwrap_or(now.mw);
-        let profile_change =
-            |lag: i64| Days::before(site, origin - lag, origin).profile().map_or(0.0, |then| (profile - then) as f32);
         let forecast = site.full_forecast(origin, site.grid().span(origin).end);
         let near = |ahead: i64| match (forecast, site.full_forecast(origin + ahead, as_of)) {
             (Some(now), Some(later)) => (later.mw - now.mw) as f32,
@@ -153,8 +159,10 @@ impl Recent {
             value: now.mw,
             changes: std::array::from_fn(|at| or_zero(values[CHANGE_LAGS[at]] - values[CHANGE_LAGS[at + 1]])),
             activity: activity(site.quantity(), &values, &errors),
-            forecast: Against { error: or_zero(now.error_mw), changes: [1, 3].map(forecast_change) },
-            profile: Against { error: (now.mw - profile) as f32, changes: [1, 3].map(profile_change) },
+            forecast_error: or_zero(now.error_mw),
+            profile_error: (now.mw - profile) as f32,
+            forecast_changes: [1, 3].map(forecast_change),
+            profile_changes: OnceLock::new(),
             step: forecast.map_or(0.0, |forecast| (forecast.stepped_mw - forecast.mw) as f32),
             near: [3, 12].map(near),
             days,
@@ -168,7 +176,15 @@ impl Recent {
 
     /// The value minus the forecast, or minus the daily profile.
     pub(super) fn error(&self, is_informed: bool) -> f64 {
-        if is_informed { self.forecast.error.into() } else { self.profile.error.into() }
+        if is_informed { self.forecast_error.into() } else { self.profile_error.into() }
+    }
+
+    fn profile_changes(&self, site: &SiteHistory) -> [f32; 2] {
+        let profile = self.days.profile().unwrap_or(self.value);
+        let change = |lag: i64| {
+            Days::before(site, self.origin - lag, self.origin).profile().map_or(0.0, |then| (profile - then) as f32)
+        };
+        *self.profile_changes.get_or_init(|| [1, 3].map(change))
     }
 
     /// The value minus the sources' forecasts, weighed as those for the target are.
@@ -209,7 +225,7 @@ pub(crate) fn persistence(site: &SiteHistory, lead: i64) -> f64 {
 
 /// Wind's every change is a surprise. Of the others', only what the forecast or the trend did not foretell is.
 fn activity(quantity: Quantity, values: &[f32; ACTIVITY_LAGS + 2], errors: &[f32; ACTIVITY_LAGS + 2]) -> [f32; 3] {
-    let (mut sums, mut weights, mut weight) = ([0.0; 3], [0.0; 3], [1.0f32; 3]);
+    let (mut sums, mut weights) = ([0.0; 4], [0.0; 4]);
     for lag in 0..ACTIVITY_LAGS {
         let change = values[lag] - values[lag + 1];
         let surprise = match errors[lag] - errors[lag + 1] {
@@ -217,12 +233,9 @@ fn activity(quantity: Quantity, values: &[f32; ACTIVITY_LAGS + 2], errors: &[f32
             unforecast if unforecast.is_nan() => change - (values[lag + 1] - values[lag + 2]),
             unforecast => unforecast,
         };
-        for memory in 0..3 {
-            if !surprise.is_nan() {
-                sums[memory] += weight[memory] * surprise.abs();
-                weights[memory] += weight[memory];
-            }
-            weight[memory] *= ACTIVITY_DECAYS[memory];
+        if !surprise.is_nan() {
+            sums = std::array::from_fn(|memory| sums[memory] + ACTIVITY_WEIGHTS[lag][memory] * surprise.abs());
+            weights = std::array::from_fn(|memory| weights[memory] + ACTIVITY_WEIGHTS[lag][memory]);
         }
     }
     std::array::from_fn(|memory| sums[memory] / weights[memory])
@@ -236,10 +249,12 @@ pub(super) struct Ahead {
     pub(super) reference: f64,
     /// The value at the origin, minus its own reference.
     pub(super) error: f64,
+    /// That reference's change over the last interval and over the last three.
+    changes: [f32; 2],
     /// How much worse the forecast is than usual, for want of a source.
     pub(super) widening: f64,
     /// The logarithms of the sources' disagreement and of their bands' width. Each is zero when it is as usual.
-    warnings: [f64; 2],
+    warnings: [f64; WARNINGS],
     step: f64,
     /// The forecast's mean slope and its bend, over an hour each way.
     slope: f64,
@@ -261,6 +276,7 @@ impl Ahead {
             let (error, widening, warnings) = (recent.error(false), 1.0, [0.0; 2]);
             return Self {
                 is_informed: false,
+                changes: recent.profile_changes(site),
                 reference,
                 error,
                 widening,
@@ -279,7 +295,18 @@ impl Ahead {
         let warning =
             |ratio: f64, floor: f64| if ratio == 1.0 { 0.0 } else { rough_log((ratio + floor) / (1.0 + floor)) };
         let warnings = [warning(consensus.disagreement, 1.0), warning(consensus.band, 0.1)];
-        Self { is_informed: true, reference: forecast.mw, error, widening, warnings, step, slope, bend, days }
+        Self {
+            is_informed: true,
+            changes: recent.forecast_changes,
+            reference: forecast.mw,
+            error,
+            widening,
+            warnings,
+            step,
+            slope,
+            bend,
+            days,
+        }
     }
 
     /// Whether the sun is down: nothing is forecast, and nothing came at this time all week.
@@ -294,7 +321,6 @@ impl Ahead {
 
     /// The inputs to the error against the reference, all in MW.
     pub(super) fn mean_inputs(&self, recent: &Recent, size_mw: f64) -> [f64; MEAN_INPUTS] {
-        let against = if self.is_informed { recent.forecast } else { recent.profile };
         let ([usual, yesterday], [usual_now, yesterday_now]) =
             (self.days.habits(self.is_informed), recent.days.habits(self.is_informed));
         let [first, second, third, fourth, fifth] = recent.changes.map(f64::from);
@@ -309,8 +335,8 @@ impl Ahead {
             third,
             fourth,
             fifth,
-            against.changes[0].into(),
-            against.changes[1].into(),
+            self.changes[0].into(),
+            self.changes[1].into(),
             usual - usual_now,
             usual,
             yesterday - yesterday_now,
@@ -320,7 +346,7 @@ impl Ahead {
             recent.near[0].into(),
             recent.near[1].into(),
             self.bend,
-            if self.is_informed { self.slope } else { recent.forecast.error.into() },
+            if self.is_informed { self.slope } else { recent.forecast_error.into() },
         ]
     }
 }

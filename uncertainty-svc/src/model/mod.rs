@@ -27,7 +27,7 @@ mod stored;
 mod version;
 
 pub(crate) use calibration::Calibration;
-pub(crate) use dependence::{Dependence, LAGS, Ladder};
+pub(crate) use dependence::{Chain, Dependence, LAGS, Ladder};
 pub(crate) use fit::scramble;
 pub(crate) use group::{Group, GroupKey};
 pub(crate) use inputs::{Recent, persistence};

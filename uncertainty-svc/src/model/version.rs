@@ -27,6 +27,9 @@ const SHORTEST_HISTORY: i64 = 5 * DAY;
 /// An hour is scored this long after its end, to let late points in.
 const GRACE: i64 = 15 * MINUTE;
 
+/// Site numbers, each with the bits of its weight.
+type SumKey = Vec<(usize, u64)>;
+
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Version {
     /// Given when the version is stored.
@@ -46,9 +49,9 @@ pub(crate) struct Version {
     /// Of the sites that have several sources or any quantiles, by number. They are [stored](super::stored) apart.
     #[serde(skip)]
     pub(crate) combinations: Vec<(usize, Arc<Combination>)>,
-    /// By group, as far as queries have asked.
+    /// As far as queries have asked.
     #[serde(skip)]
-    dependences: Memo<(usize, Ladder), Arc<Dependence>, 64>,
+    dependences: Memo<(SumKey, Ladder), Arc<Dependence>, 64>,
     /// The same, carried on as far as queries have asked, with how far each site was measured by then.
     #[serde(skip)]
     running: Mutex<Option<(Timeline, Vec<i64>)>>,
@@ -129,14 +132,20 @@ impl Version {
     }
 
     pub(crate) fn is_fitted(&self, site: usize) -> bool {
-        self.groups.iter().any(|group| group.members.iter().any(|member| member.number == site))
+        self.place(site).is_some()
     }
 
-    /// How a group's errors hang together over some periods. `history` must hold the version's window.
-    pub(crate) fn dependence(&self, history: &History, group: usize, ladder: Ladder) -> Arc<Dependence> {
-        self.dependences.get((group, ladder), || {
-            let history = history.through(&self.combinations, self.window.end);
-            Arc::new(Dependence::fit(&history, &self.groups[group], self.window, ladder))
+    /// A fitted site's group, and its place among the members.
+    pub(crate) fn place(&self, site: usize) -> Option<(usize, usize)> {
+        let member = |group: &Group| group.members.binary_search_by_key(&site, |member| member.number).ok();
+        self.groups.iter().enumerate().find_map(|(number, group)| Some((number, member(group)?)))
+    }
+
+    /// How the errors of a sum's sites hang together over some periods. `history` must hold the version's window.
+    pub(crate) fn dependence(&self, history: &History, sum: &[(usize, f64)], ladder: Ladder) -> Arc<Dependence> {
+        let key = (sum.iter().map(|(site, weight)| (*site, weight.to_bits())).collect(), ladder);
+        self.dependences.get(key, || {
+            Arc::new(Dependence::fit(&history.through(&self.combinations, self.window.end), self, sum, ladder))
         })
     }
 

@@ -1,10 +1,10 @@
 //! Joint paths of several sums over consecutive periods.
 //!
-//! Each sum has a hidden score on each path, which follows its group's [`Dependence`] in time. What is new in a period
-//! is correlated between the sums as their errors are. The paths are then ranked by score, and take the served
-//! quantiles of their ranks. So each period has exactly the served distribution, and keeps within the limits.
+//! Each sum has a hidden score on each path, which follows a [`Dependence`] in time and is correlated with the others'
+//! as their errors are. In each period the paths are ranked by score, and take the served quantiles of their ranks. So
+//! each period has exactly the served distribution, and keeps within the limits.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use headroom_stats::normal;
@@ -16,7 +16,7 @@ use rayon::prelude::*;
 use tonic::Status;
 
 use super::QuantileTable;
-use crate::model::{Dependence, Group, LAGS, Ladder};
+use crate::model::{Chain, Dependence, LAGS, Ladder};
 use crate::papers::Model;
 use crate::time::Span;
 use crate::view::{Joint, Kind, View};
@@ -31,11 +31,35 @@ pub(crate) struct Paths<'a> {
     pub(crate) seed: u64,
 }
 
-/// The sums that follow one group in time, and how gusty each path now is for them.
+/// Independent series of scores of variance one that follow one [`Chain`], with a row for each path.
+#[derive(Default)]
+struct Streams {
+    /// Newest first.
+    earlier: VecDeque<DMatrix<f32>>,
+}
+
+impl Streams {
+    /// The next period's scores, given its `news` and how gusty each path is.
+    fn next(&mut self, chain: &Chain, period: usize, mut news: DMatrix<f64>, gusts: &DVector<f64>) -> DMatrix<f64> {
+        let rung = chain.rungs[period];
+        let sizes = gusts.map(|gust| rung.news * (chain.gustiness * (gust - chain.gustiness)).exp());
+        news.column_iter_mut().for_each(|mut column| column.component_mul_assign(&sizes));
+        for (then, slope) in LAGS.iter().filter_map(|lag| self.earlier.get(lag - 1)).zip(&rung.slopes) {
+            news.zip_apply(then, |score, then| *score += slope * f64::from(then));
+        }
+        self.earlier.truncate(LAGS[LAGS.len() - 1] - 1);
+        self.earlier.push_front(news.map(|score| score as f32));
+        news
+    }
+}
+
+/// The sums that lie in one group.
 struct Family {
     dependence: Arc<Dependence>,
     sums: Vec<usize>,
     gusts: DVector<f64>,
+    /// The same news, carried on as the family's total carries it and as its scatter does.
+    streams: [Streams; 2],
 }
 
 impl Paths<'_> {
@@ -51,23 +75,21 @@ impl Paths<'_> {
         let mut normals =
             |columns: usize| DMatrix::<f64>::from_fn(drawn, columns, |_, _| StandardNormal.sample(&mut generator));
         let by_rank: Vec<f64> = (0..drawn).map(|rank| normal::quantile((rank as f64 + 0.5) / drawn as f64)).collect();
-        let (mut families, mut earlier) = (self.families(view, sums, drawn), VecDeque::<DMatrix<f32>>::new());
+        let mut families = self.families(view, sums, drawn);
         model.prepare(view, self.periods.iter().map(|&period| (Kind::Output, period)));
         for (period, &span) in self.periods.iter().enumerate() {
             let joint = model.joint(view, Kind::Output, span)?;
-            let mut scores = normals(sums.len()) * correlation_root(joint.as_ref(), sums);
-            for Family { dependence, sums, gusts } in &mut families {
-                let (rung, kept) = (dependence.rungs[period], if period == 0 { 0.0 } else { dependence.gust_memory });
+            let [mut lasting, mut scores] = [(); 2].map(|()| DMatrix::zeros(drawn, sums.len()));
+            for Family { dependence, sums, gusts, streams } in &mut families {
+                let (news, kept) = (normals(sums.len()), if period == 0 { 0.0 } else { dependence.total.gust_memory });
                 gusts.axpy((1.0 - kept * kept).sqrt(), &normals(1).column(0), kept);
-                let sizes = gusts.map(|gust| rung.news * (dependence.gustiness * (gust - dependence.gustiness)).exp());
-                for &sum in sums.iter() {
-                    let mut column = scores.column_mut(sum);
-                    column.component_mul_assign(&sizes);
-                    for (then, slope) in LAGS.iter().filter_map(|lag| earlier.get(lag - 1)).zip(&rung.slopes) {
-                        column.zip_apply(&then.column(sum), |score, then| *score += slope * f64::from(then));
-                    }
+                let chains = [(&dependence.total, &mut lasting), (&dependence.scatter, &mut scores)];
+                for (stream, (chain, all)) in streams.iter_mut().zip(chains) {
+                    let next = stream.next(chain, period, news.clone(), gusts);
+                    sums.iter().zip(next.column_iter()).for_each(|(&sum, column)| all.set_column(sum, &column));
                 }
             }
+            let scores = correlated(joint.as_ref(), sums, &families, lasting, scores);
             let values = |(sum, scores): (&Vec<(usize, f64)>, &[f64])| {
                 let table = QuantileTable::new(joint.sum(sum)?.as_ref());
                 let mut order: Vec<(f64, usize)> = scores.iter().copied().zip(0..).collect();
@@ -80,57 +102,46 @@ impl Paths<'_> {
             };
             let columns = sums.par_iter().zip(scores.as_slice().par_chunks(drawn));
             take(period, joint.as_ref(), columns.map(values).collect::<Result<_, Status>>()?);
-            earlier.truncate(LAGS[LAGS.len() - 1] - 1);
-            earlier.push_front(scores.map(|score| score as f32));
         }
         Ok(())
     }
 
-    /// A sum follows the group that gives it most of its error.
     fn families(&self, view: &View, sums: &[Vec<(usize, f64)>], drawn: usize) -> Vec<Family> {
-        let groups = &view.version.groups;
-        let leader = |sum: &Vec<(usize, f64)>| {
-            let error_mw = |group: &Group| {
-                let place = |site: usize| group.members.binary_search_by_key(&site, |member| member.number).ok();
-                let parts =
-                    sum.iter().filter_map(|&(site, weight)| Some(weight.abs() * group.typical_mw(place(site)?)));
-                parts.reduce(|a, b| a + b)
-            };
-            let errors = groups.iter().enumerate().filter_map(|(number, group)| Some((number, error_mw(group)?)));
-            errors.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(number, _)| number)
+        let mut by_group: BTreeMap<Option<usize>, Vec<usize>> = BTreeMap::new();
+        for (place, sum) in sums.iter().enumerate() {
+            by_group
+                .entry(sum.first().and_then(|&(site, _)| Some(view.version.place(site)?.0)))
+                .or_default()
+                .push(place);
+        }
+        let family = |places: Vec<usize>| {
+            let total: Vec<(usize, f64)> = places.iter().flat_map(|&place| sums[place].clone()).collect();
+            let grid = view.history.site(total.first().map_or(0, |term| term.0)).grid();
+            let offset = self.periods[0].start - grid.span(grid.last_ended(view.as_of)).end;
+            let ladder = Ladder { offset, step: self.periods[0].length(), periods: self.periods.len() };
+            let dependence = view.version.dependence(&view.stored, &total, ladder);
+            Family { dependence, sums: places, gusts: DVector::zeros(drawn), streams: Default::default() }
         };
-        let (leaders, first): (Vec<_>, _) = (sums.iter().map(leader).collect(), self.periods[0]);
-        let ladder = |origin_end: i64| Ladder {
-            offset: first.start - origin_end,
-            step: first.length(),
-            periods: self.periods.len(),
-        };
-        let family = |group: Option<usize>| {
-            let sums: Vec<usize> = (0..sums.len()).filter(|&sum| leaders[sum] == group).collect();
-            sums.first()?;
-            let dependence = match group {
-                Some(group) => {
-                    let grid = groups[group].key.grid;
-                    view.version.dependence(&view.stored, group, ladder(grid.span(grid.last_ended(view.as_of)).end))
-                }
-                None => Arc::new(Dependence::unfitted(ladder(view.as_of))),
-            };
-            Some(Family { dependence, sums, gusts: DVector::zeros(drawn) })
-        };
-        (0..groups.len()).map(Some).chain([None]).filter_map(family).collect()
+        by_group.into_values().map(family).collect()
     }
 }
 
-/// A matrix that turns rows of independent scores into ones correlated as the sums' errors are.
-fn correlation_root(joint: &dyn Joint, sums: &[Vec<(usize, f64)>]) -> DMatrix<f64> {
+/// Mixes independent streams into scores that are correlated as the sums' errors are. Each family's total comes from
+/// the `lasting` streams, and the rest from the `passing` ones.
+fn correlated(
+    joint: &dyn Joint,
+    sums: &[Vec<(usize, f64)>],
+    families: &[Family],
+    lasting: DMatrix<f64>,
+    passing: DMatrix<f64>,
+) -> DMatrix<f64> {
+    if sums.len() == 1 {
+        return lasting;
+    }
     let covariance = |a: usize, b: usize| {
         let pairs = sums[a].iter().flat_map(|first| sums[b].iter().map(move |second| (first, second)));
         pairs.map(|(first, second)| first.1 * second.1 * joint.error_covariance(first.0, second.0)).sum::<f64>()
     };
-    let independent = DMatrix::identity(sums.len(), sums.len());
-    if sums.len() == 1 {
-        return independent;
-    }
     let deviations: Vec<f64> = (0..sums.len()).map(|sum| covariance(sum, sum).max(0.0).sqrt()).collect();
     // Drawn a little towards independence, a singular matrix has a factor too.
     let entry = |a: usize, b: usize| match deviations[a] * deviations[b] {
@@ -138,5 +149,17 @@ fn correlation_root(joint: &dyn Joint, sums: &[Vec<(usize, f64)>]) -> DMatrix<f6
         scale if a > b && scale > 1e-12 => 0.9999 * covariance(a, b) / scale,
         _ => 0.0,
     };
-    DMatrix::from_fn(sums.len(), sums.len(), entry).cholesky().map_or(independent, |factor| factor.l().transpose())
+    let factor = DMatrix::from_fn(sums.len(), sums.len(), entry).cholesky().map(|factor| factor.l().transpose());
+    let root = factor.unwrap_or_else(|| DMatrix::identity(sums.len(), sums.len()));
+    let (mut scores, apart) = (&passing * &root, lasting - passing);
+    for family in families {
+        let total = family
+            .sums
+            .iter()
+            .fold(DVector::zeros(sums.len()), |total, &sum| total + root.column(sum) * deviations[sum]);
+        let Some(direction) = total.try_normalize(1e-12) else { continue };
+        let shift = &apart * &direction;
+        family.sums.iter().for_each(|&sum| scores.column_mut(sum).axpy(root.column(sum).dot(&direction), &shift, 1.0));
+    }
+    scores
 }

@@ -17,6 +17,9 @@ use crate::time::{now, timestamp};
 /// How often a declaration is tried while other replicas keep taking its place in the log.
 const ATTEMPTS: usize = 20;
 
+/// What a declaration came to, and whether it changed anything.
+type Applied<T> = Result<(T, bool), Status>;
+
 impl State {
     /// Declares sites, and counts the new ones.
     pub(crate) async fn register(&self, sites: Vec<SiteInfo>) -> Result<u64, Status> {
@@ -45,7 +48,7 @@ impl State {
     async fn declare<T: Send + 'static>(
         &self,
         declaration: Declaration,
-        apply: fn(&mut History, &mut Declaration) -> Result<(T, bool), Status>,
+        apply: fn(&mut History, &mut Declaration) -> Applied<T>,
     ) -> Result<T, Status> {
         let entry = Entry::from(declaration.clone());
         let wanted = |history: &History| {
