@@ -55,7 +55,7 @@ impl History {
         self.sites().any(|site| site.bookings.len() > 0)
     }
 
-    /// Limits a site in this copy, beside what is booked.
+    /// Cuts off what a site can give in this copy. Unlike a booking, it scales nothing.
     pub(crate) fn derate(&mut self, number: usize, derate: Booking) {
         Arc::make_mut(&mut self.sites[number]).lens.derates.push(derate);
     }
@@ -64,27 +64,33 @@ impl History {
 impl SiteHistory {
     #[inline]
     fn is_always_whole(&self) -> bool {
-        self.bookings.len() == 0 && self.lens.derates.is_empty()
+        self.bookings.len() == 0
+    }
+
+    #[inline]
+    fn has_one_ceiling(&self) -> bool {
+        self.is_always_whole() && self.lens.derates.is_empty()
     }
 
     fn booked_mw(&self, time: i64, as_of: i64) -> Option<f64> {
         self.bookings.at(time, as_of.min(self.lens.known_by.unwrap_or(i64::MAX)))
     }
 
-    /// The capacity in service at a time, if anything limits it.
+    /// The capacity in service at a time, if it is booked.
     pub(crate) fn available_mw(&self, time: i64) -> Option<f64> {
-        let derates = self.lens.derates.iter().filter(|derate| derate.holds_at(time));
-        derates.filter_map(|derate| derate.available_mw).chain(self.booked_mw(time, i64::MAX)).reduce(f64::min)
+        self.booked_mw(time, i64::MAX)
     }
 
-    /// The most that the site can give in an interval, if a booking or a lowered rating says.
+    /// The most that the site can give in an interval, if a booking, a derate or a lowered rating says.
     #[inline]
     pub(crate) fn ceiling_mw(&self, index: i64) -> Option<f64> {
         let lowered = self.site.capacity_mw.filter(|mw| self.rating_mw.is_some_and(|rating| *mw < rating));
-        if self.is_always_whole() {
+        if self.has_one_ceiling() {
             return lowered;
         }
-        self.available_mw(self.grid().span(index).middle()).into_iter().chain(lowered).reduce(f64::min)
+        let time = self.grid().span(index).middle();
+        let derates = self.lens.derates.iter().filter(|derate| derate.holds_at(time));
+        derates.filter_map(|derate| derate.available_mw).chain(self.available_mw(time)).chain(lowered).reduce(f64::min)
     }
 
     /// With no capacity to compare it with, an availability is only a ceiling.
@@ -168,7 +174,9 @@ impl SiteHistory {
         let mut indices = self.grid().covering(span);
         let first = indices.next()?;
         let ceiling_mw = self.ceiling_mw(first);
-        if !self.is_always_whole() && indices.any(|index| self.ceiling_mw(index) != ceiling_mw) {
+        if !self.has_one_ceiling()
+            && indices.any(|index| (self.ceiling_mw(index), self.share(index)) != (ceiling_mw, self.share(first)))
+        {
             return None;
         }
         let share = self.share(first);

@@ -82,7 +82,7 @@ impl Prediction {
     pub(crate) fn in_service(self, site: &SiteHistory, target: i64) -> Self {
         let Some(ceiling_mw) = site.ceiling_mw(target) else { return self };
         let share = site.share(target);
-        if share == 0.0 {
+        if ceiling_mw == 0.0 {
             return Self::default();
         }
         let mut scaled = self.times(share);

@@ -192,6 +192,10 @@ impl GroupView {
                 let switched_mw = larger.sites[member].deviation * (after - before).abs() / before.max(after);
                 let mut ramp = kept;
                 ramp.deviation = (kept.deviation.powi(2) + switched_mw.powi(2)).sqrt();
+                if subject.site.ceiling_mw(to).is_some() {
+                    ramp.deviation =
+                        ramp.deviation.min(earlier.sites[member].deviation.hypot(later.sites[member].deviation));
+                }
                 ramp
             }
         };

@@ -75,7 +75,11 @@ async fn booked_work_scales_the_outlook_once_whether_or_not_the_vendor_knew() {
     let mut service = Service::with(&steady).await;
     let whole = service.day_ahead(steady.scope(NOW)).await;
     let assumed = QueryScope { derates: vec![work(0, Some(500.0))], ..steady.scope(NOW) };
-    assert_scaled(&service.day_ahead(assumed).await, &whole, half);
+    let cut_off = service.day_ahead(assumed).await.expected_mw;
+    assert!(
+        cut_off[6..12].iter().all(|mw| (300.0..500.0).contains(mw)) && cut_off[12..] == whole.expected_mw[12..],
+        "{cut_off:?}"
+    );
 
     service.book(vec![work(NOW + 1, Some(0.0))]).await.unwrap();
     assert_eq!(service.day_ahead(steady.scope(NOW)).await, whole, "a later booking is not yet known");

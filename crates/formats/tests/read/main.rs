@@ -15,6 +15,7 @@ mod publishers;
 mod resaving;
 mod system_files;
 mod tables;
+mod varying;
 mod vendors;
 
 use std::fs;
