@@ -11,7 +11,7 @@ const PIECES: usize = 3;
 /// Rare levels see few crossings, so each counts for more.
 const STEPS: [f64; PIECES] = [0.4, 1.5, 6.0];
 /// Of the logarithm of a slope, so that a spell of bad data cannot wind it up without end.
-const LARGEST: f64 = 1.0;
+const LARGEST: f64 = 1.5;
 
 /// A rising, piecewise linear map of the distance from the mean, nudged after each outcome.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,6 +21,11 @@ pub struct Stretch {
 }
 
 impl Stretch {
+    /// One that scales each side alike throughout, by factors above zero.
+    pub fn of_sides(under: f64, over: f64) -> Self {
+        Self { sides: [under, over].map(|factor| [factor.ln(); PIECES]) }
+    }
+
     /// Learns from the rank of an outcome in the stretched distribution. A tail that is passed too often grows.
     pub fn observe(&mut self, rank: f64, rate: f64) {
         for (side, beyond) in self.sides.iter_mut().zip([rank, 1.0 - rank]) {

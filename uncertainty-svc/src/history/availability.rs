@@ -48,7 +48,8 @@ impl Bookings {
     pub(super) fn at(&self, time: i64, as_of: i64) -> Option<f64> {
         let begun = &self.passing[..self.passing.partition_point(|(booking, _)| booking.span.start <= time)];
         let reaching = begun.iter().rev().take_while(|(_, reach)| *reach > time).map(|(booking, _)| booking);
-        let passing = reaching.filter(|it| it.known <= as_of && it.holds_at(time)).min_by_key(|it| -it.known);
+        let passing =
+            reaching.filter(|it| it.known <= as_of && it.holds_at(time)).min_by_key(|it| std::cmp::Reverse(it.known));
         let lasting = || {
             let begun = &self.lasting[..self.lasting.partition_point(|booking| booking.span.start <= time)];
             begun.iter().rfind(|booking| booking.known <= as_of)?.available_mw

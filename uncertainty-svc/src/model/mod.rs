@@ -34,5 +34,5 @@ pub(crate) use inputs::{Recent, persistence};
 pub(crate) use noise::{Noise, error_terms};
 pub(crate) use prior::CORRELATION as PRIOR_CORRELATION;
 pub(crate) use site::{Centre, Prediction, Subject, stand_in};
-pub(crate) use steering::Bearings;
+pub(crate) use steering::{Bearings, Lean};
 pub(crate) use version::{UNFITTED, Version};

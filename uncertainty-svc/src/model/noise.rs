@@ -87,7 +87,8 @@ impl Noise {
     }
 }
 
-/// The independent terms of a weighted sum of errors, given each group's noise and its members' weights.
+/// The independent terms of a weighted sum of errors, given each group's noise and its members' weights. The
+/// scatter is the last.
 pub(crate) fn error_terms<'a>(
     groups: impl Iterator<Item = (&'a Noise, &'a Vec<f64>)>,
     link: impl Fn(usize, usize) -> f64,

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use headroom_proto::v1::Quantity;
-use headroom_stats::{Bounded, Coverage, Mixture, Stretch, Stretched};
+use headroom_stats::{Bounded, Coverage, Distribution, Mixture, Stretch, Stretched};
 use serde::{Deserialize, Serialize};
 
 use super::group::Group;
@@ -21,7 +21,7 @@ const SINGLES: usize = 8;
 /// Wind farms beyond those are probed too, up to this many sites in all.
 const MOST_SINGLES: usize = 24;
 /// The step in a tail's logarithmic width at each crossing of its 2% quantile, roughly.
-const RATE: f64 = 0.008;
+const RATE: f64 = 0.02;
 /// A new correction has far to go, so its first steps are this much larger. The extra halves in this many outcomes.
 const HASTE: f64 = 3.0;
 const HASTY_OUTCOMES: f64 = 1000.0;
@@ -73,13 +73,14 @@ impl Steered {
         link: impl Fn(usize, usize) -> f64,
     ) {
         let mut involved = Vec::with_capacity(2);
-        let (mut error_mw, mut low, mut high) = (0.0, 0.0, 0.0);
+        let (mut error_mw, mut low, mut high, mut lean) = (0.0, 0.0, 0.0, Lean::default());
         for (group, part) in parts.iter().filter(|(group, _)| self.terms.iter().any(|term| term.0 == *group)) {
             let mut weights = vec![0.0; part.members.len()];
             for &(_, member, weight) in self.terms.iter().filter(|term| term.0 == *group) {
                 let [came, least, most] = part.members[member].map(|mw| weight * mw);
                 (error_mw, low, high) = (error_mw + came, low + least.min(most), high + least.max(most));
                 weights[member] = weight;
+                lean.add(weight * part.noise.deviations[member], least, most);
             }
             involved.push((*group, &part.noise, weights));
         }
@@ -87,10 +88,16 @@ impl Steered {
             return;
         }
         let noises = involved.iter().map(|(_, noise, weights)| (*noise, weights));
-        let sum = Mixture::sum_about(0.0, &error_terms(noises, |a, b| link(involved[a].0, involved[b].0)));
-        let rank = rank(&Bounded::keeping_mean(Stretched::new(sum, served), low, high), error_mw, target);
+        let terms = error_terms(noises, |a, b| link(involved[a].0, involved[b].0));
+        let mut whole = lean.stretch(&terms);
+        whole.add(served, 1.0);
+        let rank = rank(
+            &Bounded::keeping_mean(Stretched::new(Mixture::sum_about(0.0, &terms), &whole), low, high),
+            error_mw,
+            target,
+        );
         let (stretch, coverage) = &mut self.heads[head];
-        stretch.observe(rank, RATE * (1.0 + HASTE / (1.0 + coverage.outcomes() as f64 / HASTY_OUTCOMES)));
+        stretch.observe(rank, knob("R", RATE) * (1.0 + HASTE / (1.0 + coverage.outcomes() as f64 / HASTY_OUTCOMES)));
         coverage.record(rank);
     }
 }
@@ -129,6 +136,45 @@ fn probes(groups: &[Arc<Group>]) -> Vec<(Probe, Vec<Term>)> {
         }
     }
     probes
+}
+
+fn knob(name: &'static str, default: f64) -> f64 {
+    static K: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("KNOB_")?.to_owned(), v.parse().ok()?))).collect()
+    });
+    K.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
+}
+
+/// How a sum leans because its sites lie near their limits. A becalmed farm can only rise, but the scatter is symmetric.
+#[derive(Default)]
+pub(crate) struct Lean {
+    /// The sites' variances under and over their means, as far as their limits leave room.
+    variances: [f64; 2],
+}
+
+impl Lean {
+    /// A side needs this many deviations of room to be whole.
+    const REACH: f64 = 2.5;
+
+    /// Adds a weighted site, given how far each of its limits lies from its mean.
+    pub(crate) fn add(&mut self, deviation_mw: f64, one_limit_mw: f64, other_limit_mw: f64) {
+        let rooms_mw = [-one_limit_mw.min(other_limit_mw), one_limit_mw.max(other_limit_mw)];
+        for (variance, room_mw) in self.variances.iter_mut().zip(rooms_mw) {
+            *variance +=
+                (room_mw / knob("K", Self::REACH)).max(0.1 * deviation_mw.abs()).min(deviation_mw.abs()).powi(2);
+        }
+    }
+
+    /// For a sum with these [`error_terms`]. The groups' totals know their limits, so it acts by the scatter's share.
+    pub(crate) fn stretch(&self, terms: &[(f64, &Mixture)]) -> Stretch {
+        let variance = |(scale, shape): &(f64, &Mixture)| scale * scale * shape.variance();
+        let (scatter, [under, over]) = (terms.last().map_or(0.0, variance), self.variances);
+        if scatter <= 0.0 || under == over {
+            return Stretch::default();
+        }
+        let [under, over] = [under, over].map(|side| (2.0 * side / (under + over)).sqrt());
+        Stretch::of_sides(under, over).times((scatter / terms.iter().map(variance).sum::<f64>()).powf(knob("P", 0.5)))
+    }
 }
 
 /// The way in which each steered sum points in one window, and its correction there.

@@ -7,7 +7,7 @@ use tonic::Status;
 
 use super::doubt::Unconfirmed;
 use super::{Caveats, Joint, Pieces, course};
-use crate::model::{Bearings, Calibration, Noise, Version, error_terms};
+use crate::model::{Bearings, Calibration, Lean, Noise, Version, error_terms};
 
 /// Where a site's numbers lie among its group's.
 #[derive(Clone, Copy, Debug, Default)]
@@ -42,6 +42,16 @@ pub(super) struct Steering {
 }
 
 impl Window {
+    fn lean(&self, weights: &[(usize, f64)], terms: &[(f64, &Mixture)]) -> Stretch {
+        let mut lean = Lean::default();
+        for &(site, weight) in weights.iter().filter(|_| terms.last().is_some_and(|(scatter, _)| *scatter > 0.0)) {
+            let (Place { group, member }, (low, high), mean) =
+                (self.places[site], self.limits[site], self.pieces.mean(site));
+            lean.add(weight * self.noises[group].deviations[member], weight * (low - mean), weight * (high - mean));
+        }
+        lean.stretch(terms)
+    }
+
     fn stretch(&self, by_group: &[Vec<f64>]) -> Stretch {
         let Steering { version, calibration, lead, span, bearings } = &self.steering;
         bearings
@@ -83,6 +93,7 @@ impl Joint for Window {
         }
 
         let mut terms = error_terms(self.noises.iter().map(Arc::as_ref).zip(&by_group), |a, b| self.link(a, b));
+        let lean = self.lean(weights, &terms);
         let error_variance: f64 = terms.iter().map(|(scale, shape)| scale * scale * shape.variance()).sum();
         for doubt in &self.unconfirmed {
             let place = self.places[doubt.site];
@@ -90,7 +101,8 @@ impl Joint for Window {
         }
         let course = course(&self.pieces.sums(weights));
         terms.push((1.0, &course));
-        let (sum, stretch) = (Mixture::sum_about(course.mean(), &terms), self.stretch(&by_group));
+        let (sum, mut stretch) = (Mixture::sum_about(course.mean(), &terms), self.stretch(&by_group));
+        stretch.add(&lean, 1.0);
         if stretch == Stretch::default() || error_variance <= 0.0 {
             return Ok(Box::new(Bounded::keeping_mean(sum, low, high)));
         }

@@ -21,7 +21,8 @@ const FIRM_SHARE: f64 = 0.25;
 const LONGEST_RAMP_DOWN: SignedDuration = SignedDuration::from_hours(12);
 
 impl Task<'_> {
-    pub(super) fn horizon(&self) -> Horizon {
+    /// The periods that the stage solves.
+    pub fn horizon(&self) -> Horizon {
         let stage = self.settings.stage(self.stage);
         let day_ahead =
             || self.ledger.day_ahead_start(self.settings, self.now).or(next_day_if_due(self.settings, self.now));

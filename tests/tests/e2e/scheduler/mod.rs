@@ -1,5 +1,6 @@
 //! The scheduler service.
 
+mod availability;
 mod commands;
 mod events;
 mod inputs;
