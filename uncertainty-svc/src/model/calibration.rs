@@ -24,6 +24,11 @@ const RATE: f64 = 0.008;
 const LONGEST_CATCH_UP: i64 = 7 * DAY;
 const HOURS_KEPT: usize = 60;
 
+/// A new correction has far to go, so its first steps are four times as large. The extra halves in 1,000 outcomes.
+pub(super) fn haste(coverage: &Coverage) -> f64 {
+    1.0 + 3.0 / (1.0 + coverage.outcomes() as f64 / 1000.0)
+}
+
 /// The state of every head of every group.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Calibration {
@@ -156,7 +161,9 @@ impl Timeline {
                     let Some(scored) = Scored::new(history, group, (knot, target), states, served) else { continue };
                     let (rank, coverage) =
                         (rank(&scored.noise.total, scored.error_mw, target), &mut next.coverage[number][head]);
-                    next.calibrators[number][head].observe(rank, RATE);
+                    // A fit on fine data starts close enough that haste would only add noise.
+                    let rate = if grid.step > 15 * MINUTE { RATE * haste(coverage) } else { RATE };
+                    next.calibrators[number][head].observe(rank, rate);
                     coverage.record(rank);
                     moments.entry((grid, target)).or_default().push((number, scored));
                 }

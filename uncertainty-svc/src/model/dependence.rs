@@ -157,7 +157,7 @@ fn rehearse(history: &History, version: &Version, sum: &[(usize, f64)], ladder: 
     let from = |&origin: &i64| {
         let as_of = grid.span(origin).end;
         let of = |&(group, member, site, weight)| errors(Subject { group, member, site, as_of }, weight, ladder);
-        sites.iter().filter_map(of).collect()
+        sites.iter().filter_map(of).collect::<Vec<_>>()
     };
     origins.par_iter().map(from).collect()
 }

@@ -10,6 +10,7 @@ use headroom_proto::v1::Quantity;
 use headroom_stats::{Bounded, Coverage, Distribution, Mixture, Stretch, Stretched};
 use serde::{Deserialize, Serialize};
 
+use super::calibration::haste;
 use super::group::Group;
 use super::knots::Knot;
 use super::noise::{Noise, error_terms};
@@ -22,9 +23,6 @@ const SINGLES: usize = 8;
 const MOST_SINGLES: usize = 24;
 /// The step in a tail's logarithmic width at each crossing of its 2% quantile, roughly.
 const RATE: f64 = 0.02;
-/// A new correction has far to go, so its first steps are this much larger. The extra halves in this many outcomes.
-const HASTE: f64 = 3.0;
-const HASTY_OUTCOMES: f64 = 1000.0;
 
 /// Which sum a probe is, by site numbers. It keeps its corrections from version to version.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -97,7 +95,7 @@ impl Steered {
             target,
         );
         let (stretch, coverage) = &mut self.heads[head];
-        stretch.observe(rank, knob("R", RATE) * (1.0 + HASTE / (1.0 + coverage.outcomes() as f64 / HASTY_OUTCOMES)));
+        stretch.observe(rank, knob("R", RATE) * haste(coverage));
         coverage.record(rank);
     }
 }

@@ -79,7 +79,7 @@ impl Paths<'_> {
         model.prepare(view, self.periods.iter().map(|&period| (Kind::Output, period)));
         for (period, &span) in self.periods.iter().enumerate() {
             let joint = model.joint(view, Kind::Output, span)?;
-            let [mut lasting, mut scores] = [(); 2].map(|()| DMatrix::zeros(drawn, sums.len()));
+            let [mut lasting, mut scores] = [(); 2].map(|()| DMatrix::<f64>::zeros(drawn, sums.len()));
             for Family { dependence, sums, gusts, streams } in &mut families {
                 let (news, kept) = (normals(sums.len()), if period == 0 { 0.0 } else { dependence.total.gust_memory });
                 gusts.axpy((1.0 - kept * kept).sqrt(), &normals(1).column(0), kept);
@@ -156,7 +156,7 @@ fn correlated(
         let total = family
             .sums
             .iter()
-            .fold(DVector::zeros(sums.len()), |total, &sum| total + root.column(sum) * deviations[sum]);
+            .fold(DVector::<f64>::zeros(sums.len()), |total, &sum| total + root.column(sum) * deviations[sum]);
         let Some(direction) = total.try_normalize(1e-12) else { continue };
         let shift = &apart * &direction;
         family.sums.iter().for_each(|&sum| scores.column_mut(sum).axpy(root.column(sum).dot(&direction), &shift, 1.0));
