@@ -1,9 +1,9 @@
 //! `headroom set`: what an operator tells a running scheduler.
 
 mod booking;
-mod restriction;
+pub(super) mod restriction;
 mod show;
-mod value;
+pub(super) mod value;
 
 use std::path::{Path, PathBuf};
 
@@ -164,7 +164,7 @@ struct Lift {
 
 #[derive(clap::Args)]
 struct NewPolicy {
-    /// One of priced, mixture, fixed, gaussian, symmetric, robust, adjusted, foresight
+    /// One of priced, mixture, fixed, percentile, gaussian, symmetric, robust, adjusted, foresight
     name: Policy,
     #[command(flatten)]
     why: Why,

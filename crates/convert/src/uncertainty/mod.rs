@@ -46,6 +46,7 @@ pub struct RemoteUncertainty {
     patience: Duration,
     stale_sites: Vec<String>,
     suspect_sites: Vec<v1::SuspectData>,
+    sites_without_data: Option<Vec<String>>,
 }
 
 impl RemoteUncertainty {
@@ -56,10 +57,19 @@ impl RemoteUncertainty {
             model: task.settings.model.clone().unwrap_or_default(),
             sites: task.system.sites.iter().map(|site| site.name.clone()).collect(),
             derates: derates::of_sites(task.system, &task.horizon()),
+            urgent: true,
             ..v1::QueryScope::default()
         };
         let client = Client::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Self { client, runtime, scope, patience, stale_sites: Vec::new(), suspect_sites: Vec::new() }
+        Self {
+            client,
+            runtime,
+            scope,
+            patience,
+            stale_sites: Vec::new(),
+            suspect_sites: Vec::new(),
+            sites_without_data: None,
+        }
     }
 
     /// Asks one model version however late the as-of time, and a mixture of this many components. Zero leaves
@@ -73,6 +83,11 @@ impl RemoteUncertainty {
     /// The sites whose data was in doubt in any outlook.
     pub fn suspect_sites(&self) -> &[v1::SuspectData] {
         &self.suspect_sites
+    }
+
+    /// The sites for which the last outlook had neither an actual nor a forecast. Absent if there was no outlook.
+    pub fn sites_without_data(&self) -> Option<&[String]> {
+        self.sites_without_data.as_deref()
     }
 
     /// The sites whose actuals were overdue in the last outlook.
@@ -125,6 +140,9 @@ impl RemoteUncertainty {
         expect_count("sites", response.sites.len(), self.scope.sites.len())?;
         let stale = self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| site.stale);
         self.stale_sites = stale.map(|(name, _)| name.clone()).collect();
+        let is_unknown = |site: &v1::SiteOutlook| site.latest.is_none() && !site.history_only.contains(&false);
+        let unknown = self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| is_unknown(site));
+        self.sites_without_data = Some(unknown.map(|(name, _)| name.clone()).collect());
         for (name, site) in self.scope.sites.iter().zip(&response.sites).filter(|(_, site)| !site.suspect.is_empty()) {
             if self.suspect_sites.iter().all(|known| known.name != *name) {
                 self.suspect_sites.push(v1::SuspectData { name: name.clone(), reason: site.suspect.clone() });
@@ -177,6 +195,13 @@ impl Uncertainty for RemoteUncertainty {
             }
         }
         Ok(answers)
+    }
+
+    fn past_quantiles(&mut self, queries: &[QuantileQuery]) -> Result<Vec<Vec<f64>>, Unavailable> {
+        let chosen = std::mem::replace(&mut self.scope.model, "histogram".into());
+        let answers = self.quantiles(queries);
+        self.scope.model = chosen;
+        answers
     }
 
     fn losses(&mut self, queries: &[LossQuery]) -> Result<Vec<Losses>, Unavailable> {
@@ -357,6 +382,7 @@ mod tests {
             patience: Duration::ZERO,
             stale_sites: Vec::new(),
             suspect_sites: Vec::new(),
+            sites_without_data: None,
         };
         assert!(remote.pin(0).is_ok() && remote.model_version().is_none());
         assert!(remote.pin(4).is_ok() && remote.pin(4).is_ok() && remote.pin(5).is_err());

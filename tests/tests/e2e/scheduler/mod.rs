@@ -1,5 +1,6 @@
 //! The scheduler service.
 
+pub(crate) mod alarms;
 mod availability;
 mod commands;
 mod events;
@@ -13,3 +14,4 @@ mod reloading;
 pub(crate) mod rig;
 mod streams;
 pub(crate) mod valley;
+mod what_if;
