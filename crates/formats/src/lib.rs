@@ -42,7 +42,7 @@ pub use error::{BadInput, Fault, ReadError};
 pub use file_report::FileReport;
 pub use options::{ReadOptions, zone_name};
 pub use read::{read_case, read_case_with_notes, read_changed_dataset, read_dataset};
-pub use series::{Series, SeriesKind};
+pub use series::{Role, Series, SeriesKind};
 pub use stream::TableStream;
 pub use study_file::{Layer, StudyFile, parse_clock_time};
 pub use system_file::{Changes, STARTER_SYSTEM_FILE, read_steps, system_file_schema};

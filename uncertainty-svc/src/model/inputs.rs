@@ -1,17 +1,21 @@
 //! What the default model knows about one site when it predicts. Training, scoring and serving all read it here.
+//!
+//! Every value is a full one: what the site would give with all its capacity in service.
 
 use std::f64::consts::{LN_2, SQRT_2};
+use std::sync::OnceLock;
 
 use headroom_proto::v1::Quantity;
 
-use crate::history::{Forecast, SiteHistory};
+use crate::history::{Consensus, MOST_SOURCES, SiteHistory};
 use crate::time::HOUR;
 
 /// The number of inputs to a site's mean, and how many of the first go unpenalised.
 pub(super) const MEAN_INPUTS: usize = 21;
 pub(super) const FREE_MEAN_INPUTS: usize = 3;
-/// The number of inputs to a site's spread.
-pub(super) const SPREAD_INPUTS: usize = 12;
+/// The number of inputs to a site's spread, and how many of the last come from the vendors.
+pub(super) const SPREAD_INPUTS: usize = 14;
+pub(super) const WARNINGS: usize = 2;
 
 const DAYS: usize = 7;
 /// Past changes are taken between these lags, in intervals.
@@ -19,6 +23,16 @@ const CHANGE_LAGS: [usize; 6] = [0, 1, 2, 4, 7, 12];
 const ACTIVITY_LAGS: usize = 36;
 /// How much of its weight a change keeps for each interval of age, in each measure of activity.
 const ACTIVITY_DECAYS: [f32; 3] = [0.55, 0.87, 0.98];
+/// The same by lag, with a fourth lane that lets one vector instruction take them all.
+const ACTIVITY_WEIGHTS: [[f32; 4]; ACTIVITY_LAGS] = {
+    let (mut weights, mut lag) = ([[1.0; 4]; ACTIVITY_LAGS], 1);
+    while lag < ACTIVITY_LAGS {
+        let ([fast, middle, slow, _], decays) = (weights[lag - 1], ACTIVITY_DECAYS);
+        weights[lag] = [fast * decays[0], middle * decays[1], slow * decays[2], 1.0];
+        lag += 1;
+    }
+    weights
+};
 
 /// One time of day on each of the last seven days that are known, newest first. NaN where there is no value.
 #[derive(Clone, Copy, Debug)]
@@ -37,7 +51,7 @@ impl Days {
         let nearest = if index - origin <= per_day { 1 } else { (index - origin + per_day - 1) / per_day };
         let (mut values, mut errors) = ([f32::NAN; DAYS], [f32::NAN; DAYS]);
         for day in 0..DAYS {
-            if let Some(cell) = site.available(index - (nearest + day as i64) * per_day) {
+            if let Some(cell) = site.full(index - (nearest + day as i64) * per_day) {
                 (values[day], errors[day]) = (cell.mw as f32, cell.error_mw);
             }
         }
@@ -95,14 +109,6 @@ fn known(value: f32) -> f64 {
     if value.is_nan() { 0.0 } else { value.into() }
 }
 
-/// The present as seen against one reference: the forecast, or the last week's daily profile.
-#[derive(Clone, Copy, Debug)]
-struct Against {
-    error: f32,
-    /// The reference's change over the last interval and over the last three.
-    changes: [f32; 2],
-}
-
 /// A site's state at its last usable measurement, the origin of a prediction.
 #[derive(Clone, Debug)]
 pub(crate) struct Recent {
@@ -111,43 +117,52 @@ pub(crate) struct Recent {
     pub(super) changes: [f32; 5],
     /// Mean sizes of the last changes, from the shortest memory to the longest. NaN if none is known.
     activity: [f32; 3],
-    forecast: Against,
-    profile: Against,
+    /// The value minus the forecast, and minus the last week's daily profile.
+    forecast_error: f32,
+    profile_error: f32,
+    /// The forecast's change over the last interval and over the last three.
+    forecast_changes: [f32; 2],
+    /// The same for the profile, which only a prediction with no forecast needs.
+    profile_changes: OnceLock<[f32; 2]>,
     /// What interpolation took from the forecast at the origin.
     step: f32,
     /// The forecast's change over the next 3 and 12 intervals.
     near: [f32; 2],
+    /// The value minus each source's forecast, where there are several. NaN for one that has none.
+    source_errors: [f32; MOST_SOURCES],
     days: Days,
 }
 
 impl Recent {
     /// `None` unless the origin was measured with no cap.
     pub(crate) fn at(site: &SiteHistory, origin: i64, as_of: i64) -> Option<Self> {
-        let now = site.available(origin)?;
+        let now = site.full(origin)?;
         let (mut values, mut errors) = ([f32::NAN; ACTIVITY_LAGS + 2], [f32::NAN; ACTIVITY_LAGS + 2]);
-        for lag in 0..ACTIVITY_LAGS + 2 {
-            if let Some(cell) = site.available(origin - lag as i64) {
-                (values[lag], errors[lag]) = ((cell.mw - now.mw) as f32, cell.error_mw);
-            }
-        }
+        site.each_full(origin - ACTIVITY_LAGS as i64 - 1..origin + 1, |index, cell| {
+            let lag = (origin - index) as usize;
+            (values[lag], errors[lag]) = ((cell.mw - now.mw) as f32, cell.error_mw);
+        });
         let or_zero = |value: f32| known(value) as f32;
         let forecast_change = |lag: usize| or_zero(errors[lag] - errors[0] - values[lag]);
         let days = Days::before(site, origin, origin);
         let profile = days.profile().unwrap_or(now.mw);
-        let profile_change =
-            |lag: i64| Days::before(site, origin - lag, origin).profile().map_or(0.0, |then| (profile - then) as f32);
-        let forecast = site.forecast(origin, site.grid().span(origin).end);
-        let near = |ahead: i64| match (forecast, site.forecast(origin + ahead, as_of)) {
+        let forecast = site.full_forecast(origin, site.grid().span(origin).end);
+        let near = |ahead: i64| match (forecast, site.full_forecast(origin + ahead, as_of)) {
             (Some(now), Some(later)) => (later.mw - now.mw) as f32,
             _ => 0.0,
         };
+        let span = site.grid().span(origin);
+        let opinions = if site.has_several_sources() { site.opinions(span, span.end) } else { Default::default() };
         Some(Self {
             origin,
+            source_errors: opinions.map(|opinion| opinion.map_or(f32::NAN, |opinion| (now.mw - opinion.mw) as f32)),
             value: now.mw,
             changes: std::array::from_fn(|at| or_zero(values[CHANGE_LAGS[at]] - values[CHANGE_LAGS[at + 1]])),
             activity: activity(site.quantity(), &values, &errors),
-            forecast: Against { error: or_zero(now.error_mw), changes: [1, 3].map(forecast_change) },
-            profile: Against { error: (now.mw - profile) as f32, changes: [1, 3].map(profile_change) },
+            forecast_error: or_zero(now.error_mw),
+            profile_error: (now.mw - profile) as f32,
+            forecast_changes: [1, 3].map(forecast_change),
+            profile_changes: OnceLock::new(),
             step: forecast.map_or(0.0, |forecast| (forecast.stepped_mw - forecast.mw) as f32),
             near: [3, 12].map(near),
             days,
@@ -156,12 +171,29 @@ impl Recent {
 
     /// The state from which to predict interval `target`: at the last usable measurement before it.
     pub(crate) fn before(site: &SiteHistory, target: i64, as_of: i64) -> Option<Self> {
-        Self::at(site, site.last_available((target - 1).min(site.grid().last_ended(as_of)))?, as_of)
+        Self::at(site, site.last_full((target - 1).min(site.grid().last_ended(as_of)))?, as_of)
     }
 
     /// The value minus the forecast, or minus the daily profile.
     pub(super) fn error(&self, is_informed: bool) -> f64 {
-        if is_informed { self.forecast.error.into() } else { self.profile.error.into() }
+        if is_informed { self.forecast_error.into() } else { self.profile_error.into() }
+    }
+
+    fn profile_changes(&self, site: &SiteHistory) -> [f32; 2] {
+        let profile = self.days.profile().unwrap_or(self.value);
+        let change = |lag: i64| {
+            Days::before(site, self.origin - lag, self.origin).profile().map_or(0.0, |then| (profile - then) as f32)
+        };
+        *self.profile_changes.get_or_init(|| [1, 3].map(change))
+    }
+
+    /// The value minus the sources' forecasts, weighed as those for the target are.
+    pub(super) fn error_against(&self, consensus: &Consensus) -> f64 {
+        let weighed = consensus.weighing.map(|weighing| {
+            let parts = weighing.weights.into_iter().zip(self.source_errors).filter(|(weight, _)| *weight != 0.0);
+            self.value - parts.map(|(weight, error)| weight * (self.value - f64::from(error))).sum::<f64>()
+        });
+        weighed.filter(|error| !error.is_nan()).unwrap_or(self.error(true))
     }
 
     #[inline]
@@ -193,7 +225,7 @@ pub(crate) fn persistence(site: &SiteHistory, lead: i64) -> f64 {
 
 /// Wind's every change is a surprise. Of the others', only what the forecast or the trend did not foretell is.
 fn activity(quantity: Quantity, values: &[f32; ACTIVITY_LAGS + 2], errors: &[f32; ACTIVITY_LAGS + 2]) -> [f32; 3] {
-    let (mut sums, mut weights, mut weight) = ([0.0; 3], [0.0; 3], [1.0f32; 3]);
+    let (mut sums, mut weights) = ([0.0; 4], [0.0; 4]);
     for lag in 0..ACTIVITY_LAGS {
         let change = values[lag] - values[lag + 1];
         let surprise = match errors[lag] - errors[lag + 1] {
@@ -201,12 +233,9 @@ fn activity(quantity: Quantity, values: &[f32; ACTIVITY_LAGS + 2], errors: &[f32
             unforecast if unforecast.is_nan() => change - (values[lag + 1] - values[lag + 2]),
             unforecast => unforecast,
         };
-        for memory in 0..3 {
-            if !surprise.is_nan() {
-                sums[memory] += weight[memory] * surprise.abs();
-                weights[memory] += weight[memory];
-            }
-            weight[memory] *= ACTIVITY_DECAYS[memory];
+        if !surprise.is_nan() {
+            sums = std::array::from_fn(|memory| sums[memory] + ACTIVITY_WEIGHTS[lag][memory] * surprise.abs());
+            weights = std::array::from_fn(|memory| weights[memory] + ACTIVITY_WEIGHTS[lag][memory]);
         }
     }
     std::array::from_fn(|memory| sums[memory] / weights[memory])
@@ -218,6 +247,14 @@ pub(super) struct Ahead {
     pub(super) is_informed: bool,
     /// The forecast if informed, else the daily profile.
     pub(super) reference: f64,
+    /// The value at the origin, minus its own reference.
+    pub(super) error: f64,
+    /// That reference's change over the last interval and over the last three.
+    changes: [f32; 2],
+    /// How much worse the forecast is than usual, for want of a source.
+    pub(super) widening: f64,
+    /// The logarithms of the sources' disagreement and of their bands' width. Each is zero when it is as usual.
+    warnings: [f64; WARNINGS],
     step: f64,
     /// The forecast's mean slope and its bend, over an hour each way.
     slope: f64,
@@ -230,19 +267,46 @@ impl Ahead {
         site: &SiteHistory,
         recent: &Recent,
         target: i64,
-        forecast: Option<Forecast>,
+        consensus: Option<Consensus>,
         as_of: i64,
     ) -> Self {
         let days = Days::before(site, target, recent.origin);
-        let Some(forecast) = forecast else {
+        let Some(consensus) = consensus else {
             let reference = days.profile().unwrap_or(recent.value - recent.error(false));
-            return Self { is_informed: false, reference, step: 0.0, slope: 0.0, bend: 0.0, days };
+            let (error, widening, warnings) = (recent.error(false), 1.0, [0.0; 2]);
+            return Self {
+                is_informed: false,
+                changes: recent.profile_changes(site),
+                reference,
+                error,
+                widening,
+                warnings,
+                step: 0.0,
+                slope: 0.0,
+                bend: 0.0,
+                days,
+            };
         };
-        let hour = HOUR / site.grid().step;
-        let [before, after] =
-            [-hour, hour].map(|offset| site.forecast(target + offset, as_of).map_or(0.0, |then| then.mw - forecast.mw));
+        let (forecast, hour) = (consensus.forecast, HOUR / site.grid().step);
+        let [before, after] = [-hour, hour]
+            .map(|offset| site.full_forecast(target + offset, as_of).map_or(0.0, |then| then.mw - forecast.mw));
         let (step, slope, bend) = (forecast.stepped_mw - forecast.mw, 0.5 * (after - before), 0.5 * (after + before));
-        Self { is_informed: true, reference: forecast.mw, step, slope, bend, days }
+        let (error, widening) = (recent.error_against(&consensus), consensus.weighing.map_or(1.0, |it| it.widening));
+        let warning =
+            |ratio: f64, floor: f64| if ratio == 1.0 { 0.0 } else { rough_log((ratio + floor) / (1.0 + floor)) };
+        let warnings = [warning(consensus.disagreement, 1.0), warning(consensus.band, 0.1)];
+        Self {
+            is_informed: true,
+            changes: recent.forecast_changes,
+            reference: forecast.mw,
+            error,
+            widening,
+            warnings,
+            step,
+            slope,
+            bend,
+            days,
+        }
     }
 
     /// Whether the sun is down: nothing is forecast, and nothing came at this time all week.
@@ -257,11 +321,10 @@ impl Ahead {
 
     /// The inputs to the error against the reference, all in MW.
     pub(super) fn mean_inputs(&self, recent: &Recent, size_mw: f64) -> [f64; MEAN_INPUTS] {
-        let against = if self.is_informed { recent.forecast } else { recent.profile };
         let ([usual, yesterday], [usual_now, yesterday_now]) =
             (self.days.habits(self.is_informed), recent.days.habits(self.is_informed));
         let [first, second, third, fourth, fifth] = recent.changes.map(f64::from);
-        let error = f64::from(against.error);
+        let error = self.error;
         [
             size_mw,
             error,
@@ -272,8 +335,8 @@ impl Ahead {
             third,
             fourth,
             fifth,
-            against.changes[0].into(),
-            against.changes[1].into(),
+            self.changes[0].into(),
+            self.changes[1].into(),
             usual - usual_now,
             usual,
             yesterday - yesterday_now,
@@ -283,7 +346,7 @@ impl Ahead {
             recent.near[0].into(),
             recent.near[1].into(),
             self.bend,
-            if self.is_informed { self.slope } else { recent.forecast.error.into() },
+            if self.is_informed { self.slope } else { recent.forecast_error.into() },
         ]
     }
 }
@@ -297,8 +360,8 @@ pub(super) struct Start {
 }
 
 impl Start {
-    pub(super) fn origin(recent: &Recent, is_informed: bool) -> Self {
-        Self { level: recent.value, reference: recent.value - recent.error(is_informed), days: recent.days }
+    pub(super) fn origin(recent: &Recent, ahead: &Ahead) -> Self {
+        Self { level: recent.value, reference: recent.value - ahead.error, days: recent.days }
     }
 
     pub(super) fn predicted(ahead: &Ahead, mean: f64) -> Self {
@@ -322,7 +385,7 @@ pub(super) fn spread_inputs(
         log(fast, 0.0),
         log(middle, 0.0),
         log(slow, 0.0),
-        log(recent.error(ahead.is_informed), 0.02),
+        log(ahead.error, 0.02),
         log(mean, 0.01),
         log((size_mw - mean).max(0.0), 0.03),
         log(start.level, 0.01),
@@ -330,5 +393,7 @@ pub(super) fn spread_inputs(
         log(mean - start.level, 0.002),
         log(ahead.slope, 0.01),
         log(ahead.days.variation(&start.days, ahead.is_informed).unwrap_or(0.02 * size_mw), 5e-4),
+        ahead.warnings[0],
+        ahead.warnings[1],
     ]
 }

@@ -1,5 +1,6 @@
 //! `headroom set`: what an operator tells a running scheduler.
 
+mod booking;
 pub(super) mod restriction;
 mod show;
 pub(super) mod value;
@@ -13,6 +14,7 @@ use headroom_dispatch::{Policy, Settings};
 use headroom_formats::{BadInput, ReadOptions, read_dataset};
 use headroom_proto::v1;
 
+use self::booking::Booking;
 use self::restriction::{Asset, Span, Why};
 
 #[derive(clap::Args)]
@@ -90,6 +92,23 @@ struct Outage {
     span: Span,
     #[command(flatten)]
     why: Why,
+    #[command(flatten)]
+    booking: Booking,
+}
+
+impl Outage {
+    async fn declare(
+        &self,
+        scheduler: SchedulerClient,
+        credentials: &Credentials,
+        limit_mw: Option<f64>,
+    ) -> anyhow::Result<()> {
+        let kind = if limit_mw.is_some() { v1::RestrictionKind::Derate } else { v1::RestrictionKind::Outage };
+        let declared =
+            restriction::declare(scheduler, self.asset.to_proto(), kind, limit_mw, &self.span, &self.why).await?;
+        self.booking.make(declared, credentials).await;
+        Ok(())
+    }
 }
 
 #[derive(clap::Args)]
@@ -129,7 +148,7 @@ impl UnitOrder {
         output_mw: Option<f64>,
     ) -> anyhow::Result<()> {
         let asset = Some(v1::restriction::Asset::Unit(self.unit.clone()));
-        restriction::declare(scheduler, asset, kind, output_mw, &self.span, &self.why).await
+        restriction::declare(scheduler, asset, kind, output_mw, &self.span, &self.why).await.map(drop)
     }
 }
 
@@ -139,6 +158,8 @@ struct Lift {
     number: u64,
     #[command(flatten)]
     why: Why,
+    #[command(flatten)]
+    booking: Booking,
 }
 
 #[derive(clap::Args)]
@@ -168,21 +189,19 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     use v1::RestrictionKind as Kind;
     match args.action {
         Action::System(at) => load(at).await,
-        Action::Outage(at) => {
-            let Outage { asset, span, why } = &at.what;
-            restriction::declare(at.connect().await?, asset.to_proto(), Kind::Outage, None, span, why).await
-        }
-        Action::Derate(at) => {
-            let Derate { limit_mw, rest: Outage { asset, span, why } } = &at.what;
-            restriction::declare(at.connect().await?, asset.to_proto(), Kind::Derate, Some(*limit_mw), span, why).await
-        }
+        Action::Outage(at) => at.what.declare(at.connect().await?, &at.credentials, None).await,
+        Action::Derate(at) => at.what.rest.declare(at.connect().await?, &at.credentials, Some(at.what.limit_mw)).await,
         Action::MustRun(at) => at.what.declare(at.connect().await?, Kind::MustRun, None).await,
         Action::HoldOff(at) => at.what.declare(at.connect().await?, Kind::HeldOff, None).await,
         Action::FixedOutput(at) => {
             at.what.order.declare(at.connect().await?, Kind::FixedOutput, Some(at.what.output_mw)).await
         }
         Action::Value(at) => value::set(at.connect().await?, &at.what).await,
-        Action::Lift(at) => restriction::lift(at.connect().await?, at.what.number, &at.what.why).await,
+        Action::Lift(at) => {
+            let lifted = restriction::lift(at.connect().await?, at.what.number, &at.what.why).await?;
+            at.what.booking.take_back(lifted, &at.credentials).await;
+            Ok(())
+        }
         Action::Policy(at) => {
             let settings = v1::Settings { policy: convert::policy_to_proto(at.what.name).into(), ..Default::default() };
             change(at.connect().await?, settings, &at.what.why).await

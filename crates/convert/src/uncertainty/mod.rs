@@ -1,6 +1,7 @@
 //! The uncertainty service as one solve sees it, over gRPC.
 
 mod caps;
+mod derates;
 mod fields;
 
 use std::time::{Duration, Instant};
@@ -55,6 +56,7 @@ impl RemoteUncertainty {
             as_of: Some(to_timestamp(task.settings.as_of(task.now))),
             model: task.settings.model.clone().unwrap_or_default(),
             sites: task.system.sites.iter().map(|site| site.name.clone()).collect(),
+            derates: derates::of_sites(task.system, &task.horizon()),
             urgent: true,
             ..v1::QueryScope::default()
         };

@@ -20,6 +20,7 @@ mod rows;
 mod stamp;
 mod step_column;
 mod values;
+mod vendors;
 mod zone;
 
 use std::collections::HashMap;
@@ -33,6 +34,7 @@ pub use identity::quantity_word;
 pub(crate) use join::{Piece, join};
 pub(crate) use reshape::plain_tables;
 pub(crate) use step_column::read_column;
+pub(crate) use vendors::Level;
 
 use crate::names::{evenly_spaced, is_same};
 use crate::options::{Decimal, TimeLabels, zone_name};
@@ -172,7 +174,8 @@ fn read_laid_out(
     };
     job.choose_zone()?;
     let series = job.read_series()?;
-    let asked = options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns);
+    let asked =
+        options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns).chain(&options.source_column);
     let matched = asked.filter(|name| header.headings.iter().any(|heading| is_same(heading, name)));
     let (zone, unused_zone) = (job.home_zone.unwrap_or(job.zone), job.unused_zone);
     Ok(Reading { series, report: job.report, zone, unused_zone, matched_headings: matched.cloned().collect() })
@@ -263,7 +266,8 @@ impl<'a> Job<'a> {
         numbering: Option<(i64, TimeLabels)>,
         decimal: Decimal,
     ) -> Result<Vec<Series>, ReadError> {
-        let identities = self.identities(columns, &labelled.labels)?;
+        let first_line = self.table.row(labelled.issues[0].1[0].index as usize).line;
+        let identities = self.identities(columns, &labelled.labels, first_line)?;
         if identities.iter().all(Option::is_none) {
             self.tally.unlisted_rows += labelled.issues.iter().map(|(_, rows)| rows.len()).sum::<usize>();
             return Ok(Vec::new());
@@ -275,7 +279,6 @@ impl<'a> Job<'a> {
             }
             spacings.add(rows);
         }
-        let first_line = self.table.row(labelled.issues[0].1[0].index as usize).line;
         let step =
             numbering.map(|(step, _)| step).or(self.given_step()).or(spacings.step()).or(self.table_spacings.step());
         let step = self.check_step(step.or(self.usual_step()), first_line)?;

@@ -1,6 +1,7 @@
 //! The scheduler service.
 
 pub(crate) mod alarms;
+mod availability;
 mod commands;
 mod events;
 mod inputs;
