@@ -87,7 +87,8 @@ impl Progress {
         // A summary that does not parse was cut short as it was written.
         if let Some(summary) = read_summary(folder) {
             check(&summary.fingerprint.ok_or_else(|| refuse("its summary does not say what was played"))?)?;
-            if !summary.interrupted {
+            // The checkpoint goes last, so a run that still has one may lack its report.
+            if !summary.interrupted && !folder.join(CHECKPOINT_FILE).exists() {
                 return Ok(Self::Finished(summary.into()));
             }
         }

@@ -1,6 +1,6 @@
 //! Tells whether the results in a folder are those of a given replay, whatever its files are called.
 
-use headroom_formats::{Series, SeriesKind};
+use headroom_formats::{Role, Series, SeriesKind};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
@@ -51,8 +51,9 @@ pub(crate) fn data_checksum(series: &[Series], from: Timestamp, to: Timestamp) -
             SeriesKind::Forecast { lead } => (Some(lead), None),
             SeriesKind::Vintage { issued } => (None, Some(issued)),
         };
+        let role = (&one.source, one.role.level(), one.role == Role::Availability);
         bytes.clear();
-        bytes.extend(checksum(&(&one.site, lead, issued, span.time(periods.start), span.step)).to_le_bytes());
+        bytes.extend(checksum(&(&one.site, role, lead, issued, span.time(periods.start), span.step)).to_le_bytes());
         periods.for_each(|t| bytes.extend_from_slice(&one.value_mw(t).unwrap_or(f64::INFINITY).to_le_bytes()));
         sum.update(&bytes);
     }
