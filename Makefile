@@ -4,9 +4,13 @@ CARGO_TARGET_DIR ?= target
 BUILD = --release --locked --workspace
 BIN = $(CARGO_TARGET_DIR)/release
 PEERS = $(CARGO_TARGET_DIR)/peers
+PYTHON ?= python3
+VENV = $(abspath $(CARGO_TARGET_DIR))/python
+# Several tests spend their time waiting for the wall clock.
+PYTEST_FLAGS ?= --numprocesses 2 --dist loadfile
 BUF = npx --yes @bufbuild/buf@1.75.0
 
-.PHONY: build demo test bench bench-speed bench-cost bench-parts lint web-check proto-check proto-baseline dist tools
+.PHONY: build demo test wheel python-test python-check bench bench-speed bench-cost bench-parts lint web-check proto-check proto-baseline dist tools
 
 build: tools
 	$(CARGO) build $(BUILD)
@@ -16,8 +20,37 @@ demo: tools
 	$(CARGO) build $(BUILD) --bin headroom
 	$(BIN)/headroom demo
 
-test: tools
-	$(CARGO) test $(BUILD) --no-fail-fast
+test: tools $(VENV)/test-tools
+	$(CARGO) test $(BUILD) --no-fail-fast; rust=$$?; $(MAKE) python-test && exit $$rust
+
+# A wheel in dist/ that carries the binary, so that installing it compiles nothing.
+wheel: tools $(VENV)/build-tools
+	$(CARGO) build $(BUILD) --bin headroom
+	$(call pack_wheel,$(abspath dist))
+
+# Tests the package as users get it: installed from a wheel, with the binary that was last built.
+python-test: $(VENV)/test-tools
+	$(call pack_wheel,$(VENV)/wheels)
+	$(PIP) install --no-deps --force-reinstall $(VENV)/wheels/headroom-*.whl
+	cd python && HEADROOM_TEST_WHEELS=$(VENV)/wheels $(VENV)/bin/python -m pytest $(PYTEST_FLAGS)
+
+python-check: $(VENV)/test-tools
+	$(VENV)/bin/python python/hatch_build.py
+	cd python && $(VENV)/bin/mypy --cache-dir $(VENV)/mypy-cache
+
+PIP = $(VENV)/bin/pip --quiet --disable-pip-version-check
+pack_wheel = rm -f $(1)/headroom-*.whl && cd python && \
+	HEADROOM_BINARY=$(abspath $(BIN))/headroom $(VENV)/bin/hatchling build --target wheel --directory $(1)
+
+# Each mark is a copy of the requirements that were installed, since a new checkout gives every file a new time.
+$(VENV)/build-tools: python/requirements-build.txt
+	cmp -s $< $@ || { sh scripts/python-venv.sh $(PYTHON) $(VENV) && $(PIP) install --no-compile -r $<; }
+	cp $< $@
+
+# The wheels are those with which a test installs the package in a new environment.
+$(VENV)/test-tools: python/requirements-test.txt python/requirements-run.txt $(VENV)/build-tools
+	cat $^ | cmp -s - $@ || { $(PIP) install --no-compile -r $< && $(PIP) download -r $(word 2,$^) --dest $(VENV)/wheels; }
+	cat $^ >$@
 
 # Every figure of docs/performance.md and docs/results.md. It needs HEADROOM_DATA, and takes some hours on two cores.
 bench:

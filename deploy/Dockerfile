@@ -1,7 +1,7 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t headroom:0.1.0 .
 FROM rust:1.95-bookworm AS build
 WORKDIR /src
-COPY scripts/build-tools.sh scripts/
+COPY scripts/build-tools.sh scripts/apt-install.sh scripts/
 RUN sh scripts/build-tools.sh
 COPY . .
 RUN make build

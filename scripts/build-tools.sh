@@ -32,12 +32,4 @@ if ! has apt-get; then
     exit 1
 fi
 
-as_root=
-if [ "$(id -u)" -ne 0 ]; then
-    has sudo || { echo "error: as root, run: apt-get install $*" >&2; exit 1; }
-    as_root=sudo
-fi
-echo "Installing what HiGHS needs to build: $*" >&2
-# One unreachable source fails the update, though the others may have all that is needed.
-$as_root apt-get update -qq >&2 || true
-$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >&2
+sh "$(dirname "$0")/apt-install.sh" "$@"

@@ -51,7 +51,7 @@ enum Command {
     Compare(Box<compare::Args>),
     /// Join the results of a replay's shards
     Merge(Box<merge::Args>),
-    /// Solve one MATPOWER or PGLib-UC case
+    /// Solve one MATPOWER case, PGLib-UC case or system file
     Solve(Box<solve::Args>),
     /// Score the uncertainty models out of sample
     Backtest(Box<backtest::Args>),

@@ -8,12 +8,13 @@ use anyhow::Context;
 use headroom_connection::{Credentials, SchedulerAddress};
 use headroom_convert as convert;
 use headroom_dispatch::{CaseOptions, Schedule, SolveError, check, solve_case};
-use headroom_formats::BadInput;
+use headroom_formats::{BadInput, CasePeriods, read_case_over};
 use headroom_grid::Case;
 use headroom_proto::time::to_duration;
 use headroom_proto::v1::SolveCaseRequest;
+use headroom_replay::{parse_clock_time, parse_duration};
 use headroom_report::text::{columns, dollars, printable};
-use jiff::SignedDuration;
+use jiff::{SignedDuration, civil};
 use serde_json::{Map, Value, json};
 
 /// How many violations the text lists.
@@ -25,8 +26,17 @@ const SOLVER_STACK_BYTES: usize = 16 << 20;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A MATPOWER case or a system file, for a DC optimal power flow, or a PGLib-UC case, for a commitment
+    /// A MATPOWER case, for a DC optimal power flow; a PGLib-UC case, for a commitment; or a system file
     case: PathBuf,
+    /// When a system's first period begins, in the data's zone [default: where its actuals begin]
+    #[arg(long, value_name = "DATE", value_parser = parse_clock_time)]
+    start: Option<civil::DateTime>,
+    /// The length of a system's periods [default: that of its finest actuals, or 1h]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    step: Option<SignedDuration>,
+    /// How many periods of a system to solve [default: to the end of its actuals, or 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    periods: Option<u16>,
     /// The relative gap to prove in a commitment
     #[arg(long, value_name = "G", default_value_t = CaseOptions::default().gap, value_parser = gap)]
     gap: f64,
@@ -60,7 +70,8 @@ fn seconds(text: &str) -> Result<SignedDuration, &'static str> {
 
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     let options = CaseOptions { gap: args.gap, time_limit: args.time_limit, n_minus_1: args.n_minus_1 };
-    let (case, notes) = headroom_formats::read_case_with_notes(&args.case, args.ignore_angle_limits)?;
+    let periods = CasePeriods { start: args.start, step: args.step, count: args.periods };
+    let (case, notes) = read_case_over(&args.case, periods, args.ignore_angle_limits)?;
     let schedule = match args.scheduler {
         Some(scheduler) => solve_remotely(SchedulerAddress { scheduler }, &args.credentials, &case, options).await,
         None => solve_here(case.clone(), options).await.map_err(|error| match error {
@@ -117,9 +128,14 @@ fn to_json(case: &Case, schedule: &Schedule, violations: &[check::Violation], no
     let units: Map<_, _> = (case.system.units.iter().zip(&schedule.units))
         .map(|(unit, part)| (unit.name.clone(), json!({ "on": part.on, "output_mw": part.output_mw })))
         .collect();
-    let flows_mw: Map<_, _> = (case.system.lines.iter().zip(&schedule.lines))
-        .map(|(line, part)| (line.name.clone(), json!(part.intact.flow_mw)))
-        .collect();
+    let system = &case.system;
+    let lines = system.lines.iter().zip(&schedule.lines).map(|(line, part)| (&line.name, &part.intact.flow_mw));
+    let links = system.links.iter().map(|link| &link.name).zip(&schedule.links_mw);
+    let sites = system.sites.iter().zip(&schedule.sites).map(|(site, part)| (&site.name, &part.output_mw));
+    let buses = system.buses.iter().zip(&schedule.buses).map(|(bus, part)| (&bus.name, &part.price_per_mwh));
+    let stores = system.storage.iter().zip(&schedule.storage).map(|(store, part)| {
+        (&store.name, part.discharge_mw.iter().zip(&part.charge_mw).map(|(out, drawn)| out - drawn).collect::<Vec<_>>())
+    });
     json!({
         "status": schedule.status.name(),
         "cost": schedule.costs.objective,
@@ -130,9 +146,18 @@ fn to_json(case: &Case, schedule: &Schedule, violations: &[check::Violation], no
         "violation_details": violations,
         "lmp": lmp,
         "units": units,
-        "flows_mw": flows_mw,
+        "flows_mw": by_name(lines),
         "notes": notes,
+        "times": (0..case.horizon.periods).map(|t| case.horizon.time(t)).collect::<Vec<_>>(),
+        "prices_per_mwh": by_name(buses),
+        "sites_mw": by_name(sites),
+        "storage_mw": by_name(stores),
+        "links_mw": by_name(links),
     })
+}
+
+fn by_name<'a>(series: impl Iterator<Item = (&'a String, impl AsRef<[f64]>)>) -> Map<String, Value> {
+    series.map(|(name, values)| (name.clone(), values.as_ref().into())).collect()
 }
 
 fn to_text(case: &Case, schedule: &Schedule, violations: &[check::Violation], notes: &[String]) -> String {

@@ -10,11 +10,12 @@ pub(crate) struct Format(&'static str, &'static str);
 
 const AS_CASE: &str = "export it as a MATPOWER or PSS/E RAW case";
 const AS_TABLES: &str = "write its buses, lines and units as the tables of a system file, and its series as CSV";
+const FROM_PYPSA: &str = "convert a PyPSA network with from_pypsa, in the Python package headroom";
 const AS_CSV: &str = "download or export it as CSV";
-pub(crate) const PYPSA: Format = Format("a PyPSA network", AS_TABLES);
+pub(crate) const PYPSA: Format = Format("a PyPSA network", FROM_PYPSA);
 
 const BY_FIRST_BYTES: [(&[u8], Format); 9] = [
-    (b"\x89HDF\r\n", Format("an HDF5 or netCDF file, such as PyPSA writes", AS_TABLES)),
+    (b"\x89HDF\r\n", Format("an HDF5 or netCDF file, such as PyPSA writes", FROM_PYPSA)),
     (b"CDF\x01", Format("a netCDF file", AS_CSV)),
     (b"CDF\x02", Format("a netCDF file", AS_CSV)),
     (b"PAR1\x15", Format("a Parquet file", AS_CSV)),

@@ -6,6 +6,7 @@
 
 mod assets;
 mod dataset;
+mod dated_case;
 mod doubts;
 mod error;
 mod file_report;
@@ -37,6 +38,7 @@ mod totals;
 use std::borrow::Cow;
 
 pub use dataset::Dataset;
+pub use dated_case::{CasePeriods, read_case_over};
 pub use error::{BadInput, Fault, ReadError};
 pub use file_report::FileReport;
 pub use options::{ReadOptions, zone_name};
