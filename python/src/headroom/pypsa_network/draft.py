@@ -38,6 +38,9 @@ class Draft:
     def add_load(self, load: Asset) -> None:
         self.add_site(load, -load["sign"] * load.values("p_set"), quantity="load")
 
+    def add_fuel(self, name: str, **keys: Any) -> None:
+        self._sections["fuel"][name] = keys
+
     def varying(self, values: Values) -> float | list[dict[str, Any]]:
         """A value as a system file takes it: one number, or steps in time."""
         return float(values[0]) if is_constant(values) else steps_in_time(pd.Series(values, self.times))

@@ -10,6 +10,7 @@ from .assets import Asset, Values, is_constant
 from .branches import power_range
 from .draft import Draft
 
+_MMBTU_PER_MWH = 3.412142
 # Words in a carrier's name. The first that is found decides.
 _QUANTITIES = {"wind": "wind", "solar": "solar", "pv": "solar", "hydro": "hydro", "river": "hydro", "ror": "hydro"}
 _TECHNOLOGIES = {
@@ -39,7 +40,9 @@ def add_generator(draft: Draft, generator: Asset) -> None:
     is_fixed = np.array_equal(least_mw, most_mw)
     quantity = _by_carrier(generator, _QUANTITIES)
     follows_series = not is_constant(most_mw) or quantity in ("wind", "solar")
-    if follows_series and (is_fixed or not least_mw.any()) and not any(map(generator.is_set, _OF_UNITS)):
+    fuel = _fuel(draft, generator)
+    needs_unit = fuel or (least_mw.any() and not is_fixed) or any(map(generator.is_set, _OF_UNITS))
+    if follows_series and not needs_unit:
         draft.add_site(
             generator,
             most_mw,
@@ -61,9 +64,23 @@ def add_generator(draft: Draft, generator: Asset) -> None:
         must_run=not generator["committable"],
         energy_budgets=_energy_budgets(draft, generator),
         initial=_initial_state(draft, generator),
+        **fuel,
         **_commitment(draft, generator),
         **_ramps(draft, generator, abs(sign) * rating, least_mw, most_mw),
     )
+
+
+def _fuel(draft: Draft, generator: Asset) -> dict[str, Any]:
+    """A fuel that is free, since the marginal cost includes it, but whose emissions count."""
+    carrier, efficiency = generator["carrier"], generator.values("efficiency")
+    co2_t_per_mwh = generator.source.network.carriers["co2_emissions"].get(carrier, 0)
+    if not co2_t_per_mwh:
+        return {}
+    if co2_t_per_mwh < 0 or generator["sign"] != 1 or efficiency.min() <= 0:
+        generator.lose("carrier", "Its emissions are not counted.")
+        return {}
+    draft.add_fuel(carrier, co2_t_per_mmbtu=co2_t_per_mwh / _MMBTU_PER_MWH)
+    return {"fuel": carrier, "heat_rate_mmbtu_per_mwh": _MMBTU_PER_MWH / generator.constant("efficiency", efficiency)}
 
 
 def _energy_budgets(draft: Draft, generator: Asset) -> list[dict[str, Any]] | None:
