@@ -18,6 +18,7 @@ mod reshape;
 mod resolution;
 mod rows;
 mod stamp;
+mod step_column;
 mod values;
 mod zone;
 
@@ -31,6 +32,7 @@ pub(crate) use heading::{DAY_AHEAD_LEAD, Meaning, sorted_words};
 pub use identity::quantity_word;
 pub(crate) use join::{Piece, join};
 pub(crate) use reshape::plain_tables;
+pub(crate) use step_column::read_column;
 
 use crate::names::{evenly_spaced, is_same};
 use crate::options::{Decimal, TimeLabels, zone_name};
