@@ -1,6 +1,6 @@
 //! A system file's buses, lines, links, interfaces and ties.
 
-use headroom_grid::{Bus, InterfaceLine, Key, System};
+use headroom_grid::{Bus, CostCurve, InterfaceLine, Key, System};
 
 use super::edit::{Editor, set, set_limit};
 use super::schema::Name;
@@ -76,6 +76,8 @@ impl Editor<'_> {
             }
             self.ends(is_new, [entry.from.as_ref(), entry.to.as_ref()], [&mut link.from, &mut link.to]);
             set(&mut link.min_mw, self.value(Key::LinkMin, &entry.min_mw));
+            set(&mut link.loss_share, entry.loss_share);
+            set(&mut link.cost, entry.cost_per_mwh.map(CostCurve::linear));
             self.reliability(&mut link.reliability, entry.mttf, entry.mttr);
         }
     }

@@ -212,6 +212,10 @@ pub(super) struct Link {
     pub(super) min_mw: Option<Varying>,
     /// Greatest flow.
     pub(super) max_mw: Option<Varying>,
+    /// The share of the signed flow that does not arrive. Otherwise 0.
+    pub(super) loss_share: Option<f64>,
+    /// The cost of each MWh of the signed flow. Otherwise 0.
+    pub(super) cost_per_mwh: Option<f64>,
     /// Mean time to failure while running, such as "1100h". Otherwise its loss is not counted.
     pub(super) mttf: Option<Duration>,
     /// Mean time to repair. It needs `mttf`.
