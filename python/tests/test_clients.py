@@ -108,9 +108,14 @@ def test_orders_and_measurements_change_the_dispatch(services: headroom.Services
         assert outputs_mw(1) == {"cheap": 30, "dear": 50}
         scheduler.lift(derate.restriction.id)
         assert outputs_mw(2) == {"cheap": 80, "dear": 0}
-        tripped = pd.DataFrame({"on": [False, None], "output_mw": [0, None]}, ["cheap", "dear"])
-        scheduler.send_measurement(NOON + 3 * STEP, units=tripped)
+        scheduler.set_input(
+            "unit", "cheap", "cost_per_mwh", pd.Series([70, np.nan], [NOON + 3 * STEP, NOON + 4 * STEP])
+        )
         assert outputs_mw(3) == {"cheap": 0, "dear": 80}
+        assert outputs_mw(4) == {"cheap": 80, "dear": 0}
+        tripped = pd.DataFrame({"on": [False, None], "output_mw": [0, None]}, ["cheap", "dear"])
+        scheduler.send_measurement(NOON + 5 * STEP, units=tripped)
+        assert outputs_mw(5) == {"cheap": 0, "dear": 80}
         with pytest.raises(headroom.BadInput, match="`on` must be true or false, not 'off'"):
             scheduler.send_measurement(NOON, units=pd.DataFrame({"on": "off", "output_mw": 0}, ["cheap"]))
         with pytest.raises(headroom.ServiceError, match=r"NOT_FOUND.*nuclear"):

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import headroom
 
-STARTS = ["2024-03-08", "2024-03-09"]
+STARTS = ["2024-03-08 17:00", "2024-03-09 17:00"]
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def test_a_difference_is_what_the_merit_order_says(study: dict[str, Any], series
     fleet = headroom.System(unit=study["system"]["unit"], site=study["system"]["site"])
     result = headroom.sweep(study | {"system": fleet, "data": series, "policy": "foresight"})
 
-    net_load_mw = pd.concat([(series["load actual"] - series["wind actual"]).loc[day].iloc[:3] for day in STARTS])
+    net_load_mw = pd.concat([(series["load actual"] - series["wind actual"]).loc[start:].iloc[:3] for start in STARTS])
     cost = result.differences.query("measure == 'realised_cost' and against == 'base'")["difference"]
     assert merit_order_cost(net_load_mw) > 20 * net_load_mw.sum()
     assert list(cost) == pytest.approx([20 * net_load_mw.sum() - merit_order_cost(net_load_mw)])

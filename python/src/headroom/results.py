@@ -11,7 +11,7 @@ from .command import FilePath
 from .errors import BadInput
 
 # A name stays text even if it looks like a number, as the buses of a MATPOWER case do.
-_NAME_COLUMNS = {"asset", "bus", "fuel", "name", "product", "site", "storage", "unit", "zone"}
+_NAME_COLUMNS = {"asset", "bus", "fuel", "name", "product", "site", "storage", "to_bus", "unit", "zone"}
 _TEXT_COLUMNS = _NAME_COLUMNS | {"description", "kind", "rule", "text"}
 _TIME_COLUMNS = {"time", "first_period"}
 # The mark that stops a spreadsheet from running a name as a formula.

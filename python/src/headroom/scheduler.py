@@ -88,26 +88,33 @@ class Scheduler(Client):
         line: str | None = None,
         link: str | None = None,
         storage: str | None = None,
+        tie: str | None = None,
+        site: str | None = None,
         start: Instant | None = None,
         end: Instant | None = None,
         limit_mw: float | None = None,
+        output_mw: float | None = None,
         reason: str = "",
     ) -> scheduler_pb2.DeclareRestrictionResponse:
-        """Declares an `outage`, a `derate` or a `must_run` order on one asset, from now unless `start` is given.
+        """Restricts one asset, from now unless `start` is given.
 
+        `kind` is `outage`, `derate` with `limit_mw`, `must_run`, `held_off`, or `fixed_output` with `output_mw`.
         The answer's `restriction.id` lifts it. Schedules obey it from the answer's `revision` on.
         """
-        if sum(name is not None for name in (unit, line, link, storage)) != 1:
-            raise BadInput("name one asset, as `unit`, `line`, `link` or `storage`")
+        if sum(name is not None for name in (unit, line, link, storage, tie, site)) != 1:
+            raise BadInput("name one asset, as `unit`, `line`, `link`, `storage`, `tie` or `site`")
         restriction = system_pb2.Restriction(
             kind=enum_name(system_pb2.RestrictionKind, kind),
             unit=unit,
             line=line,
             link=link,
             storage=storage,
+            tie=tie,
+            site=site,
             start=None if start is None else instant(start),
             end=None if end is None else instant(end),
             limit_mw=limit_mw,
+            output_mw=output_mw,
         )
         request = scheduler_pb2.DeclareRestrictionRequest(restriction=restriction, reason=reason)
         return self.rpc.DeclareRestriction(request)
@@ -115,6 +122,28 @@ class Scheduler(Client):
     def lift(self, restriction_id: int, *, reason: str = "") -> scheduler_pb2.LiftRestrictionResponse:
         """Ends a restriction now, or cancels one that has not begun."""
         return self.rpc.LiftRestriction(scheduler_pb2.LiftRestrictionRequest(id=restriction_id, reason=reason))
+
+    def set_input(
+        self,
+        section: str,
+        name: str,
+        key: str,
+        values: "float | pd.Series[float]",
+        *,
+        end: Instant | None = None,
+        reason: str = "",
+    ) -> scheduler_pb2.SetInputsResponse:
+        """Changes a price, a rating or a requirement, such as `("fuel", "gas", "price_per_mmbtu")`, with no reload.
+
+        A number holds from now. In a Series, each value holds from its time, and NaN returns to the system's own.
+        """
+        change = scheduler_pb2.InputChange(
+            input=system_pb2.Input(section=section, name=name, key=key), end=None if end is None else instant(end)
+        )
+        steps: Any = values.sort_index().items() if isinstance(values, pd.Series) else [(None, values)]
+        for time, value in steps:
+            change.steps.add(start=None if time is None else instant(time), value=None if pd.isna(value) else value)
+        return self.rpc.SetInputs(scheduler_pb2.SetInputsRequest(changes=[change], reason=reason))
 
 
 def _readings(name: str, table: pd.DataFrame | None, *columns: str) -> list[tuple[Any, ...]]:

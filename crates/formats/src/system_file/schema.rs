@@ -198,7 +198,7 @@ pub(super) struct Line {
     pub(super) shift_range_deg: Option<[f64; 2]>,
 }
 
-/// An HVDC link. A new one is lossless, and needs `from`, `to` and `max_mw`.
+/// An HVDC link. A new one needs `from`, `to` and `max_mw`.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schemars(extend("required" = ["name"]))]
