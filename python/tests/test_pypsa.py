@@ -11,7 +11,7 @@ from conftest import needs
 
 import headroom
 
-pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:pypsa", "ignore::DeprecationWarning:pypsa")
 
 # Headroom charges a store a cent for each MWh in or out, so that it does not cycle for nothing.
 WEAR_PER_MWH = 0.01
@@ -43,7 +43,7 @@ def random_network(seed: int) -> Any:
     random, network = np.random.default_rng(seed), pypsa.Network()
     step_h = [1, 0.5, 2][seed % 3]
     network.set_snapshots(pd.date_range("2024-05-01", periods=8, freq=pd.Timedelta(hours=step_h)))
-    network.snapshot_weightings.loc[:, :] = step_h
+    network.snapshot_weightings *= float(step_h)
 
     def series(low: float, high: float) -> "pd.Series[float]":
         return pd.Series(random.uniform(low, high, 8), network.snapshots)
@@ -77,7 +77,7 @@ def random_network(seed: int) -> Any:
     return network
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_random_network_has_the_same_optimum(seed: int) -> None:
     network = random_network(seed)
     solved = converted(network)

@@ -125,6 +125,11 @@ class Asset:
     def lose(self, attribute: str, effect: str) -> None:
         self.source.losses.append((self.component, self.name, attribute, effect))
 
+    def leave_out(self, attribute: str, effect: str) -> None:
+        """Reports the whole asset as lost, for the sake of one attribute."""
+        self._unread.clear()
+        self.lose(attribute, effect)
+
     def report_unread(self) -> None:
         for attribute in filter(self.is_set, self._unread):
             self.lose(attribute, "It is left out.")

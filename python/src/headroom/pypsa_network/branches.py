@@ -34,7 +34,7 @@ def add_link(draft: Draft, link: Asset) -> None:
     least_mw, most_mw = power_range(link, link.rating("p_nom"))
     efficiency = link["efficiency"]
     if not 0 < efficiency <= 1:
-        link.lose("efficiency", "A link's efficiency must be above 0 and at most 1, so the link is left out.")
+        link.leave_out("efficiency", "A link's efficiency must be above 0 and at most 1, so the link is left out.")
         return
     keys = {
         "from": link["bus0"],
