@@ -10,14 +10,18 @@ mod inspect;
 mod mend;
 mod merge;
 mod query;
+mod reasons;
 mod replay;
+mod scenarios;
 mod set;
 mod solve;
 mod status;
 mod study;
+mod sweep;
 mod up;
 mod validate;
 mod watch;
+mod what_if;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -49,6 +53,8 @@ enum Command {
     Replay(Box<replay::Args>),
     /// Run the same replay under several policies
     Compare(Box<compare::Args>),
+    /// Play the variants of a study file, and measure each against the base
+    Sweep(Box<sweep::Args>),
     /// Join the results of a replay's shards
     Merge(Box<merge::Args>),
     /// Solve one MATPOWER case, PGLib-UC case or system file
@@ -69,10 +75,14 @@ enum Command {
     Watch(Box<watch::Args>),
     /// Ask for quantiles, probabilities and expected losses
     Query(Box<query::Args>),
+    /// Write joint paths of the sites to a CSV file
+    Scenarios(Box<scenarios::Args>),
     /// Count how often samples break the latest schedule's chance constraints
     Validate(Box<validate::Args>),
     /// Load a system, or declare an outage, derate, must-run order or policy
     Set(Box<set::Args>),
+    /// Ask what an outage, a price or a setting would do, without making the change
+    WhatIf(Box<what_if::Args>),
     /// Void bad points, force a refit, or reset or remove a site
     Mend(Box<mend::Args>),
     /// Show the health of running services
@@ -94,6 +104,7 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Demo(args) => demo::run(*args).await,
         Command::Replay(args) => replay::run(*args).await,
         Command::Compare(args) => compare::run(*args).await,
+        Command::Sweep(args) => sweep::run(*args).await,
         Command::Merge(args) => merge::run(*args).await,
         Command::Solve(args) => solve::run(*args).await,
         Command::Backtest(args) => backtest::run(*args).await,
@@ -104,8 +115,10 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Feed(args) => feed::run(*args).await,
         Command::Watch(args) => watch::run(*args).await,
         Command::Query(args) => query::run(*args).await,
+        Command::Scenarios(args) => scenarios::run(*args).await,
         Command::Validate(args) => validate::run(*args).await,
         Command::Set(args) => set::run(*args).await,
+        Command::WhatIf(args) => what_if::run(*args).await,
         Command::Mend(args) => mend::run(*args).await,
         Command::Status(args) => status::run(*args).await,
         Command::Completions(args) => completions::run(*args).await,

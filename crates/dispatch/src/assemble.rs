@@ -7,7 +7,7 @@ use crate::participation::{overrule, participation};
 use crate::problem::Problem;
 use crate::room::{infeed_mw, largest_loss};
 use crate::topology::{Limit, MonitoredElement};
-use crate::{Costs, FlowSchedule, LineSchedule, OnlineFloorSchedule, Schedule, SolveStatus, Stage};
+use crate::{Costs, FlowSchedule, LineSchedule, OnlineFloorSchedule, Reasons, Schedule, SolveStatus, Stage};
 
 /// A floor that is missed by less than this share is met, but for rounding.
 const FLOOR_ROUNDING: f64 = 1e-9;
@@ -43,6 +43,7 @@ pub(crate) fn blank(stage: Stage, issued: Timestamp, horizon: Horizon, interval:
         margins: Vec::new(),
         risk: None,
         largest_loss: Vec::new(),
+        reasons: Reasons::default(),
     }
 }
 

@@ -17,8 +17,9 @@ use crate::{
     psse, rts, source, timeseries,
 };
 
-/// What marks a folder as the results of a replay.
-const REPLAY_FILES: [&str; 3] = ["intervals.csv", "schedules.csv", "violations.csv"];
+/// What marks a folder as the results of a replay, or of a sweep.
+const RESULT_FILES: [[&str; 3]; 2] =
+    [["intervals.csv", "schedules.csv", "violations.csv"], ["runs.csv", "variants.csv", "differences.csv"]];
 
 /// Reads every path, and refuses settings that name a column, site or layout which no table has.
 pub(crate) fn read_paths(paths: &[PathBuf], options: &ReadOptions) -> Result<Part, ReadError> {
@@ -30,7 +31,8 @@ pub(crate) fn read_paths(paths: &[PathBuf], options: &ReadOptions) -> Result<Par
     let mut whole = Part { accepted: options.accept.clone(), counts_totals: options.count_totals, ..Part::default() };
     results.into_iter().filter_map(|result| faults.keep(result)).for_each(|part| whole.append(part));
     faults.check()?;
-    let asked = options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns);
+    let asked =
+        options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns).chain(&options.source_column);
     for heading in asked.filter(|heading| !paths.is_empty() && !whole.matched_headings.contains(heading)) {
         faults.push(Fault::new(format!("no table has a column {}", quoted(heading))));
     }
@@ -96,7 +98,7 @@ fn gather(path: &Path, depth: usize, inputs: &mut Vec<Input>) -> Result<(), Faul
         inputs.push(Input::Nrel118(path.into()));
     } else if let Some(tables) = rts::find_tables(path) {
         inputs.push(Input::Rts { folder: path.into(), tables });
-    } else if depth > 0 && REPLAY_FILES.iter().all(|name| path.join(name).is_file()) {
+    } else if depth > 0 && RESULT_FILES.iter().any(|names| names.iter().all(|name| path.join(name).is_file())) {
         // Results kept beside their data must not feed the next run.
         return Ok(());
     } else if depth == MAX_NESTING {

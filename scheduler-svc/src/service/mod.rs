@@ -18,8 +18,8 @@ use tonic::{Request, Response, Status, Streaming};
 use self::model::check_model;
 use crate::cases::CaseSolver;
 use crate::replica::Replica;
-use crate::rolling::Runner;
-use crate::state::{Attribution, Detail, Load};
+use crate::rolling::{Runner, WhatIfs};
+use crate::state::{Attribution, Detail, Load, loaded_system};
 use crate::streams::{self, Subscriptions};
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -31,6 +31,7 @@ pub(crate) struct Service {
     defaults: Settings,
     subscriptions: Arc<Subscriptions>,
     cases: CaseSolver,
+    what_ifs: WhatIfs,
 }
 
 impl Service {
@@ -41,6 +42,7 @@ impl Service {
             defaults,
             subscriptions: Subscriptions::new(own.subscriber_backlog),
             cases: CaseSolver::new(own.case_memory_mib),
+            what_ifs: WhatIfs::default(),
         }
     }
 }
@@ -76,6 +78,16 @@ impl SchedulerService for Service {
     async fn get_system(&self, _: Request<v1::GetSystemRequest>) -> Reply<v1::GetSystemResponse> {
         let state = self.replica.state();
         off_thread(move || status::system(&state)).await?.map(Response::new)
+    }
+
+    async fn get_loaded_system(
+        &self,
+        request: Request<v1::GetLoadedSystemRequest>,
+    ) -> Reply<v1::GetLoadedSystemResponse> {
+        let revision = request.get_ref().revision;
+        let system = loaded_system(&self.replica.store, &self.replica.state(), revision).await?;
+        let not_kept = || Status::not_found(format!("revision: no system that audit entry {revision} loaded is kept"));
+        Ok(Response::new(v1::GetLoadedSystemResponse { system: Some(system.ok_or_else(not_kept)?) }))
     }
 
     async fn send_measurements(
@@ -176,6 +188,13 @@ impl SchedulerService for Service {
             Ok(v1::RequestCommitmentResponse { revision: draft.state.revision })
         });
         requested.await.map(Response::new)
+    }
+
+    async fn what_if(&self, request: Request<v1::WhatIfRequest>) -> Reply<v1::WhatIfResponse> {
+        if let (Some(run), Some(changes)) = (&self.replica.state().run, &request.get_ref().settings) {
+            check_model(&self.runner.uncertainty, changes.model.as_deref(), &run.orders.loaded.system).await?;
+        }
+        self.what_ifs.answer(&self.runner, request.into_inner()).await.map(Response::new)
     }
 
     async fn list_audit_entries(

@@ -61,7 +61,8 @@ struct StoredProgress {
 }
 
 impl Draft {
-    /// The one transaction that stores this change. A store that will not be resumed gets the logs alone.
+    /// The one transaction that stores this change. A store in memory gets the logs alone, but for the state at
+    /// the end of each day of a replay, from which that replay can be resumed.
     pub(crate) fn to_write(&self, is_durable: bool) -> Write {
         let mut write = Write::new();
         if let Some(entry) = &self.entry {
@@ -71,7 +72,14 @@ impl Draft {
             let payload = if is_durable { compact::pack(published.full()) } else { published.full().encode_to_vec() };
             write = write.append_as(Log::Schedules, published.sequence(), published.issued, payload);
         }
-        if is_durable { put_state(write, &self.state, self.entry.is_some()) } else { write }
+        let ends_a_day = |run: &Run| run.measured.is_some_and(|time| run.replays_a_day_before(time));
+        if is_durable {
+            put_state(write, &self.state, self.entry.is_some())
+        } else if self.state.run.as_ref().is_some_and(ends_a_day) {
+            put_state(write, &self.state, true)
+        } else {
+            write
+        }
     }
 }
 
@@ -79,6 +87,10 @@ impl Draft {
 pub(super) fn put_state(mut write: Write, state: &State, with_orders: bool) -> Write {
     let Some(run) = &state.run else { return write };
     if with_orders {
+        if run.orders.load_number == state.revision {
+            write = write
+                .put(load_key(state.revision), convert::system_to_proto(&run.orders.loaded.system).encode_to_vec());
+        }
         write = write.put(ORDERS, store_orders(&run.orders, state.revision).encode_to_vec());
     }
     let progress = StoredProgress {
@@ -94,6 +106,24 @@ pub(super) fn put_state(mut write: Write, state: &State, with_orders: bool) -> W
             .collect(),
     };
     write.put(PROGRESS, progress.encode_to_vec())
+}
+
+/// Where the system of a load is kept, for as long as the audit trail is.
+fn load_key(revision: u64) -> String {
+    format!("load/{revision}")
+}
+
+/// The system that the audit entry numbered `revision` loaded, if it is kept.
+pub(crate) async fn loaded_system(
+    store: &Store,
+    state: &State,
+    revision: u64,
+) -> Result<Option<v1::System>, StoreError> {
+    if let Some(run) = state.run.as_ref().filter(|run| run.orders.load_number == revision) {
+        return Ok(Some(convert::system_to_proto(&run.orders.loaded.system)));
+    }
+    let key = load_key(revision);
+    store.get(&key).await?.map(|bytes| v1::System::decode(&*bytes).map_err(|error| unreadable(&key, error))).transpose()
 }
 
 /// The last number of each of the scheduler's logs, or zero.

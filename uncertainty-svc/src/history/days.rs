@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::forecasts::ForecastDay;
 use super::screen::Measured;
 use super::site::Day;
-use super::{History, REACH_DAYS};
+use super::{Booking, History, REACH_DAYS};
 use crate::time::{Span, day_of};
 
 /// A prediction looks back a week from an origin, and calibration rehearses those of the last nine days.
@@ -27,6 +27,11 @@ pub(crate) struct Days(Vec<RangeInclusive<i64>>);
 impl Days {
     pub(crate) fn one(day: i64) -> Self {
         Self(vec![day..=day])
+    }
+
+    /// The days that hold the points of `span`.
+    pub(crate) fn of(span: Span) -> Self {
+        Self(vec![day_of(span.start)..=day_of(span.end) + 1])
     }
 
     /// The days that a fit on `window` reads.
@@ -109,6 +114,13 @@ impl History {
         if let Some(rerated) = self.numbers.get(name).and_then(|&number| self.site(number).days_to_rerate(capacity_mw))
         {
             days.add_around(rerated);
+        }
+    }
+
+    /// Adds the days that a booking would screen again.
+    pub(crate) fn add_booked(&self, name: &str, booking: &Booking, days: &mut Days) {
+        if let Some(booked) = self.numbers.get(name).and_then(|&number| self.site(number).days_to_book(booking)) {
+            days.add_around(booked);
         }
     }
 

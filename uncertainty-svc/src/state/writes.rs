@@ -17,6 +17,9 @@ use crate::time::{now, timestamp};
 /// How often a declaration is tried while other replicas keep taking its place in the log.
 const ATTEMPTS: usize = 20;
 
+/// What a declaration came to, and whether it changed anything.
+type Applied<T> = Result<(T, bool), Status>;
+
 impl State {
     /// Declares sites, and counts the new ones.
     pub(crate) async fn register(&self, sites: Vec<SiteInfo>) -> Result<u64, Status> {
@@ -45,7 +48,7 @@ impl State {
     async fn declare<T: Send + 'static>(
         &self,
         declaration: Declaration,
-        apply: fn(&mut History, &mut Declaration) -> Result<(T, bool), Status>,
+        apply: fn(&mut History, &mut Declaration) -> Applied<T>,
     ) -> Result<T, Status> {
         let entry = Entry::from(declaration.clone());
         let wanted = |history: &History| {
@@ -100,7 +103,9 @@ impl State {
     ) -> Result<(Vec<IngestResponse>, Option<Status>), Status> {
         let wanted = |history: &History| {
             let mut days = Days::default();
-            batches.iter().for_each(|batch| points::add_days(history, &batch.actuals, &batch.forecasts, &mut days));
+            batches.iter().for_each(|batch| {
+                points::add_days(history, (&batch.actuals, &batch.forecasts, &batch.availability), &mut days)
+            });
             days
         };
         let mut journal = self.prepared(wanted).await?;
@@ -167,7 +172,8 @@ impl Staged {
             staged.receipts.push(IngestResponse { batch_id: batch.batch_id, points, refused: outcome.refused });
             // A batch that changes nothing is stored already.
             if outcome.is_change {
-                let entry = Entry { actuals: batch.actuals, forecasts: batch.forecasts, received, ..Entry::default() };
+                let IngestRequest { actuals, forecasts, availability, .. } = batch;
+                let entry = Entry { actuals, forecasts, availability, received, ..Entry::default() };
                 staged.records.push((outcome.newest, entry.encode_to_vec()));
             }
         }

@@ -23,7 +23,7 @@ pub(super) struct Why {
 
 #[derive(clap::Args)]
 #[group(required = true, multiple = false)]
-pub(super) struct Asset {
+pub(in crate::commands) struct Asset {
     /// A unit's name
     #[arg(long, value_name = "NAME")]
     unit: Option<String>,
@@ -45,7 +45,7 @@ pub(super) struct Asset {
 }
 
 impl Asset {
-    pub(super) fn to_proto(&self) -> Option<Named> {
+    pub(in crate::commands) fn to_proto(&self) -> Option<Named> {
         let (unit, line) = (self.unit.clone().map(Named::Unit), self.line.clone().map(Named::Line));
         let (link, store) = (self.link.clone().map(Named::Link), self.storage.clone().map(Named::Storage));
         unit.or(line).or(link).or(store).or(self.tie.clone().map(Named::Tie)).or(self.site.clone().map(Named::Site))
@@ -53,7 +53,7 @@ impl Asset {
 }
 
 #[derive(clap::Args)]
-pub(super) struct Span {
+pub(in crate::commands) struct Span {
     /// When it begins: 2030-01-31T14:00Z, or "2030-01-31 14:00" in the scheduler's zone [default: now]
     #[arg(long, value_name = "TIME", value_parser = Time::parse)]
     from: Option<Time>,
@@ -91,13 +91,16 @@ impl Time {
 }
 
 /// The name of the zone in which the scheduler counts its days.
-pub(super) async fn scheduler_zone(scheduler: &mut SchedulerClient) -> anyhow::Result<String> {
+pub(in crate::commands) async fn scheduler_zone(scheduler: &mut SchedulerClient) -> anyhow::Result<String> {
     let settings = scheduler.get_system(v1::GetSystemRequest {}).await?.into_inner().settings.unwrap_or_default();
     Ok(settings.zone().into())
 }
 
 impl Span {
-    pub(super) async fn resolve(&self, scheduler: &mut SchedulerClient) -> anyhow::Result<[Option<Timestamp>; 2]> {
+    pub(in crate::commands) async fn resolve(
+        &self,
+        scheduler: &mut SchedulerClient,
+    ) -> anyhow::Result<[Option<Timestamp>; 2]> {
         let start = match (self.from, self.lasts) {
             (Some(from), _) => Some(from.resolve("--from", scheduler).await?),
             (None, None) => None,
@@ -122,7 +125,7 @@ pub(super) async fn declare(
     power_mw: Option<f64>,
     span: &Span,
     why: &Why,
-) -> anyhow::Result<()> {
+) -> anyhow::Result<v1::Restriction> {
     let [start, end] = span.resolve(&mut scheduler).await?.map(|time| time.map(to_timestamp));
     let (limit_mw, output_mw) =
         if kind == v1::RestrictionKind::FixedOutput { (None, power_mw) } else { (power_mw, None) };
@@ -130,20 +133,17 @@ pub(super) async fn declare(
         Some(v1::Restriction { asset, kind: kind.into(), limit_mw, output_mw, start, end, ..Default::default() });
     let request = v1::DeclareRestrictionRequest { restriction, reason: why.reason.clone() };
     let declared = scheduler.declare_restriction(request).await.context("nothing was declared")?.into_inner();
-    let restriction = Shown::new(required("restriction", declared.restriction)?)?;
-    println!("Declared {restriction}, from revision {}.", declared.revision);
-    Ok(())
+    let restriction = required("restriction", declared.restriction)?;
+    println!("Declared {}, from revision {}.", Shown::new(restriction.clone())?, declared.revision);
+    Ok(restriction)
 }
 
-pub(super) async fn lift(mut scheduler: SchedulerClient, id: u64, why: &Why) -> anyhow::Result<()> {
+pub(super) async fn lift(mut scheduler: SchedulerClient, id: u64, why: &Why) -> anyhow::Result<v1::Restriction> {
     let request = v1::LiftRestrictionRequest { id, reason: why.reason.clone() };
     let lifted = scheduler.lift_restriction(request).await.context("nothing was lifted")?.into_inner();
-    println!(
-        "Lifted {}, from revision {}.",
-        Shown::new(required("restriction", lifted.restriction)?)?,
-        lifted.revision
-    );
-    Ok(())
+    let restriction = required("restriction", lifted.restriction)?;
+    println!("Lifted {}, from revision {}.", Shown::new(restriction.clone())?, lifted.revision);
+    Ok(restriction)
 }
 
 /// A restriction as it is printed.

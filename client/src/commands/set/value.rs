@@ -19,6 +19,14 @@ const STEPS_SHOWN: usize = 6;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
+    #[command(flatten)]
+    values: NewValues,
+    #[command(flatten)]
+    why: Why,
+}
+
+#[derive(clap::Args)]
+pub(in crate::commands) struct NewValues {
     /// What changes, by its key in a system file, such as price_per_mwh, limit_mw or carbon_price_per_t
     key: String,
     /// Its new value
@@ -37,8 +45,6 @@ pub(super) struct Args {
     clear: bool,
     #[command(flatten)]
     span: Span,
-    #[command(flatten)]
-    why: Why,
 }
 
 /// Declares a flag for each section of a system file whose assets have inputs that vary.
@@ -74,27 +80,36 @@ owners! {
     online_floor: "The name of a floor on what is running",
 }
 
+impl NewValues {
+    pub(in crate::commands) async fn to_proto(
+        &self,
+        scheduler: &mut SchedulerClient,
+    ) -> anyhow::Result<v1::InputChange> {
+        let (section, name) = self.owner.named();
+        let key = headroom_grid::Key::named(section, &self.key).map_err(|cause| {
+            BadInput(if name.is_empty() {
+                format!("name the asset that has {:?}, as in --unit NAME", self.key)
+            } else {
+                cause
+            })
+        })?;
+        let [start, end] = self.span.resolve(scheduler).await?.map(|time| time.map(to_timestamp));
+        let steps = match self.file.as_ref().zip(self.column.as_ref()) {
+            Some((file, column)) => {
+                let (steps, report) = read_steps(file, column, &scheduler_zone(scheduler).await?)?;
+                report.notes.iter().for_each(|note| eprintln!("{note}"));
+                steps.iter().map(convert::step_to_proto).collect()
+            }
+            None => vec![v1::Step { start, value: self.value, known_from: None }],
+        };
+        let input = Some(v1::Input { section: section.into(), name: name.into(), key: key.name().into() });
+        Ok(v1::InputChange { input, steps, end })
+    }
+}
+
 pub(super) async fn set(mut scheduler: SchedulerClient, args: &Args) -> anyhow::Result<()> {
-    let (section, name) = args.owner.named();
-    let key = headroom_grid::Key::named(section, &args.key).map_err(|cause| {
-        BadInput(if name.is_empty() {
-            format!("name the asset that has {:?}, as in --unit NAME", args.key)
-        } else {
-            cause
-        })
-    })?;
-    let [start, end] = args.span.resolve(&mut scheduler).await?.map(|time| time.map(to_timestamp));
-    let steps = match args.file.as_ref().zip(args.column.as_ref()) {
-        Some((file, column)) => {
-            let (steps, report) = read_steps(file, column, &scheduler_zone(&mut scheduler).await?)?;
-            report.notes.iter().for_each(|note| eprintln!("{note}"));
-            steps.iter().map(convert::step_to_proto).collect()
-        }
-        None => vec![v1::Step { start, value: args.value, known_from: None }],
-    };
-    let input = Some(v1::Input { section: section.into(), name: name.into(), key: key.name().into() });
-    let request =
-        v1::SetInputsRequest { changes: vec![v1::InputChange { input, steps, end }], reason: args.why.reason.clone() };
+    let changes = vec![args.values.to_proto(&mut scheduler).await?];
+    let request = v1::SetInputsRequest { changes, reason: args.why.reason.clone() };
     let set = scheduler.set_inputs(request).await.context("nothing was set")?.into_inner();
     for change in set.changes {
         println!("Set {}, from revision {}.", ShownValues::new(change)?, set.revision);

@@ -21,7 +21,8 @@ const FIRM_SHARE: f64 = 0.25;
 const LONGEST_RAMP_DOWN: SignedDuration = SignedDuration::from_hours(12);
 
 impl Task<'_> {
-    pub(super) fn horizon(&self) -> Horizon {
+    /// The periods that the stage solves.
+    pub fn horizon(&self) -> Horizon {
         let stage = self.settings.stage(self.stage);
         let day_ahead =
             || self.ledger.day_ahead_start(self.settings, self.now).or(next_day_if_due(self.settings, self.now));
@@ -148,7 +149,9 @@ impl Task<'_> {
         let may_start =
             |t| !self.is_within_notice(conditions, self.now, t) || movable_start.is_some_and(|start| t >= start);
         let window = conditions.open_window(&floor, may_start, |_| true);
-        UnitWindow { planned: standing, ..window }
+        let is_planned = |&t: &usize| self.ledger.plans.soundly_reach(horizon.time(t));
+        let planned_periods = (0..horizon.periods).take_while(is_planned).count();
+        UnitWindow { planned: standing, planned_periods, ..window }
     }
 
     /// Whether a start in period `t` can no longer be put off. That of a quick unit is firm for all of its notice, and

@@ -13,6 +13,8 @@ const CAUSES = {
   slow_switching: "Starting and stopping slow units",
   quick_running: "Running quick units",
   quick_switching: "Starting and stopping quick units",
+  ties: "Trade over ties",
+  bids: "Bids of sites and stores",
   flexible_load: "Flexible load",
   capacity_shortage: "Load shed for want of capacity",
   ramp_shortage: "Load shed for want of ramp",
@@ -139,7 +141,12 @@ export function finding(runs, gapClosed, clock) {
   const summaries = runs.map(({ summary }) => summary);
   const [headline, detail] = words(summaries, gapClosed);
   return [
-    el("section", { class: "finding" }, el("h2", {}, figure("finding", headline)), el("p", {}, detail)),
+    el(
+      "section",
+      { class: "finding" },
+      el("h2", {}, figure("finding", headline)),
+      el("p", {}, detail, " ", el("a", { href: "#worst" }, "See the worst intervals.")),
+    ),
     el("div", { class: "banners" }, ...summaries.map(caveats)),
     el("div", { class: "grid" }, wide(totals(summaries)), ...breakdown(runs, clock)),
   ];

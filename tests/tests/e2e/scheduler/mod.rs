@@ -1,5 +1,7 @@
 //! The scheduler service.
 
+pub(crate) mod alarms;
+mod availability;
 mod commands;
 mod events;
 mod inputs;
@@ -12,3 +14,4 @@ mod reloading;
 pub(crate) mod rig;
 mod streams;
 pub(crate) mod valley;
+mod what_if;
