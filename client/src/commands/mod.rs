@@ -4,6 +4,7 @@ mod backtest;
 mod compare;
 mod completions;
 mod demo;
+mod export;
 mod feed;
 mod init;
 mod inspect;
@@ -12,6 +13,7 @@ mod merge;
 mod query;
 mod reasons;
 mod replay;
+mod report;
 mod scenarios;
 mod set;
 mod solve;
@@ -83,6 +85,10 @@ enum Command {
     Set(Box<set::Args>),
     /// Ask what an outage, a price or a setting would do, without making the change
     WhatIf(Box<what_if::Args>),
+    /// Write the report and the tables of a span of live running
+    Report(Box<report::Args>),
+    /// Write a span of live running as a folder that `replay` and `compare` take
+    Export(Box<export::Args>),
     /// Void bad points, force a refit, or reset or remove a site
     Mend(Box<mend::Args>),
     /// Show the health of running services
@@ -119,6 +125,8 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Validate(args) => validate::run(*args).await,
         Command::Set(args) => set::run(*args).await,
         Command::WhatIf(args) => what_if::run(*args).await,
+        Command::Report(args) => report::run(*args).await,
+        Command::Export(args) => export::run(*args).await,
         Command::Mend(args) => mend::run(*args).await,
         Command::Status(args) => status::run(*args).await,
         Command::Completions(args) => completions::run(*args).await,

@@ -103,7 +103,8 @@ pub(crate) fn asset_to_proto(asset: Asset, system: &System) -> v1::AssetName {
     v1::AssetName { name: Some(named(system.name_of(asset).to_owned())) }
 }
 
-pub(crate) fn asset_from_proto(message: v1::AssetName, names: &SystemNames) -> Result<Asset, FieldError> {
+/// The asset that a message names.
+pub fn asset_from_proto(message: v1::AssetName, names: &SystemNames) -> Result<Asset, FieldError> {
     match required("name", message.name)? {
         Name::Unit(name) => names.units.find("unit", &name).map(Asset::Unit),
         Name::Line(name) => names.lines.find("line", &name).map(Asset::Line),

@@ -8,6 +8,7 @@ mod assets;
 mod dataset;
 mod doubts;
 mod error;
+mod export;
 mod file_report;
 mod foreign;
 mod issues;
@@ -39,6 +40,7 @@ use std::borrow::Cow;
 
 pub use dataset::Dataset;
 pub use error::{BadInput, Fault, ReadError};
+pub use export::ExportWriter;
 pub use file_report::FileReport;
 pub use options::{ReadOptions, zone_name};
 pub use read::{read_case, read_case_with_notes, read_changed_dataset, read_dataset};

@@ -13,7 +13,7 @@ use crate::pglib_uc::{HOUR, UNDATED_START};
 use crate::table::{Content, Table, archive, has_table_extension};
 use crate::timeseries::Piece;
 use crate::{
-    Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind, foreign, issues, matpower, names, nrel118, pglib_uc,
+    Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind, export, foreign, issues, matpower, names, nrel118, pglib_uc,
     psse, rts, source, timeseries,
 };
 
@@ -82,6 +82,7 @@ enum Input {
         tables: PathBuf,
     },
     Nrel118(PathBuf),
+    Export(PathBuf),
     /// A file that was only found in a folder is passed over if it has no times.
     File {
         path: PathBuf,
@@ -94,6 +95,8 @@ fn gather(path: &Path, depth: usize, inputs: &mut Vec<Input>) -> Result<(), Faul
         if depth == 0 || has_table_extension(path) {
             inputs.push(Input::File { path: path.into(), is_named: depth == 0 });
         }
+    } else if export::is_folder(path) {
+        inputs.push(Input::Export(path.into()));
     } else if nrel118::is_folder(path) {
         inputs.push(Input::Nrel118(path.into()));
     } else if let Some(tables) = rts::find_tables(path) {
@@ -117,6 +120,7 @@ impl Input {
     fn read(&self, options: &ReadOptions) -> Result<Part, ReadError> {
         match self {
             Self::Rts { folder, tables } => rts::read(folder, tables, options),
+            Self::Export(folder) => export::read(folder),
             Self::Nrel118(folder) => nrel118::read(folder, options),
             Self::File { path, is_named } => {
                 let bytes = source::read_bytes(path, MAX_FILE_BYTES)?;

@@ -53,7 +53,7 @@ pub struct Options {
     /// Let plant trip and fail to start at its own rates, drawn from this seed; the same for every policy and shard
     #[arg(long, value_name = "SEED")]
     outages: Option<u64>,
-    /// A TOML file of scheduler settings. Flags win over it
+    /// A TOML file of scheduler settings. Flags win over it [default: an export's own]
     #[arg(long = "settings", value_name = "FILE")]
     settings_file: Option<PathBuf>,
     /// Go on from the last finished day of the same run in --out
@@ -80,11 +80,12 @@ impl Options {
         tokio::task::spawn_blocking(move || self.read(shard)).await?
     }
 
-    fn read(self, shard: Option<(Shard, SignedDuration)>) -> anyhow::Result<Replay> {
+    fn read(mut self, shard: Option<(Shard, SignedDuration)>) -> anyhow::Result<Replay> {
         let dataset = read_dataset(&self.data, self.system.as_deref(), &self.read)?;
         if let Some(out) = &self.output.out {
             refuse_to_overwrite(&dataset, out, FILES.iter().chain([&STATEMENT_FILE]))?;
         }
+        self.settings_file = self.settings_file.or_else(|| dataset.exported_settings());
         let inputs = self.data.iter().chain(&self.system).chain(&self.settings_file);
         let scenario = Scenario::new(dataset, inputs)?;
 

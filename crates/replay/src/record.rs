@@ -154,6 +154,12 @@ impl<'a> Record<'a> {
         self.tables.as_mut().map_or(Ok(()), Tables::flush)
     }
 
+    /// Makes the intervals scored so far the whole run, and puts `notes` before its others.
+    pub(crate) fn end_here(&mut self, notes: Vec<String>) {
+        self.summary.end = self.reached;
+        self.summary.notes.splice(..0, notes);
+    }
+
     /// Sums up the intervals that were scored. A run that did not reach its end keeps its checkpoint.
     pub(crate) fn finish(mut self) -> anyhow::Result<Summary> {
         self.close_day()?;

@@ -5,6 +5,7 @@ mod balance;
 mod failures;
 #[cfg(test)]
 mod largest_loss_test;
+mod measured;
 mod offline;
 mod outcome;
 mod saved;
@@ -20,6 +21,7 @@ use self::availability::Availability;
 use self::balance::{Resource, Role};
 pub(crate) use self::failures::DEFAULT_MTTR;
 use self::outcome::BusOutcome;
+pub(crate) use self::measured::MeasuredPlant;
 pub(crate) use self::outcome::{Flow, Outcome, TOLERANCE_MW, first};
 pub(crate) use self::saved::SavedPlant;
 use self::unit::{Order, SimulatedUnit};

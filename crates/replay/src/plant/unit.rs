@@ -49,6 +49,11 @@ impl<'a> SimulatedUnit<'a> {
         Self { unit, state: unit.initial, budgets_left_mwh, called: None }
     }
 
+    /// A unit whose state is known, for costing one interval.
+    pub(super) fn in_state(unit: &'a Unit, state: Option<UnitState>) -> Self {
+        Self { unit, state, budgets_left_mwh: Vec::new(), called: None }
+    }
+
     pub(super) fn is_stopped(&self) -> bool {
         self.state.is_some_and(|state| !state.on)
     }

@@ -15,3 +15,4 @@ pub(crate) mod rig;
 mod streams;
 pub(crate) mod valley;
 mod what_if;
+mod yesterday;
