@@ -23,7 +23,8 @@ mod variation;
 
 pub use case::{case_from_proto, case_to_proto};
 pub use event::{
-    alarm_events, alarm_kind_name, alarm_to_proto, asset_from_proto, asset_name, event_kind_name, event_to_proto, out_of_service_to_proto,
+    alarm_events, alarm_kind_name, alarm_to_proto, asset_from_proto, asset_name, event_kind_name, event_to_proto,
+    out_of_service_to_proto,
 };
 pub use fields::{count, invalid, known};
 pub use measurement::{measurement_from_proto, measurement_to_proto};

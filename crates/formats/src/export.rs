@@ -3,8 +3,7 @@
 //! A system file cannot say all that the API can, so the system is kept as JSON. A system file may extend the folder.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use headroom_grid::{Site, System};
@@ -16,14 +15,14 @@ use crate::error::quoted;
 use crate::limits::{MAX_POWER_MW, too_much_power};
 use crate::options::parse_zone;
 use crate::table::{Record, Records};
-use crate::{Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind, source};
+use crate::{Fault, FileReport, ReadError, ReadOptions, Role, Series, SeriesKind, csv_safe, source};
 
 const MANIFEST_FILE: &str = "export.json";
 const SETTINGS_FILE: &str = "settings.toml";
 const SITES_FOLDER: &str = "sites";
 const FORMAT: u32 = 1;
-/// An actual has neither of the last two.
-const COLUMNS: [&str; 5] = ["time", "step_s", "mw", "issued", "lead_s"];
+/// An actual has only the first three.
+const COLUMNS: [&str; 7] = ["time", "step_s", "mw", "issued", "lead_s", "source", "level"];
 /// The most intervals that one site's series may span together, gaps included.
 const MAX_INTERVALS: usize = 50_000_000;
 
@@ -59,15 +58,17 @@ impl ExportWriter {
     pub fn add_site(&mut self, name: &str, series: &[Series]) -> io::Result<()> {
         let stem: String = name.chars().take(60).map(|it| if it.is_ascii_alphanumeric() { it } else { '_' }).collect();
         let table = format!("{SITES_FOLDER}/{}-{stem}.csv", self.tables.len() + 1);
-        let mut file = BufWriter::new(File::create(self.folder.join(&table))?);
-        writeln!(file, "{}", COLUMNS.join(","))?;
+        let mut file = csv::Writer::from_path(self.folder.join(&table))?;
+        file.write_record(COLUMNS)?;
         for one in series {
-            let known = match one.kind {
-                SeriesKind::Actual => ",".into(),
-                SeriesKind::Vintage { issued } => format!("{issued},"),
-                SeriesKind::Forecast { lead } => format!(",{}", lead.as_secs()),
+            let (issued, lead_s) = match one.kind {
+                SeriesKind::Actual => (None, None),
+                SeriesKind::Vintage { issued } => (Some(issued), None),
+                SeriesKind::Forecast { lead } => (None, Some(lead.as_secs())),
             };
-            one.points().try_for_each(|(time, mw)| writeln!(file, "{time},{},{mw},{known}", one.step.as_secs()))?;
+            let (step_s, source, level) = (one.step.as_secs(), csv_safe(&one.source), one.role.level());
+            one.points()
+                .try_for_each(|(time, mw)| file.serialize((time, step_s, mw, issued, lead_s, &*source, level)))?;
         }
         self.tables.push(table);
         file.flush()
@@ -76,7 +77,8 @@ impl ExportWriter {
     /// Writes the system, and the scheduler's settings as the text of a settings file.
     pub fn finish(self, system: System, time_zone: &str, settings: &str, notes: Vec<String>) -> io::Result<()> {
         std::fs::write(self.folder.join(SETTINGS_FILE), settings)?;
-        let manifest = Manifest { headroom_export: FORMAT, time_zone: time_zone.into(), notes, tables: self.tables, system };
+        let manifest =
+            Manifest { headroom_export: FORMAT, time_zone: time_zone.into(), notes, tables: self.tables, system };
         std::fs::write(self.folder.join(MANIFEST_FILE), serde_json::to_string_pretty(&manifest)? + "\n")
     }
 }
@@ -116,26 +118,31 @@ fn manifest(path: &Path) -> Result<Manifest, Fault> {
     struct Version {
         headroom_export: u32,
     }
-    let (text, malformed) = (source::read_case_text(path)?, |error: serde_json::Error| Fault::in_file(path, error.to_string()));
+    let (text, malformed) =
+        (source::read_case_text(path)?, |error: serde_json::Error| Fault::in_file(path, error.to_string()));
     match serde_json::from_str::<Version>(&text).map_err(malformed)?.headroom_export {
         FORMAT => serde_json::from_str(&text).map_err(malformed),
         other => Err(Fault::in_file(path, format!("it is of format {other}, and this release reads format {FORMAT}"))),
     }
 }
 
-/// One row of a site's table. Times are in seconds.
-struct Point {
+/// What the rows of one series share.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct SeriesKey {
     issued: Option<Timestamp>,
     lead_s: Option<i64>,
+    source: String,
+    /// The bits of a quantile's level.
+    level: Option<u64>,
     step_s: i64,
-    start_s: i64,
-    mw: f64,
+    phase_s: i64,
 }
 
-fn point(row: Record<'_>) -> Result<Point, Fault> {
+/// A row's series, the Unix second at which its interval begins, and its value.
+fn point(row: &Record<'_>) -> Result<(SeriesKey, i64, f64), Fault> {
     let time = |heading: &str| {
-        let not_a_time = |_| format!("{} is not a time such as 2024-07-06T14:00:00Z", quoted(row.text(heading)));
-        row.text(heading).parse::<Timestamp>().map_err(|error| row.fault(heading, not_a_time(error)))
+        let cause = || format!("{} is not a time such as 2024-07-06T14:00:00Z", quoted(row.text(heading)));
+        row.text(heading).parse::<Timestamp>().map_err(|_| row.fault(heading, cause()))
     };
     let seconds = |heading: &str, least: f64| match row.number(heading)? {
         seconds if seconds.fract() == 0.0 && (least..=1e9).contains(&seconds) => Ok(seconds as i64),
@@ -143,31 +150,44 @@ fn point(row: Record<'_>) -> Result<Point, Fault> {
     };
     let issued = (!row.text("issued").is_empty()).then(|| time("issued")).transpose()?;
     let lead_s = (!row.text("lead_s").is_empty()).then(|| seconds("lead_s", 0.0)).transpose()?;
-    let mw = row.number("mw")?;
+    let (mw, level, is_forecast) = (row.number("mw")?, row.optional("level")?, issued.is_some() || lead_s.is_some());
     if issued.is_some() && lead_s.is_some() {
         return Err(row.fault("lead_s", "a forecast has an issue time or a lead, but not both"));
     } else if mw.abs() > MAX_POWER_MW {
         return Err(row.fault("mw", too_much_power(mw)));
+    } else if level.is_some_and(|level| !is_forecast || !(0.0001..=0.9999).contains(&level)) {
+        return Err(row.fault("level", "only a forecast has a level, which is from 0.0001 to 0.9999"));
     }
-    Ok(Point { issued, lead_s, step_s: seconds("step_s", 60.0)?, start_s: time("time")?.as_second(), mw })
+    let (start_s, step_s, source) = (time("time")?.as_second(), seconds("step_s", 60.0)?, row.text("source").into());
+    let key = SeriesKey {
+        issued,
+        lead_s,
+        source,
+        level: level.map(f64::to_bits),
+        step_s,
+        phase_s: start_s.rem_euclid(step_s),
+    };
+    Ok((key, start_s, mw))
 }
 
 fn read_site(site: &Site, path: &Path) -> Result<Vec<Series>, ReadError> {
-    let (records, mut groups) = (Records::open(path, &COLUMNS, &ReadOptions::default())?, BTreeMap::<_, BTreeMap<_, _>>::new());
+    let records = Records::open(path, &COLUMNS, &ReadOptions::default())?;
+    let mut groups = BTreeMap::<SeriesKey, BTreeMap<i64, f64>>::new();
     for row in records.iter() {
-        let Point { issued, lead_s, step_s, start_s, mw } = point(row)?;
-        let group = groups.entry((issued, lead_s, step_s, start_s.rem_euclid(step_s))).or_default();
-        if group.insert(start_s, mw).is_some_and(|earlier_mw| earlier_mw != mw) {
+        let (key, start_s, mw) = point(&row)?;
+        if groups.entry(key).or_default().insert(start_s, mw).is_some_and(|earlier_mw| earlier_mw != mw) {
             return Err(row.fault("mw", "an earlier row gives this interval another value").into());
         }
     }
     let (mut all, mut intervals) = (Vec::new(), 0);
-    for ((issued, lead_s, step_s, _), points) in groups {
+    for (SeriesKey { issued, lead_s, source, level, step_s, .. }, points) in groups {
         let (Some(&first_s), Some(&last_s)) = (points.keys().next(), points.keys().next_back()) else { continue };
         let place = |start_s: i64| ((start_s - first_s) / step_s) as usize;
         intervals += place(last_s) + 1;
         if intervals > MAX_INTERVALS {
-            return Err(Fault::in_file(path, format!("it spans more than the limit of {MAX_INTERVALS} intervals")).into());
+            return Err(
+                Fault::in_file(path, format!("it spans more than the limit of {MAX_INTERVALS} intervals")).into()
+            );
         }
         let mut values_mw = vec![f64::NAN; place(last_s) + 1];
         points.into_iter().for_each(|(start_s, mw)| values_mw[place(start_s)] = mw);
@@ -177,7 +197,8 @@ fn read_site(site: &Site, path: &Path) -> Result<Vec<Series>, ReadError> {
             _ => SeriesKind::Actual,
         };
         let start = Timestamp::from_second(first_s).expect("it was read from a time");
-        all.push(Series::new(&site.name, site.quantity, kind, start, SignedDuration::from_secs(step_s), values_mw));
+        let series = Series::new(&site.name, site.quantity, kind, start, SignedDuration::from_secs(step_s), values_mw);
+        all.push(Series { source, role: Role::of_level(level.map(f64::from_bits)), ..series });
     }
     Ok(all)
 }

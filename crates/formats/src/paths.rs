@@ -13,8 +13,8 @@ use crate::pglib_uc::{HOUR, UNDATED_START};
 use crate::table::{Content, Table, archive, has_table_extension};
 use crate::timeseries::Piece;
 use crate::{
-    Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind, export, foreign, issues, matpower, names, nrel118, pglib_uc,
-    psse, rts, source, timeseries,
+    Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind, export, foreign, issues, matpower, names, nrel118,
+    pglib_uc, psse, rts, source, timeseries,
 };
 
 /// What marks a folder as the results of a replay, or of a sweep.

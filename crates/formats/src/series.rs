@@ -41,6 +41,11 @@ pub enum Role {
 }
 
 impl Role {
+    /// That of a forecast of the quantile at `level`, or of a point forecast.
+    pub fn of_level(level: Option<f64>) -> Self {
+        level.map_or(Self::Power, |level| Self::Quantile { basis_points: (1e4 * level).round() as u16 })
+    }
+
     /// The level of a quantile, from 0 to 1.
     pub fn level(self) -> Option<f64> {
         if let Self::Quantile { basis_points } = self { Some(f64::from(basis_points) / 1e4) } else { None }

@@ -8,7 +8,7 @@ use tonic::Status;
 
 use super::admission::Cost;
 use super::fields::{self, at_most};
-use crate::history::{Days, History, Known};
+use crate::history::{Days, History, Issuer, Known, Level};
 use crate::time::{DAY, Span};
 
 const LONGEST_SPAN: i64 = 7 * DAY;
@@ -54,15 +54,13 @@ impl Query {
             let (site, start, step) = edges(first);
             v1::ActualRun { site, start, step, values_mw, capped, ..Default::default() }
         };
-        let forecast = |(first, known, values_mw)| {
-            let ((site, start, step), known) = (
-                edges(first),
-                match known {
-                    Known::At(time) => forecast_run::Known::IssueTime(fields::to_timestamp(time)),
-                    Known::Ahead(lead) => forecast_run::Known::Lead(seconds(lead)),
-                },
-            );
-            v1::ForecastRun { site, start, step, values_mw, known: Some(known), ..Default::default() }
+        let forecast = |(first, Issuer { source, level, known }, values_mw): (Span, Issuer<'_>, _)| {
+            let known = Some(match known {
+                Known::At(time) => forecast_run::Known::IssueTime(fields::to_timestamp(time)),
+                Known::Ahead(lead) => forecast_run::Known::Lead(seconds(lead)),
+            });
+            let ((site, start, step), level) = (edges(first), level.map(Level::chance));
+            v1::ForecastRun { site, start, step, values_mw, known, source: source.to_owned(), level, suspect: false }
         };
         Ok(v1::ListPointsResponse {
             actuals: runs(actuals).into_iter().map(actual).collect(),

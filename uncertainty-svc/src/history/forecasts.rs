@@ -48,7 +48,7 @@ impl Level {
         (0.0001..=0.9999).contains(&chance).then(|| Self((1e4 * chance).round() as u16))
     }
 
-    pub(super) fn chance(self) -> f64 {
+    pub(crate) fn chance(self) -> f64 {
         f64::from(self.0) / 1e4
     }
 }
@@ -294,13 +294,16 @@ impl Forecasts {
         withdrawn
     }
 
-    /// Every value in use whose interval begins in `span`, grid by grid in order of time.
-    pub(super) fn beginning_in(&self, span: Span) -> impl Iterator<Item = (Span, Known, f64)> {
-        self.0.iter().flat_map(move |layer| {
+    /// Every value in use whose interval begins in `span`, layer by layer in order of time.
+    pub(super) fn beginning_in(&self, span: Span) -> impl Iterator<Item = (Span, Issuer<'_>, f64)> {
+        self.layers.iter().flat_map(move |layer| {
+            let issuer =
+                move |known| Issuer { source: &self.sources[layer.track.source], level: layer.track.level, known };
             let intervals = layer.grid.covering(span).map(|index| (index, layer.grid.span(index)));
-            intervals.filter(move |(_, interval)| interval.start >= span.start).flat_map(|(index, interval)| {
+            intervals.filter(move |(_, interval)| interval.start >= span.start).flat_map(move |(index, interval)| {
                 let day = layer.days.on(day_of(interval.start)).into_iter();
-                day.flat_map(move |day| day.in_use(index, interval.start)).map(move |(known, mw)| (interval, known, mw))
+                day.flat_map(move |day| day.in_use(index, interval.start))
+                    .map(move |(known, mw)| (interval, issuer(known), mw))
             })
         })
     }

@@ -87,7 +87,7 @@ pub(crate) enum RunKind<'a> {
 }
 
 /// Who made a forecast, of which quantile if any, and when.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Issuer<'a> {
     pub(crate) source: &'a str,
     pub(crate) level: Option<Level>,

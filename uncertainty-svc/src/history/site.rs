@@ -168,7 +168,7 @@ impl SiteHistory {
     }
 
     /// Every forecast value in use whose interval begins in `span`.
-    pub(crate) fn forecasts_beginning_in(&self, span: Span) -> impl Iterator<Item = (Span, super::Known, f64)> {
+    pub(crate) fn forecasts_beginning_in(&self, span: Span) -> impl Iterator<Item = (Span, super::Issuer<'_>, f64)> {
         self.forecasts.beginning_in(span)
     }
 

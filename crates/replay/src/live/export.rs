@@ -44,7 +44,8 @@ impl fmt::Display for Exported {
         writeln!(f, "Exported {start} to {end} (sites: {sites}, outages and orders: {restrictions}).")?;
         self.notes.iter().try_for_each(|note| writeln!(f, "{}", printable(note)))?;
         let is_plain = |word: &str| word.chars().all(|it| it.is_ascii_alphanumeric() || "_-./:".contains(it));
-        let quoted = |word: &String| if is_plain(word) { word.clone() } else { format!("'{}'", word.replace('\'', "'\\''")) };
+        let quoted =
+            |word: &String| if is_plain(word) { word.clone() } else { format!("'{}'", word.replace('\'', "'\\''")) };
         write!(f, "To replay it: headroom {}", self.replay.iter().map(quoted).collect::<Vec<_>>().join(" "))
     }
 }
@@ -61,7 +62,8 @@ impl LiveSpan {
         let mut measured_until = past.end;
         for site in &system.sites {
             let points = points::fetch(&mut past.uncertainty, site, span, false).await?;
-            let no_actuals = || BadInput(format!("the uncertainty service holds no actuals of {:?} to replay", site.name));
+            let no_actuals =
+                || BadInput(format!("the uncertainty service holds no actuals of {:?} to replay", site.name));
             let mut series = vec![points.actuals.ok_or_else(no_actuals)?];
             measured_until = measured_until.min(series[0].span().end());
             let is_late = |kind| matches!(kind, SeriesKind::Vintage { issued } if issued >= past.end);
@@ -77,7 +79,8 @@ impl LiveSpan {
         writer.finish(system, &settings.zone, &settings_file, notes.clone()).map_err(cannot_write)?;
         let start = settings.time_zone().to_datetime(past.start).strftime("%FT%H:%M").to_string();
         let hours = measured_until.duration_since(past.start).as_hours().max(1).to_string();
-        let replay = ["replay", &self.out.display().to_string(), "--start", &start, "--hours", &hours].map(String::from).into();
+        let replay =
+            ["replay", &self.out.display().to_string(), "--start", &start, "--hours", &hours].map(String::from).into();
         Ok(Exported { folder: self.out.clone(), start: past.start, end: past.end, sites, restrictions, notes, replay })
     }
 }
@@ -88,7 +91,8 @@ impl Past {
         let mut trail = self.begin().await?;
         let (load_revision, settings) = (trail.load_revision, trail.settings.clone());
         let loaded = trail.system(load_revision).await?;
-        let mut dispatches = Schedules::new(&self.scheduler, &[v1::Stage::Dispatch], v1::Detail::FirstPeriod, [self.start, self.end]);
+        let mut dispatches =
+            Schedules::new(&self.scheduler, &[v1::Stage::Dispatch], v1::Detail::FirstPeriod, [self.start, self.end]);
         let (mut first, mut failures, mut notes, mut reached) = (None, Failures::default(), Vec::new(), self.start);
         while let Some(message) = dispatches.next().await? {
             let (revision, out_of_service) = (message.revision, message.out_of_service.clone());
@@ -121,14 +125,20 @@ impl Past {
 struct Failures(HashMap<(usize, Timestamp), Timestamp>);
 
 impl Failures {
-    fn note(&mut self, system: &System, dispatch: &Schedule, out_of_service: &[v1::OutOfService]) -> anyhow::Result<()> {
+    fn note(
+        &mut self,
+        system: &System,
+        dispatch: &Schedule,
+        out_of_service: &[v1::OutOfService],
+    ) -> anyhow::Result<()> {
         for out in out_of_service.iter().filter(|out| out.cause() != v1::EventKind::Outage) {
             let is_a_unit = matches!(out.asset, Some(v1::AssetName { name: Some(v1::asset_name::Name::Unit(_)) }));
             let unit = system.units.iter().position(|unit| is_a_unit && unit.name == asset_name(out.asset.as_ref()));
             let Some(g) = unit else { continue };
             let (since, end) = (timestamp("since", out.since)?, dispatch.horizon.time(1));
             // An outage that is declared on a running unit is called a trip too, but the trail has that one.
-            let stopped_then = |state: UnitState| !state.on && state.elapsed >= dispatch.horizon.start.duration_since(since);
+            let stopped_then =
+                |state: UnitState| !state.on && state.elapsed >= dispatch.horizon.start.duration_since(since);
             if dispatch.units[g].initial.is_some_and(stopped_then) {
                 self.0.insert((g, since), end);
             }

@@ -89,6 +89,8 @@ impl Past {
 
     fn other_assets(&self, time: Timestamp) -> BadInput {
         let time = self.clock(time);
-        BadInput(format!("a system with other assets or another step was loaded at {time}; ask for each side of that apart"))
+        BadInput(format!(
+            "a system with other assets or another step was loaded at {time}; ask for each side of that apart"
+        ))
     }
 }

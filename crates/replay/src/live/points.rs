@@ -2,7 +2,7 @@
 
 use anyhow::Context;
 use headroom_connection::UncertaintyClient;
-use headroom_formats::{Series, SeriesKind};
+use headroom_formats::{Role, Series, SeriesKind};
 use headroom_grid::{Horizon, Site};
 use headroom_proto::time::{duration, timestamp, to_timestamp};
 use headroom_proto::v1::forecast_run::Known;
@@ -31,12 +31,22 @@ pub(super) async fn fetch(
 ) -> anyhow::Result<SitePoints> {
     let (mut points, mut actuals, mut page_length) = (SitePoints::default(), Vec::new(), LONGEST_PAGE);
     let series = |kind, start, step, values_mw| {
-        anyhow::Ok(Series::new(&site.name, site.quantity, kind, timestamp("start", start)?, duration("step", step)?, values_mw))
+        anyhow::Ok(Series::new(
+            &site.name,
+            site.quantity,
+            kind,
+            timestamp("start", start)?,
+            duration("step", step)?,
+            values_mw,
+        ))
     };
     while from < to {
         let until = from.checked_add(page_length)?.min(to);
         let [start, end] = [from, until].map(|time| Some(to_timestamp(time)));
-        let page = match uncertainty.list_points(v1::ListPointsRequest { site: site.name.clone(), start, end, actuals_only }).await {
+        let page = match uncertainty
+            .list_points(v1::ListPointsRequest { site: site.name.clone(), start, end, actuals_only })
+            .await
+        {
             Err(status) if status.code() == Code::NotFound => break,
             Err(status) if status.code() == Code::ResourceExhausted && page_length > SHORTEST_PAGE => {
                 page_length /= 2;
@@ -53,7 +63,9 @@ pub(super) async fn fetch(
                 Known::IssueTime(time) => SeriesKind::Vintage { issued: timestamp("issue_time", Some(time))? },
                 Known::Lead(lead) => SeriesKind::Forecast { lead: duration("lead", Some(lead))? },
             };
-            points.forecasts.push(series(kind, run.start, run.step, run.values_mw)?);
+            let mut forecast = series(kind, run.start, run.step, run.values_mw)?;
+            (forecast.source, forecast.role) = (run.source, Role::of_level(run.level));
+            points.forecasts.push(forecast);
         }
         from = until;
     }
@@ -63,7 +75,10 @@ pub(super) async fn fetch(
 /// Runs of one grid, in order of time, as one series with gaps.
 fn joined(runs: &[Series]) -> Option<Series> {
     let (first, last) = runs.first().zip(runs.last())?;
-    let span = Horizon { periods: first.span().periods_covering(last.span().end().duration_since(first.span().start)), ..first.span() };
+    let span = Horizon {
+        periods: first.span().periods_covering(last.span().end().duration_since(first.span().start)),
+        ..first.span()
+    };
     let mut values_mw = vec![f64::NAN; span.periods];
     for (time, value_mw) in runs.iter().flat_map(Series::points) {
         values_mw[span.period_at(time)?] = value_mw;

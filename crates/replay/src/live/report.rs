@@ -83,7 +83,8 @@ impl LiveSpan {
         while let Some(mut message) = schedules.next().await? {
             let (time, revision) = (timestamp("issue_time", message.issue_time)?, message.revision);
             let is_dispatch = message.stage() == v1::Stage::Dispatch;
-            let (events, out_of_service) = (std::mem::take(&mut message.events), std::mem::take(&mut message.out_of_service));
+            let (events, out_of_service) =
+                (std::mem::take(&mut message.events), std::mem::take(&mut message.out_of_service));
             let is_unmeasured = message.stale_measurements;
             let Some(schedule) = published(message, &system).filter(|it| it.schedule.interval == step) else {
                 if is_dispatch && time < past.end {
@@ -97,11 +98,16 @@ impl LiveSpan {
             }
             let plant_events = events.into_iter().filter_map(|event| plant_event(event, &names));
             scorer.events.extend(plant_events.filter(|event| event.time >= past.start));
-            scorer.missing = out_of_service.into_iter().filter_map(|out| convert::asset_from_proto(out.asset?, &names).ok()).collect();
+            scorer.missing = out_of_service
+                .into_iter()
+                .filter_map(|out| convert::asset_from_proto(out.asset?, &names).ok())
+                .collect();
             let policy = trail.settings.policy;
             if time < past.end && trail.advance(revision, time).await? {
                 then = trail.system(trail.load_revision).await?.into();
-                let changed = || format!("The policy changed from {policy} to {} at {}.", trail.settings.policy, past.clock(time));
+                let changed = || {
+                    format!("The policy changed from {policy} to {} at {}.", trail.settings.policy, past.clock(time))
+                };
                 notes.extend((trail.settings.policy != policy).then(changed));
             }
             let (published, settings) = (std::mem::take(&mut since_last), trail.settings.clone());
@@ -111,7 +117,8 @@ impl LiveSpan {
                 if time < end {
                     return Err(past.other_assets(time).into());
                 }
-                let unscheduled = || format!("No dispatch was published from {} to {}.", past.clock(end), past.clock(time));
+                let unscheduled =
+                    || format!("No dispatch was published from {} to {}.", past.clock(end), past.clock(time));
                 notes.extend((end < time).then(unscheduled));
                 scorer.score(&last, Some(&next).filter(|_| end == time))?;
             }
@@ -127,7 +134,8 @@ impl LiveSpan {
 impl Past {
     /// Moves the start up to the first dispatch. Gives the trail as that dispatch obeyed it.
     pub(super) async fn begin(&mut self) -> anyhow::Result<Trail> {
-        let mut dispatches = Schedules::new(&self.scheduler, &[v1::Stage::Dispatch], v1::Detail::Summary, [self.start, self.end]);
+        let mut dispatches =
+            Schedules::new(&self.scheduler, &[v1::Stage::Dispatch], v1::Detail::Summary, [self.start, self.end]);
         let first = dispatches.next().await?.ok_or_else(|| self.nothing_ran())?;
         self.start = timestamp("issue_time", first.issue_time)?;
         let mut trail = Trail::new(&self.scheduler, self.start);
@@ -166,23 +174,45 @@ impl<'a> Scorer<'a> {
         let recorded: Vec<_> = self.actuals.iter().map(|series| series.as_ref()?.mean_mw(start, end)).collect();
         self.without_actuals += usize::from(recorded.contains(&None));
         self.unmeasured += usize::from(next.is_none_or(|next| next.is_unmeasured));
-        let actual_mw = |(s, mw): (usize, Option<f64>)| system.available_mw(s, mw.unwrap_or(schedule.sites[s].expected_mw[0]), start, end);
+        let actual_mw = |(s, mw): (usize, Option<f64>)| {
+            system.available_mw(s, mw.unwrap_or(schedule.sites[s].expected_mw[0]), start, end)
+        };
         let actuals_mw = &recorded.into_iter().enumerate().map(actual_mw).collect::<Vec<_>>();
         let events = self.events.extract_if(.., |event| event.time < end).collect();
-        let (mut outcome, unexplained_mw) = self.plant.outcome(system, schedule, next.map(Dispatched::dispatch), actuals_mw, events)?;
+        let (mut outcome, unexplained_mw) =
+            self.plant.outcome(system, schedule, next.map(Dispatched::dispatch), actuals_mw, events)?;
         outcome.missing.clone_from(&self.missing);
         self.unexplained_mw += unexplained_mw.abs();
         self.record.expect(&interval.published);
-        self.record.score(Played { system, settings, schedule, actuals_mw, outcome: &outcome }, &interval.published, &[])
+        self.record.score(
+            Played { system, settings, schedule, actuals_mw, outcome: &outcome },
+            &interval.published,
+            &[],
+        )
     }
 
     fn finish(mut self, mut notes: Vec<String>) -> anyhow::Result<Summary> {
         let (intervals, Self { without_actuals, unmeasured, .. }) = (self.record.totals().intervals, &self);
         let mean_mw = self.unexplained_mw / intervals.max(1) as f64;
         let caveats = [
-            (*without_actuals > 0, format!("In {without_actuals} of {intervals} intervals, what was planned on stands in for some site's actual.")),
-            (*unmeasured > 0, format!("In {unmeasured} of {intervals} intervals, no measurement followed, so the plant is taken to have obeyed.")),
-            (mean_mw >= 0.05, format!("Load and measured supply differ by {mean_mw:.1} MW on average, which is not counted as shed or spilled.")),
+            (
+                *without_actuals > 0,
+                format!(
+                    "In {without_actuals} of {intervals} intervals, what was planned on stands in for some site's actual."
+                ),
+            ),
+            (
+                *unmeasured > 0,
+                format!(
+                    "In {unmeasured} of {intervals} intervals, no measurement followed, so the plant is taken to have obeyed."
+                ),
+            ),
+            (
+                mean_mw >= 0.05,
+                format!(
+                    "Load and measured supply differ by {mean_mw:.1} MW on average, which is not counted as shed or spilled."
+                ),
+            ),
         ];
         notes.extend(caveats.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note));
         self.record.end_here(notes);

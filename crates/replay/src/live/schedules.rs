@@ -19,7 +19,12 @@ pub(super) struct Schedules {
 
 impl Schedules {
     /// Those of these stages that were issued in `[start, end)`.
-    pub(super) fn new(scheduler: &SchedulerClient, stages: &[v1::Stage], detail: v1::Detail, [start, end]: [Timestamp; 2]) -> Self {
+    pub(super) fn new(
+        scheduler: &SchedulerClient,
+        stages: &[v1::Stage],
+        detail: v1::Detail,
+        [start, end]: [Timestamp; 2],
+    ) -> Self {
         let request = v1::ListSchedulesRequest {
             stages: stages.iter().map(|&stage| stage.into()).collect(),
             detail: detail.into(),

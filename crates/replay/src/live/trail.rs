@@ -34,7 +34,18 @@ pub(super) struct Trail {
 impl Trail {
     pub(super) fn new(scheduler: &SchedulerClient, start: Timestamp) -> Self {
         let (page, revision, load_revision, settings, declared, lifted, inputs, loaded) = Default::default();
-        Self { scheduler: scheduler.clone(), start, page, revision, load_revision, settings, declared, lifted, inputs, loaded }
+        Self {
+            scheduler: scheduler.clone(),
+            start,
+            page,
+            revision,
+            load_revision,
+            settings,
+            declared,
+            lifted,
+            inputs,
+            loaded,
+        }
     }
 
     /// Takes in the entries up to `revision`, which the dispatch of `time` obeyed. Tells whether there were any.
@@ -63,9 +74,12 @@ impl Trail {
                 }
                 self.lifted.clear();
                 self.load_revision = entry.sequence;
-                self.settings = convert::settings_from_proto(required("settings", load.settings)?, &Settings::default())?;
+                self.settings =
+                    convert::settings_from_proto(required("settings", load.settings)?, &Settings::default())?;
             }
-            Some(Change::SettingsChanged(changes)) => self.settings = convert::settings_from_proto(changes, &self.settings)?,
+            Some(Change::SettingsChanged(changes)) => {
+                self.settings = convert::settings_from_proto(changes, &self.settings)?
+            }
             Some(Change::RestrictionDeclared(mut declared)) => {
                 if let Some(time) = known_from.map(to_timestamp) {
                     let later = |own| std::iter::once(time).chain::<Option<_>>(own).max_by_key(|it| it.seconds);
@@ -84,7 +98,8 @@ impl Trail {
             let v1::Input { section, name, key } = required("input", input)?;
             let mut steps = convert::steps_from_proto(steps)?;
             steps.drain(..steps.partition_point(|step| step.from <= since).saturating_sub(1));
-            let known = |step: &Step| Step { from: step.from.max(since), known_from: step.known_from.max(known_from), ..*step };
+            let known =
+                |step: &Step| Step { from: step.from.max(since), known_from: step.known_from.max(known_from), ..*step };
             let (steps, end) = (steps.iter().map(known).collect::<Vec<_>>(), optional_timestamp("end", end)?);
             if end.is_none_or(|end| end > since) {
                 let standing = self.inputs.entry([section, name, key]).or_default();

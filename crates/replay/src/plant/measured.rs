@@ -27,11 +27,17 @@ impl MeasuredPlant {
         actuals_mw: &[f64],
         events: Vec<Event>,
     ) -> Result<(Outcome, f64), NetworkError> {
-        let (measured, interval) = (MeasuredInterval::new(system, dispatch, next, actuals_mw), Horizon { periods: 1, ..dispatch.horizon });
+        let (measured, interval) =
+            (MeasuredInterval::new(system, dispatch, next, actuals_mw), Horizon { periods: 1, ..dispatch.horizon });
         let unit = |g: usize| {
             let failed = events.iter().any(|it| (it.kind, it.asset) == (EventKind::FailedStart, Some(Asset::Unit(g))));
             let output_mw = measured.units_on[g].then_some(measured.units_mw[g]);
-            SimulatedUnit::in_state(&system.units[g], dispatch.units[g].initial).settle((system, g), output_mw, failed, interval)
+            SimulatedUnit::in_state(&system.units[g], dispatch.units[g].initial).settle(
+                (system, g),
+                output_mw,
+                failed,
+                interval,
+            )
         };
         let by_bus = |(site, &mw): (&Site, &f64)| {
             site.buses.iter().filter(|_| site.quantity != Quantity::Load).map(|part| part.share * mw).collect()
@@ -86,7 +92,8 @@ fn supply_mw(system: &System, outcome: &Outcome) -> Vec<f64> {
     let sites = system.sites.iter().zip(&outcome.sites_by_bus_mw);
     let sites = sites.flat_map(|(site, parts_mw)| site.buses.iter().zip(parts_mw).map(|(part, &mw)| (part.bus, mw)));
     let links = system.links.iter().zip(&outcome.links);
-    let links = links.flat_map(|(link, flow)| [(link.from, -flow.flow_mw), (link.to, flow.flow_mw * link.delivered_share())]);
+    let links =
+        links.flat_map(|(link, flow)| [(link.from, -flow.flow_mw), (link.to, flow.flow_mw * link.delivered_share())]);
     let mut supply_mw = vec![0.0; system.buses.len()];
     units.chain(stores).chain(ties).chain(sites).chain(links).for_each(|(bus, mw)| supply_mw[bus] += mw);
     supply_mw

@@ -6,12 +6,14 @@ use headroom::connection::{Feeder, uncertainty_client};
 use headroom_formats::{ReadOptions, read_dataset};
 use headroom_proto::time::{to_duration, to_timestamp};
 use headroom_proto::v1;
+use headroom_runtime::{Store, StoreSettings};
 use jiff::{SignedDuration, Timestamp};
 
 use super::commands::command;
 use super::inputs::change;
 use super::rig::{InProcess, latest};
 use super::valley::{DAY, STEP, site_info};
+use super::yesterday::{assert_within, read_back, replayed};
 
 /// Steady wind leaves 175 MW of the load to the units and the tie.
 const SITES_MW: [(&str, v1::Quantity, f64); 5] = [
@@ -32,8 +34,9 @@ fn tie_price(hour: i64) -> f64 {
 }
 
 /// The island on the replay clock, planning on its forecasts with no margin, so that the merit order decides.
-async fn island() -> InProcess {
-    let mut rig = InProcess::empty(Default::default()).await;
+async fn island(state: &Path) -> InProcess {
+    let storage = StoreSettings { state: Some(state.into()), ..Default::default() };
+    let mut rig = InProcess::storing(Default::default(), Store::open(&storage, "scheduler").await.unwrap()).await;
     let mut uncertainty = uncertainty_client(rig.uncertainty.channel());
     let sites = SITES_MW.map(|(name, quantity, _)| site_info(name, quantity)).into();
     uncertainty.register_sites(v1::RegisterSitesRequest { sites }).await.unwrap();
@@ -132,8 +135,8 @@ async fn what_if_gas_rose(rig: &mut InProcess) -> f64 {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_day_on_the_island_costs_what_it_does_by_hand() {
-    let mut rig = island().await;
     let folder = tempfile::tempdir().unwrap();
+    let mut rig = island(folder.path()).await;
     let rows: String = (0..24).map(|hour| format!("2024-06-03 {hour:02}:00,{}\n", tie_price(hour))).collect();
     std::fs::write(folder.path().join("prices.csv"), format!("time,mainland\n{rows}")).unwrap();
     let file = folder.path().join("prices.csv");
@@ -174,4 +177,12 @@ async fn a_day_on_the_island_costs_what_it_does_by_hand() {
         assert!((costs.running - expected).abs() < 0.01, "${} in hour {hour}, not ${expected}", costs.running);
     }
     assert_eq!(hourly().map(|costs| costs.switching).sum::<f64>(), 900.0);
+
+    // The day's report has that cost, and so has a replay of its export.
+    let day_cost = 900.0 + (0..288).map(|t| by_hand(5 * t).cost_per_h / 12.0).sum::<f64>();
+    let [scheduler, uncertainty] = [&rig.scheduler, &rig.uncertainty].map(|service| service.address().to_string());
+    let read =
+        |name| read_back(name, [&scheduler, &uncertainty], "--start 2024-06-03", &folder.path().join(name)).json();
+    assert_within(1e-6, &read("report")["realised_cost"], day_cost);
+    assert_within(0.01, &replayed(&read("export"))["realised_cost"], day_cost);
 }

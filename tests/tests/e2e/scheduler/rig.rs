@@ -27,9 +27,14 @@ pub(crate) struct InProcess {
 
 impl InProcess {
     pub(crate) async fn empty(settings: scheduler_svc::Settings) -> Self {
+        Self::storing(settings, Store::memory()).await
+    }
+
+    /// With the scheduler's state in `store`.
+    pub(crate) async fn storing(settings: scheduler_svc::Settings, store: Store) -> Self {
         let uncertainty =
             uncertainty_svc::start(Server::loopback(), Store::memory(), Default::default()).await.unwrap();
-        let scheduler = scheduler_svc::start(Server::loopback(), Store::memory(), settings, uncertainty.channel());
+        let scheduler = scheduler_svc::start(Server::loopback(), store, settings, uncertainty.channel());
         let scheduler = scheduler.await.unwrap();
         Self { client: scheduler_client(scheduler.channel()), scheduler, uncertainty }
     }

@@ -47,7 +47,9 @@ async fn a_span_with_a_trip_is_reported_as_its_plant_lived_it_and_replays_to_the
         assert_within(0.001, &reported[key], lived[key].as_f64().unwrap());
     }
     let read = |name: &str| std::fs::read_to_string(out("report").join(name)).unwrap();
-    assert!(read("events.csv").contains("2031-06-09T14:00:00Z,trip,coal,") && read("report.html").contains("coal tripped"));
+    assert!(
+        read("events.csv").contains("2031-06-09T14:00:00Z,trip,coal,") && read("report.html").contains("coal tripped")
+    );
 
     let exported = read_back("export", addresses, span, &out("day")).json();
     assert_within(0.01, &replayed(&exported)["realised_cost"], lived["realised_cost"].as_f64().unwrap());
@@ -62,7 +64,8 @@ async fn a_span_with_a_trip_is_reported_as_its_plant_lived_it_and_replays_to_the
 
     let refusal = read_back("export", addresses, "--start 2031-06-01", &out("day")).bad_input();
     assert!(refusal.contains("holds no dispatch from 2031-06-01 00:00 UTC"), "{refusal}");
-    std::fs::write(out("day").join("sites/1-wind.csv"), "time,step_s,mw,issued,lead_s\nnoon,900,4,,\n").unwrap();
+    std::fs::write(out("day").join("sites/1-wind.csv"), "time,step_s,mw,issued,lead_s,source,level\nnoon,900,4,,,,\n")
+        .unwrap();
     let refusal = run(headroom().arg("inspect").arg(out("day"))).bad_input();
     assert!(refusal.contains("1-wind.csv, line 2, \"time\": \"noon\" is not a time"), "{refusal}");
 }
