@@ -6,6 +6,7 @@
 
 mod assets;
 mod dataset;
+mod dated_case;
 mod doubts;
 mod error;
 mod export;
@@ -39,6 +40,7 @@ mod totals;
 use std::borrow::Cow;
 
 pub use dataset::Dataset;
+pub use dated_case::{CasePeriods, read_case_over};
 pub use error::{BadInput, Fault, ReadError};
 pub use export::ExportWriter;
 pub use file_report::FileReport;
