@@ -13,12 +13,13 @@ use crate::pglib_uc::{HOUR, UNDATED_START};
 use crate::table::{Content, Table, archive, has_table_extension};
 use crate::timeseries::Piece;
 use crate::{
-    Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind, foreign, issues, matpower, names, nrel118, pglib_uc,
-    psse, rts, source, timeseries,
+    Fault, FileReport, ReadError, ReadOptions, Series, SeriesKind, export, foreign, issues, matpower, names, nrel118,
+    pglib_uc, psse, rts, source, timeseries,
 };
 
-/// What marks a folder as the results of a replay.
-const REPLAY_FILES: [&str; 3] = ["intervals.csv", "schedules.csv", "violations.csv"];
+/// What marks a folder as the results of a replay, or of a sweep.
+const RESULT_FILES: [[&str; 3]; 2] =
+    [["intervals.csv", "schedules.csv", "violations.csv"], ["runs.csv", "variants.csv", "differences.csv"]];
 
 /// Reads every path, and refuses settings that name a column, site or layout which no table has.
 pub(crate) fn read_paths(paths: &[PathBuf], options: &ReadOptions) -> Result<Part, ReadError> {
@@ -30,7 +31,8 @@ pub(crate) fn read_paths(paths: &[PathBuf], options: &ReadOptions) -> Result<Par
     let mut whole = Part { accepted: options.accept.clone(), counts_totals: options.count_totals, ..Part::default() };
     results.into_iter().filter_map(|result| faults.keep(result)).for_each(|part| whole.append(part));
     faults.check()?;
-    let asked = options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns);
+    let asked =
+        options.columns.iter().map(|map| &map.heading).chain(&options.ignore_columns).chain(&options.source_column);
     for heading in asked.filter(|heading| !paths.is_empty() && !whole.matched_headings.contains(heading)) {
         faults.push(Fault::new(format!("no table has a column {}", quoted(heading))));
     }
@@ -80,6 +82,7 @@ enum Input {
         tables: PathBuf,
     },
     Nrel118(PathBuf),
+    Export(PathBuf),
     /// A file that was only found in a folder is passed over if it has no times.
     File {
         path: PathBuf,
@@ -92,11 +95,13 @@ fn gather(path: &Path, depth: usize, inputs: &mut Vec<Input>) -> Result<(), Faul
         if depth == 0 || has_table_extension(path) {
             inputs.push(Input::File { path: path.into(), is_named: depth == 0 });
         }
+    } else if export::is_folder(path) {
+        inputs.push(Input::Export(path.into()));
     } else if nrel118::is_folder(path) {
         inputs.push(Input::Nrel118(path.into()));
     } else if let Some(tables) = rts::find_tables(path) {
         inputs.push(Input::Rts { folder: path.into(), tables });
-    } else if depth > 0 && REPLAY_FILES.iter().all(|name| path.join(name).is_file()) {
+    } else if depth > 0 && RESULT_FILES.iter().any(|names| names.iter().all(|name| path.join(name).is_file())) {
         // Results kept beside their data must not feed the next run.
         return Ok(());
     } else if depth == MAX_NESTING {
@@ -115,6 +120,7 @@ impl Input {
     fn read(&self, options: &ReadOptions) -> Result<Part, ReadError> {
         match self {
             Self::Rts { folder, tables } => rts::read(folder, tables, options),
+            Self::Export(folder) => export::read(folder),
             Self::Nrel118(folder) => nrel118::read(folder, options),
             Self::File { path, is_named } => {
                 let bytes = source::read_bytes(path, MAX_FILE_BYTES)?;

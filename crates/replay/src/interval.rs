@@ -5,6 +5,7 @@ use headroom_grid::{Direction, Quantity, Site, System, hours};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::assets::Offsets;
 use crate::costs::CostsByCause;
 use crate::plant::{Outcome, first};
 
@@ -103,12 +104,35 @@ impl Played<'_> {
         self.outcome.lines.iter().chain(&self.outcome.interfaces).map(|flow| flow.overload_mw).sum()
     }
 
+    /// What each bus pays for. A flexible load buys all its power, and sells back what it gives up.
+    pub(crate) fn withdrawals_mw(self) -> Vec<f64> {
+        let mut withdrawals_mw: Vec<f64> = self.outcome.buses.iter().map(|bus| bus.taken_mw).collect();
+        for (load, given_up_mw) in self.system.flexible_loads.iter().zip(&self.outcome.flexible_loads_mw) {
+            withdrawals_mw[load.bus] += given_up_mw;
+        }
+        withdrawals_mw
+    }
+
+    /// What the interval cost each asset, in the order of [`crate::assets::plant`].
+    pub(crate) fn asset_costs(self) -> Vec<f64> {
+        let Self { system, outcome, .. } = self;
+        let stores = system.storage.iter().zip(&outcome.storage_mw).map(|(store, mw)| store.cost_per_mwh * mw.max(0.0));
+        let sites = system.sites.iter().zip(&outcome.sites_mw).map(|(site, taken_mw)| site.bid_per_mwh * taken_mw);
+        let loads = system.flexible_loads.iter().zip(&outcome.flexible_loads_mw).map(|(it, mw)| it.price_per_mwh * mw);
+        let ties = system.ties.iter().zip(&outcome.ties_mw).map(|(tie, &flow_mw)| tie.cost_per_h(flow_mw));
+        let others = stores.chain(sites).chain(loads).chain(ties).map(|cost_per_h| cost_per_h * self.step_h());
+        outcome.units.iter().map(|unit| unit.running_cost + unit.switching_cost).chain(others).collect()
+    }
+
     pub(crate) fn costs(self) -> CostsByCause {
         let (Self { system, settings, outcome, .. }, prices) = (self, self.settings.prices);
         let lost_per_mw = prices.lost_load_per_mwh * self.step_h();
-        let flexible_loads = system.flexible_loads.iter().zip(&outcome.flexible_loads_mw);
+        let (of_assets, offsets) = (self.asset_costs(), Offsets::of(system));
+        let sum = |from: usize, to: usize| of_assets[from..to].iter().fold(0.0, |sum, cost| sum + cost);
         let mut costs = CostsByCause {
-            flexible_load: flexible_loads.map(|(load, given_up)| load.price_per_mwh * given_up * self.step_h()).sum(),
+            bids: sum(offsets.storage, offsets.flexible_loads),
+            flexible_load: sum(offsets.flexible_loads, offsets.ties),
+            ties: sum(offsets.ties, offsets.end),
             capacity_shortage: (outcome.unserved_mw - outcome.ramp_shortage_mw) * lost_per_mw,
             ramp_shortage: outcome.ramp_shortage_mw * lost_per_mw,
             over_generation: outcome.over_generation_mw * lost_per_mw,
@@ -127,11 +151,6 @@ impl Played<'_> {
         }
         let carriage = system.links.iter().zip(&outcome.links).map(|(link, done)| link.cost_per_h(done.flow_mw));
         costs.slow_running += carriage.sum::<f64>() * self.step_h();
-        let trade = system.ties.iter().zip(&outcome.ties_mw).map(|(tie, &flow_mw)| tie.cost_per_h(flow_mw));
-        let sites = system.sites.iter().zip(&outcome.sites_mw).map(|(site, taken_mw)| site.bid_per_mwh * taken_mw);
-        let stores = system.storage.iter().zip(&outcome.storage_mw).map(|(store, mw)| store.cost_per_mwh * mw.max(0.0));
-        costs.ties += trade.sum::<f64>() * self.step_h();
-        costs.bids += sites.chain(stores).sum::<f64>() * self.step_h();
         costs
     }
 

@@ -8,13 +8,15 @@ use headroom_stats::{Correlation, Distribution, Mixture, Rows};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::calibration::{Calibration, Scored, Timeline};
-use super::fit;
+use super::calibration::{Calibration, Timeline};
+use super::dependence::{Dependence, Ladder};
 use super::group::{Group, GroupKey};
 use super::knots::Knot;
-use crate::history::{Evidence, History, SiteHistory};
+use super::scored::{Scored, recents};
+use super::{fit, fit_sources};
+use crate::history::{Combination, Evidence, History, SiteHistory};
 use crate::lock;
-use crate::papers::Shelf;
+use crate::papers::{Memo, Shelf};
 use crate::samples::PastErrors;
 use crate::time::{DAY, HOUR, MINUTE, Span, floor};
 
@@ -24,6 +26,9 @@ pub(crate) const UNFITTED: u64 = 1;
 const SHORTEST_HISTORY: i64 = 5 * DAY;
 /// An hour is scored this long after its end, to let late points in.
 const GRACE: i64 = 15 * MINUTE;
+
+/// Site numbers, each with the bits of its weight.
+type SumKey = Vec<(usize, u64)>;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Version {
@@ -40,7 +45,13 @@ pub(crate) struct Version {
     pub(crate) links: Links,
     evidence: Vec<Evidence>,
     /// The calibration up to the window's end.
-    inherited: Timeline,
+    pub(super) inherited: Timeline,
+    /// Of the sites that have several sources or any quantiles, by number. They are [stored](super::stored) apart.
+    #[serde(skip)]
+    pub(crate) combinations: Vec<(usize, Arc<Combination>)>,
+    /// As far as queries have asked.
+    #[serde(skip)]
+    dependences: Memo<(SumKey, Ladder), Arc<Dependence>, 64>,
     /// The same, carried on as far as queries have asked, with how far each site was measured by then.
     #[serde(skip)]
     running: Mutex<Option<(Timeline, Vec<i64>)>>,
@@ -62,6 +73,8 @@ impl Version {
             links: Links::default(),
             evidence: Vec::new(),
             inherited: Timeline::starting(never),
+            combinations: Vec::new(),
+            dependences: Memo::default(),
             running: Mutex::default(),
             shelf: Shelf::default(),
             past_errors: PastErrors::default(),
@@ -74,7 +87,9 @@ impl Version {
         if self.revision < history.revision && !self.groups.is_empty() {
             return Self::unfitted().next(history, window);
         }
-        let (started, trusted) = (Instant::now(), &history.in_hindsight(window));
+        let (started, trusted) = (Instant::now(), history.in_hindsight(window).through(&[], window.end));
+        let combinations = fit_sources::combinations(&trusted, window);
+        let trusted = &trusted.through(&combinations, window.end);
         let mut members: BTreeMap<GroupKey, Vec<usize>> = BTreeMap::new();
         for (number, site) in history.sites().enumerate().filter(|(_, site)| is_enough(site, site.evidence(window))) {
             members.entry(GroupKey::of(site)).or_default().push(number);
@@ -86,7 +101,7 @@ impl Version {
         let groups: Vec<Arc<Group>> = members.iter().map(fit).collect();
 
         let mut timeline = if self.groups.is_empty() { Timeline::starting(window.end) } else { self.inherited.clone() };
-        timeline.advance(window.end, history, &self.groups, &self.links);
+        timeline.advance(window.end, &history.through(&self.combinations, window.end), &self.groups, &self.links);
         Self {
             number: 0,
             revision: history.revision,
@@ -94,6 +109,8 @@ impl Version {
             links: Links::fit(trusted, &groups, window),
             evidence: history.sites().map(|site| site.evidence(window)).collect(),
             inherited: timeline.carried(&self.groups, &groups),
+            combinations,
+            dependences: Memo::default(),
             running: Mutex::default(),
             shelf: Shelf::default(),
             past_errors: PastErrors::default(),
@@ -115,7 +132,21 @@ impl Version {
     }
 
     pub(crate) fn is_fitted(&self, site: usize) -> bool {
-        self.groups.iter().any(|group| group.members.iter().any(|member| member.number == site))
+        self.place(site).is_some()
+    }
+
+    /// A fitted site's group, and its place among the members.
+    pub(crate) fn place(&self, site: usize) -> Option<(usize, usize)> {
+        let member = |group: &Group| group.members.binary_search_by_key(&site, |member| member.number).ok();
+        self.groups.iter().enumerate().find_map(|(number, group)| Some((number, member(group)?)))
+    }
+
+    /// How the errors of a sum's sites hang together over some periods. `history` must hold the version's window.
+    pub(crate) fn dependence(&self, history: &History, sum: &[(usize, f64)], ladder: Ladder) -> Arc<Dependence> {
+        let key = (sum.iter().map(|(site, weight)| (*site, weight.to_bits())).collect(), ladder);
+        self.dependences.get(key, || {
+            Arc::new(Dependence::fit(&history.through(&self.combinations, self.window.end), self, sum, ladder))
+        })
     }
 
     /// The calibration in force at `as_of`.
@@ -134,7 +165,9 @@ impl Version {
         });
         let kept = kept.filter(|timeline| timeline.reaches_back_to(until));
         let mut timeline = kept.unwrap_or_else(|| self.inherited.clone());
-        timeline.advance(until, history, &self.groups, &self.links);
+        if timeline.end() < until {
+            timeline.advance(until, &history.through(&self.combinations, as_of), &self.groups, &self.links);
+        }
         let (calibration, measured) = (timeline.at(until).clone(), self.measured_until(history, timeline.end()));
         *running = Some((timeline, measured));
         calibration
@@ -167,9 +200,11 @@ impl Links {
                 let score = |group: &Arc<Group>| {
                     let grid = group.key.grid;
                     let knot = Knot { lead: (lead / grid.step).max(1), span: 0 };
-                    let scored = Scored::new(history, group, knot, grid.last_ended(time), &[])?;
+                    let target = grid.last_ended(time);
+                    let scored =
+                        Scored::new(history, group, (knot, target), &recents(history, group, target - knot.lead), &[])?;
                     Some(headroom_stats::normal::quantile(
-                        scored.predicted.cdf(scored.error_mw).clamp(1e-3, 1.0 - 1e-3),
+                        scored.noise.total.cdf(scored.error_mw).clamp(1e-3, 1.0 - 1e-3),
                     ))
                 };
                 let row: Vec<f64> = groups.iter().map(|group| score(group).unwrap_or(0.0)).collect();

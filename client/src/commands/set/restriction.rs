@@ -125,7 +125,7 @@ pub(super) async fn declare(
     power_mw: Option<f64>,
     span: &Span,
     why: &Why,
-) -> anyhow::Result<()> {
+) -> anyhow::Result<v1::Restriction> {
     let [start, end] = span.resolve(&mut scheduler).await?.map(|time| time.map(to_timestamp));
     let (limit_mw, output_mw) =
         if kind == v1::RestrictionKind::FixedOutput { (None, power_mw) } else { (power_mw, None) };
@@ -133,20 +133,17 @@ pub(super) async fn declare(
         Some(v1::Restriction { asset, kind: kind.into(), limit_mw, output_mw, start, end, ..Default::default() });
     let request = v1::DeclareRestrictionRequest { restriction, reason: why.reason.clone() };
     let declared = scheduler.declare_restriction(request).await.context("nothing was declared")?.into_inner();
-    let restriction = Shown::new(required("restriction", declared.restriction)?)?;
-    println!("Declared {restriction}, from revision {}.", declared.revision);
-    Ok(())
+    let restriction = required("restriction", declared.restriction)?;
+    println!("Declared {}, from revision {}.", Shown::new(restriction.clone())?, declared.revision);
+    Ok(restriction)
 }
 
-pub(super) async fn lift(mut scheduler: SchedulerClient, id: u64, why: &Why) -> anyhow::Result<()> {
+pub(super) async fn lift(mut scheduler: SchedulerClient, id: u64, why: &Why) -> anyhow::Result<v1::Restriction> {
     let request = v1::LiftRestrictionRequest { id, reason: why.reason.clone() };
     let lifted = scheduler.lift_restriction(request).await.context("nothing was lifted")?.into_inner();
-    println!(
-        "Lifted {}, from revision {}.",
-        Shown::new(required("restriction", lifted.restriction)?)?,
-        lifted.revision
-    );
-    Ok(())
+    let restriction = required("restriction", lifted.restriction)?;
+    println!("Lifted {}, from revision {}.", Shown::new(restriction.clone())?, lifted.revision);
+    Ok(restriction)
 }
 
 /// A restriction as it is printed.

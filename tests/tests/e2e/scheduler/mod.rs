@@ -1,6 +1,7 @@
 //! The scheduler service.
 
 pub(crate) mod alarms;
+mod availability;
 mod commands;
 mod events;
 mod inputs;
@@ -14,3 +15,4 @@ pub(crate) mod rig;
 mod streams;
 pub(crate) mod valley;
 mod what_if;
+mod yesterday;
