@@ -1,6 +1,7 @@
 //! The command line: one file a command.
 
 mod backtest;
+mod bound;
 mod compare;
 mod completions;
 mod demo;
@@ -57,6 +58,8 @@ enum Command {
     Compare(Box<compare::Args>),
     /// Play the variants of a study file, and measure each against the base
     Sweep(Box<sweep::Args>),
+    /// Give a cost that no policy could beat on a replay's days
+    Bound(Box<bound::Args>),
     /// Join the results of a replay's shards
     Merge(Box<merge::Args>),
     /// Solve one MATPOWER case, PGLib-UC case or system file
@@ -111,6 +114,7 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Replay(args) => replay::run(*args).await,
         Command::Compare(args) => compare::run(*args).await,
         Command::Sweep(args) => sweep::run(*args).await,
+        Command::Bound(args) => bound::run(*args).await,
         Command::Merge(args) => merge::run(*args).await,
         Command::Solve(args) => solve::run(*args).await,
         Command::Backtest(args) => backtest::run(*args).await,

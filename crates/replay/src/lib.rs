@@ -5,6 +5,7 @@
 
 mod actuals;
 mod assets;
+mod bound;
 mod checkpoint;
 mod compare;
 mod costs;
@@ -32,6 +33,7 @@ mod tables;
 mod text;
 mod window;
 
+pub use bound::LowerBound;
 pub use compare::{Comparison, compare};
 pub use feed::{Feed, site_infos};
 pub use headroom_formats::parse_clock_time;

@@ -33,7 +33,7 @@ use crate::window::Window;
 /// One replay, checked and ready to run.
 #[derive(Clone)]
 pub struct Replay {
-    scenario: Arc<Scenario>,
+    pub(crate) scenario: Arc<Scenario>,
     pub(crate) settings: Settings,
     pub(crate) window: Window,
     /// Where the data that is fed begins.

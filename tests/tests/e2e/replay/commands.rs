@@ -18,15 +18,19 @@ fn the_demo_needs_no_files_and_compares_fixed_with_priced() {
 
 #[test]
 fn every_policy_schedules_a_system_with_one_of_everything() {
-    let policies = ["fixed", "gaussian", "symmetric", "robust", "adjusted", "mixture", "priced", "foresight"];
+    let policies =
+        ["fixed", "percentile", "gaussian", "symmetric", "robust", "adjusted", "mixture", "priced", "foresight"];
     let flags = format!("--start 2031-06-09T22:00 --hours 3 --policies {}", policies.join(","));
     let results = Results::of(&mut Inputs::new().command("compare", &flags));
+    let bound = run(&mut Inputs::new().command("bound", "--start 2031-06-09T22:00 --hours 3 --json")).json();
+    let bound = bound["lower_bound"].as_f64().unwrap();
     for policy in policies {
         let run = &results.summary["policies"][policy];
         let faults =
             [format!("{policy}/violations.csv"), format!("{policy}/schedules.csv")].map(|it| results.text(&it));
         assert_eq!([&run["intervals"], &run["degraded_intervals"], &run["violations"]], [12, 0, 0], "{faults:?}");
         assert_eq!(run["settings"]["policy"], policy);
+        assert!((0.3..=1.0).contains(&(bound / run["realised_cost"].as_f64().unwrap())), "{policy}: {bound}");
     }
 }
 
