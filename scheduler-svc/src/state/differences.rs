@@ -31,7 +31,9 @@ pub(super) fn differences(before: &Orders, after: &Orders, now: Option<Timestamp
             };
             let fields = old.keys().chain(new.keys().filter(|field| !old.contains_key(*field)));
             for field in fields.filter(|field| old.get(*field) != new.get(*field)) {
-                note(field, old.get(field).map(text).unwrap_or_default(), new.get(field).map(text).unwrap_or_default());
+                let [before, after] =
+                    shortened([old, new].map(|fields| fields.get(field).map(text).unwrap_or_default()));
+                note(field, before, after);
             }
         }
     }
@@ -43,14 +45,24 @@ pub(super) fn differences(before: &Orders, after: &Orders, now: Option<Timestamp
 }
 
 fn text(value: &Value) -> String {
-    let text = match value {
+    match value {
         Value::Null => "none".into(),
         Value::String(text) => text.clone(),
         Value::Number(number) => number.as_f64().unwrap_or_default().to_string(),
         other => other.to_string(),
-    };
-    let cut = text.char_indices().nth(MAX_TEXT_CHARACTERS);
-    cut.map_or(text.clone(), |(at, _)| format!("{}…", &text[..at]))
+    }
+}
+
+/// Long texts, such as two series, from shortly before they first differ.
+fn shortened(texts: [String; 2]) -> [String; 2] {
+    let alike = texts[0].chars().zip(texts[1].chars()).take_while(|(a, b)| a == b).count();
+    let skipped = alike.saturating_sub(MAX_TEXT_CHARACTERS / 2);
+    texts.map(|text| {
+        let mut characters = text.chars().skip(skipped);
+        let shown: String = characters.by_ref().take(MAX_TEXT_CHARACTERS).collect();
+        let [opening, closing] = [skipped > 0, characters.next().is_some()].map(|is_cut| if is_cut { "…" } else { "" });
+        format!("{opening}{shown}{closing}")
+    })
 }
 
 /// The settings, the restrictions and the assets.

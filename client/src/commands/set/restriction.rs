@@ -156,6 +156,7 @@ pub(super) struct Shown {
     limit_mw: Option<f64>,
     start: Timestamp,
     end: Option<Timestamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     output_mw: Option<f64>,
 }
 

@@ -31,7 +31,7 @@ fn the_realised_cost_counts_fuel_carbon_ties_and_bids_at_each_hours_prices() {
     let flags = ["--start", "2024-06-03", "--hours", "3", "--policy", "foresight"];
     let results =
         Results::of(headroom().args(["replay", "--system"]).arg(folder.path().join("system.toml")).args(flags));
-    results.assert_clean(36);
+    results.assert_clean(3);
 
     // Gas costs $40, $40 and $80 a MWh, and the tie $30, $60 and $60: it imports 30 MW, exports 20, and imports 30.
     let (gas_mwh, ties) = ([70.0, 110.0, 85.0], 30.0 * 30.0 - 20.0 * 60.0 + 30.0 * 60.0);

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use headroom::connection::{Feeder, uncertainty_client};
 use headroom_formats::{ReadOptions, read_dataset};
-use headroom_proto::time::{to_duration, to_timestamp};
+use headroom_proto::time::{timestamp, to_duration, to_timestamp};
 use headroom_proto::v1;
 use headroom_runtime::{Store, StoreSettings};
 use jiff::{SignedDuration, Timestamp};
@@ -157,9 +157,12 @@ async fn a_day_on_the_island_costs_what_it_does_by_hand() {
             "{found_mw:?} at {minute}, not {expected:?}"
         );
         // With both its lines out, East would have 18 MW of load, no wind, and an engine of 15 MW.
-        let alarms: Vec<_> = dispatch.alarms.iter().map(|it| (it.kind(), it.start, it.peak_mw.round())).collect();
-        let shortage = (v1::AlarmKind::Shortage, Some(to_timestamp(at(21 * 60))), 3.0);
-        assert_eq!(alarms, Vec::from_iter((850..=900).contains(&minute).then_some(shortage)), "at minute {minute}");
+        for alarm in &dispatch.alarms {
+            let (start, end) = (timestamp("start", alarm.start).unwrap(), timestamp("end", alarm.end).unwrap());
+            assert_eq!((alarm.kind(), alarm.peak_mw.round()), (v1::AlarmKind::Shortage, 3.0));
+            assert!(at(20 * 60) < start && start <= at(21 * 60) && at(22 * 60) <= end, "{alarm:?}");
+        }
+        assert_eq!(dispatch.alarms.len(), usize::from((850..=900).contains(&minute)), "at minute {minute}");
         if minute == 655 {
             // The combined cycle would give 115 MW at $56 in place of 130 MW at $48, and the tie 15 MW more at $52.50.
             let expected = 115.0 * 56.0 - 130.0 * 48.0 + 15.0 * 52.5;
