@@ -123,7 +123,9 @@ export function detail(runs, clock) {
     painters.push(() => content.replaceChildren(...draw(run)));
     return card(title, caption, content);
   };
-  const stack = wide(chartCard(["Dispatch", "What the plant really gave. Charging and exports are below zero.", charts.stack]));
+  const stack = wide(
+    chartCard(["Dispatch", "What the plant really gave. Charging and exports are below zero.", charts.stack]),
+  );
   /** @param {[number, number]} span */
   const show = (span) => {
     zoom.set(span);
