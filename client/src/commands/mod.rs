@@ -1,9 +1,11 @@
 //! The command line: one file a command.
 
 mod backtest;
+mod bound;
 mod compare;
 mod completions;
 mod demo;
+mod export;
 mod feed;
 mod init;
 mod inspect;
@@ -12,6 +14,7 @@ mod merge;
 mod query;
 mod reasons;
 mod replay;
+mod report;
 mod scenarios;
 mod set;
 mod solve;
@@ -55,9 +58,11 @@ enum Command {
     Compare(Box<compare::Args>),
     /// Play the variants of a study file, and measure each against the base
     Sweep(Box<sweep::Args>),
+    /// Give a cost that no policy could beat on a replay's days
+    Bound(Box<bound::Args>),
     /// Join the results of a replay's shards
     Merge(Box<merge::Args>),
-    /// Solve one MATPOWER or PGLib-UC case
+    /// Solve one MATPOWER case, PGLib-UC case or system file
     Solve(Box<solve::Args>),
     /// Score the uncertainty models out of sample
     Backtest(Box<backtest::Args>),
@@ -83,6 +88,10 @@ enum Command {
     Set(Box<set::Args>),
     /// Ask what an outage, a price or a setting would do, without making the change
     WhatIf(Box<what_if::Args>),
+    /// Write the report and the tables of a span of live running
+    Report(Box<report::Args>),
+    /// Write a span of live running as a folder that `replay` and `compare` take
+    Export(Box<export::Args>),
     /// Void bad points, force a refit, or reset or remove a site
     Mend(Box<mend::Args>),
     /// Show the health of running services
@@ -105,6 +114,7 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Replay(args) => replay::run(*args).await,
         Command::Compare(args) => compare::run(*args).await,
         Command::Sweep(args) => sweep::run(*args).await,
+        Command::Bound(args) => bound::run(*args).await,
         Command::Merge(args) => merge::run(*args).await,
         Command::Solve(args) => solve::run(*args).await,
         Command::Backtest(args) => backtest::run(*args).await,
@@ -119,6 +129,8 @@ async fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Validate(args) => validate::run(*args).await,
         Command::Set(args) => set::run(*args).await,
         Command::WhatIf(args) => what_if::run(*args).await,
+        Command::Report(args) => report::run(*args).await,
+        Command::Export(args) => export::run(*args).await,
         Command::Mend(args) => mend::run(*args).await,
         Command::Status(args) => status::run(*args).await,
         Command::Completions(args) => completions::run(*args).await,

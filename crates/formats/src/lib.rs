@@ -6,8 +6,10 @@
 
 mod assets;
 mod dataset;
+mod dated_case;
 mod doubts;
 mod error;
+mod export;
 mod file_report;
 mod foreign;
 mod issues;
@@ -38,7 +40,9 @@ mod totals;
 use std::borrow::Cow;
 
 pub use dataset::Dataset;
+pub use dated_case::{CasePeriods, read_case_over};
 pub use error::{BadInput, Fault, ReadError};
+pub use export::ExportWriter;
 pub use file_report::FileReport;
 pub use options::{ReadOptions, zone_name};
 pub use read::{read_case, read_case_with_notes, read_changed_dataset, read_dataset};

@@ -5,6 +5,7 @@
 
 mod actuals;
 mod assets;
+mod bound;
 mod checkpoint;
 mod compare;
 mod costs;
@@ -13,6 +14,7 @@ mod feed;
 mod fingerprint;
 mod interrupt;
 mod interval;
+mod live;
 mod merge;
 mod options;
 mod outage_desk;
@@ -31,10 +33,12 @@ mod tables;
 mod text;
 mod window;
 
+pub use bound::LowerBound;
 pub use compare::{Comparison, compare};
 pub use feed::{Feed, site_infos};
 pub use headroom_formats::parse_clock_time;
 pub use interrupt::Interrupted;
+pub use live::{Exported, LiveSpan};
 pub use merge::merge;
 pub use options::{Options, parse_duration};
 pub use output::{ANY_LOOPBACK_PORT, Output};

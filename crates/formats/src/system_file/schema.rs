@@ -198,7 +198,7 @@ pub(super) struct Line {
     pub(super) shift_range_deg: Option<[f64; 2]>,
 }
 
-/// An HVDC link. A new one is lossless, and needs `from`, `to` and `max_mw`.
+/// An HVDC link. A new one needs `from`, `to` and `max_mw`.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schemars(extend("required" = ["name"]))]
@@ -212,6 +212,10 @@ pub(super) struct Link {
     pub(super) min_mw: Option<Varying>,
     /// Greatest flow.
     pub(super) max_mw: Option<Varying>,
+    /// The share of the signed flow that does not arrive. Otherwise 0.
+    pub(super) loss_share: Option<f64>,
+    /// The cost of each MWh of the signed flow. Otherwise 0.
+    pub(super) cost_per_mwh: Option<f64>,
     /// Mean time to failure while running, such as "1100h". Otherwise its loss is not counted.
     pub(super) mttf: Option<Duration>,
     /// Mean time to repair. It needs `mttf`.

@@ -5,6 +5,7 @@ mod balance;
 mod failures;
 #[cfg(test)]
 mod largest_loss_test;
+mod measured;
 mod offline;
 mod outcome;
 mod saved;
@@ -19,6 +20,7 @@ use jiff::Timestamp;
 use self::availability::Availability;
 use self::balance::{Resource, Role};
 pub(crate) use self::failures::DEFAULT_MTTR;
+pub(crate) use self::measured::MeasuredPlant;
 use self::outcome::BusOutcome;
 pub(crate) use self::outcome::{Flow, Outcome, TOLERANCE_MW, first};
 pub(crate) use self::saved::SavedPlant;
