@@ -61,8 +61,13 @@ bench:
 bench-speed: build $(PEERS)/installed
 	$(PEERS)/bin/python bench/speed.py --headroom $(BIN)/headroom
 
+# Finished runs are kept for as long as the binary is the same. STUDIES=contest plays one study.
+STUDIES ?= $(basename $(notdir $(wildcard bench/studies/*.toml)))
 bench-cost: build
-	python3 bench/cost.py --headroom $(BIN)/headroom
+	for study in $(STUDIES); do \
+	  $(BIN)/headroom sweep bench/studies/$$study.toml --data-dir "$${HEADROOM_DATA:?must name the folder of public data}" \
+	    --out $(BIN)/bench/$$(cksum < $(BIN)/headroom | cut -d ' ' -f 1)/$$study || exit; \
+	done
 
 # The readers, the statistics, and the services under load.
 bench-parts: build $(PEERS)/installed

@@ -1,4 +1,4 @@
-"""Runs and times commands, and keeps the results of replays so that a long study can be resumed."""
+"""Runs and times commands."""
 
 import argparse
 import csv
@@ -11,12 +11,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-KEPT_FILES = {"summary.json", "schedules.csv", "usage.json"}
+KEPT_FILES = {"summary.json", "schedules.csv"}
 
 
 @dataclass(frozen=True)
@@ -62,24 +61,15 @@ class Bench:
     headroom: Path
     data: Path
     out: Path
-    jobs: int
 
     def replay(self, name: str, *arguments: object) -> Replay:
         folder = self.out / name
-        if not (folder / "usage.json").exists():
-            print(f"replaying {name}", file=sys.stderr, flush=True)
-            _, usage = timed(self.headroom, "replay", *arguments, "--out", folder)
-            for file in folder.iterdir():
-                if file.name not in KEPT_FILES:
-                    file.unlink()
-            (folder / "usage.json").write_text(json.dumps(asdict(usage)))
-        summary, used = (json.loads((folder / file).read_text()) for file in ("summary.json", "usage.json"))
-        return Replay(folder, summary, Usage(**used))
-
-    def replays(self, wanted: Iterable[Sequence[object]]) -> list[Replay]:
-        """Several replays at a time, each given as its name and then its arguments. Not for timing."""
-        with ThreadPoolExecutor(self.jobs) as pool:
-            return list(pool.map(lambda run: self.replay(str(run[0]), *run[1:]), wanted))
+        print(f"replaying {name}", file=sys.stderr, flush=True)
+        _, usage = timed(self.headroom, "replay", *arguments, "--out", folder)
+        for file in folder.iterdir():
+            if file.name not in KEPT_FILES:
+                file.unlink()
+        return Replay(folder, json.loads((folder / "summary.json").read_text()), usage)
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -102,7 +92,6 @@ def main(description: str | None, parts: Sequence[Callable[[Bench], None]]) -> N
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(by_name)} [default: all]")
     parser.add_argument("--headroom", type=Path, default=Path("target/release/headroom"), help="the binary")
     parser.add_argument("--out", type=Path, help="where replays are kept [default: beside the binary, by its digest]")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="untimed replays to run at a time")
     arguments = parser.parse_args()
     data = os.environ.get("HEADROOM_DATA", "")
     for name in arguments.parts:
@@ -117,4 +106,4 @@ def main(description: str | None, parts: Sequence[Callable[[Bench], None]]) -> N
     out.mkdir(parents=True, exist_ok=True)
     print(f"On {os.cpu_count()} cores of {processor()}.")
     for name in arguments.parts or by_name:
-        by_name[name](Bench(arguments.headroom, Path(data), out, max(arguments.jobs, 1)))
+        by_name[name](Bench(arguments.headroom, Path(data), out))

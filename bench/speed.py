@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import synthetic
-from runs import Bench, Replay, main, print_table, timed
+from runs import Bench, main, print_table, timed
 
 DAY = "2020-07-06"
 GAP = 0.01
@@ -25,16 +25,10 @@ def peer(*arguments: object) -> dict[str, float]:
     return result
 
 
-def fresh_replay(bench: Bench, name: str, *arguments: object) -> Replay:
-    """A time is only compared with others of the same run, so no earlier result stands in."""
-    shutil.rmtree(bench.out / name, ignore_errors=True)
-    return bench.replay(name, *arguments)
-
-
 def day(bench: Bench) -> None:
     if shutil.which("cbc") is None:
         sys.exit("error: Prescient needs CBC; on Debian, install coinor-cbc")
-    run = fresh_replay(bench, "day", bench.data / "rts-gmlc", "--start", DAY)
+    run = bench.replay("day", bench.data / "rts-gmlc", "--start", DAY)
     theirs = peer("prescient", bench.data / "rts-gmlc", DAY)
     used, theirs_s = run.usage, theirs["seconds"]
     print_table(
@@ -42,7 +36,7 @@ def day(bench: Bench) -> None:
         ["Headroom", "Peak memory", "Prescient", "Ratio"],
         [[f"{used.wall_s:.1f} s", f"{used.peak_mb:.0f} MB", f"{theirs_s:,.0f} s", f"{theirs_s / used.wall_s:.0f}"]],
     )
-    alike = fresh_replay(bench, "like-prescient", bench.data / "rts-gmlc", "--start", DAY, *LIKE_PRESCIENT)
+    alike = bench.replay("like-prescient", bench.data / "rts-gmlc", "--start", DAY, *LIKE_PRESCIENT)
     results = {"Headroom, default": run.summary, "Headroom, set up like Prescient": alike.summary, "Prescient": theirs}
     rows = [
         [name, f"${it['production_cost']:,.0f}", f"{it['unserved_mwh']:.1f} MWh", f"{it['spilled_mwh']:.1f} MWh"]
@@ -52,7 +46,7 @@ def day(bench: Bench) -> None:
 
 
 def stages(bench: Bench) -> None:
-    run = fresh_replay(bench, "stages", bench.data / "rts-gmlc", "--start", DAY)
+    run = bench.replay("stages", bench.data / "rts-gmlc", "--start", DAY)
     rows = []
     for stage in STAGES:
         record = run.summary["stages"][stage]
@@ -94,7 +88,7 @@ def warm_dispatch(bench: Bench, case: str, farms: int, hours: int) -> list[objec
     # Every unit of a MATPOWER case must run, so the commitments have nothing to decide.
     settings = ["day_ahead.periods=2", "intraday.step=1h", "intraday.periods=2"]
     flags = ["--system", system, "--start", synthetic.START.isoformat(), "--hours", hours, "--policy", "mixture"]
-    run = fresh_replay(bench, name, *flags, *(f"--setting={setting}" for setting in settings))
+    run = bench.replay(name, *flags, *(f"--setting={setting}" for setting in settings))
     cold, *warm = run.schedules("dispatch")
     times_s = [float(row["solve_s"]) for row in warm]
     slowest_s = statistics.quantiles(times_s, n=100, method="inclusive")[98]
@@ -115,7 +109,7 @@ def grids(bench: Bench) -> None:
 def days(bench: Bench) -> None:
     rows = []
     for count in [1, 2, 4]:
-        used = fresh_replay(bench, f"days-{count}", bench.data / "rts-gmlc", "--start", DAY, "--days", count).usage
+        used = bench.replay(f"days-{count}", bench.data / "rts-gmlc", "--start", DAY, "--days", count).usage
         rows.append([count, f"{used.wall_s:.0f} s", f"{used.cpu_s:.0f} s", f"{used.peak_mb:.0f} MB"])
     print_table("Longer replays", ["Days", "Time", "Processor time", "Peak memory"], rows)
 

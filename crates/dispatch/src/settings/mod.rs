@@ -227,7 +227,7 @@ impl Default for Settings {
             notice: Notices::default(),
             prices: Prices::default(),
             risk: RiskLevels::default(),
-            // The cheapest of the rules that `bench/cost.py` tries on RTS-GMLC's winter.
+            // The cheapest of the rules that `bench/studies/tuning.toml` tries.
             load_share: Shares { day_ahead: 0.04, later: 0.03 },
             wind_share: Shares { day_ahead: 0.10, later: 0.20 },
             extra_up_mw: 0.0,

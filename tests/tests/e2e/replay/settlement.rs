@@ -98,9 +98,12 @@ fn money_balances_through_shortage_surplus_trips_and_midnight() {
             results.rows("daily_settlement.csv").into_iter().filter(|it| it.text("asset") == "coal").collect();
         assert_eq!(days.iter().map(|row| row.text("day")).collect::<Vec<_>>(), ["2031-06-09", "2031-06-10"]);
         // Nothing that a later commitment decides reopens the market.
+        let commitments: Vec<_> =
+            results.rows("schedules.csv").into_iter().filter(|it| it.text("stage") == "day_ahead").collect();
         for row in results.rows("day_ahead.csv") {
-            let issued = if row.time() < june("10T00:00") { "2031-06-09T22:00:00Z" } else { "2031-06-09T22:15:00Z" };
-            assert_eq!(row.text("issued"), issued);
+            let opening = if row.time() < june("10T00:00") { "2031-06-09T22:00:00Z" } else { "2031-06-10T00:00:00Z" };
+            let cleared_by = commitments.iter().find(|it| it.text("first_period") == opening).unwrap();
+            assert_eq!(row.text("issued"), cleared_by.text("time"));
         }
     }
 }

@@ -60,8 +60,10 @@ fn a_sweep_gives_the_paired_differences_of_replays_made_by_hand() {
         replay.current_dir(inputs.path("")).args(["replay", "data.csv"]).args(flags.split(' '));
         run(&mut replay).json()["realised_cost"].as_f64().unwrap()
     };
-    let [first, second] = ["--start 2031-06-09T17:00", "--start 2031-06-11T17:00"]
-        .map(|start| cost("lean.toml", &format!("{start} --load-share 0.01,0.01")) - cost("base.toml", start));
+    let starts = ["--start 2031-06-09T17:00", "--start 2031-06-11T17:00"];
+    let [calm, windy] = ["system.toml", "base.toml"].map(|system| starts.map(|start| cost(system, start)));
+    let [first, second] =
+        [0, 1].map(|at| cost("lean.toml", &format!("{} --load-share 0.01,0.01", starts[at])) - windy[at]);
     assert!((first - second).abs() > 1.0);
     let wanted = json!({ "scenario": "more wind", "against": "base", "measure": "realised_cost" });
     let found = find(&findings["differences"], &wanted);
@@ -71,7 +73,8 @@ fn a_sweep_gives_the_paired_differences_of_replays_made_by_hand() {
         assert_near(found[key].as_f64().unwrap(), expected, 1e-5 * half_width + 1e-3);
     }
     let wind = find(&findings["differences"], &json!({ "against": "first_scenario", "measure": "realised_cost" }));
-    assert!(wind["difference"].as_f64().unwrap() < 0.0, "more wind saves fuel");
+    assert!((windy[0] - calm[0]).abs() > 1.0);
+    assert_near(wind["difference"].as_f64().unwrap(), windy[0] + windy[1] - calm[0] - calm[1], 1e-3);
     assert!(std::fs::read_to_string(inputs.path("out/variants.csv")).unwrap().contains(",'=lean rule,"));
 
     // Run by run into another folder, as on a cluster, the findings are the same.
