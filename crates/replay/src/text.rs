@@ -108,10 +108,8 @@ impl Summary {
             note.split_once(": ")
                 .is_some_and(|(lead, _)| lead.ends_with(" files") || Path::new(lead).extension().is_some())
         };
-        let is_weighty =
-            |note: &&String| ["synthetic", "stand-in"].iter().any(|it| note.contains(it)) || !is_of_a_file(note);
-        let (weighty, others): (Vec<_>, Vec<_>) = self.notes.iter().partition(is_weighty);
-        caveats.extend(weighty.into_iter().chain(others).cloned());
+        let (of_files, others): (Vec<_>, Vec<_>) = self.notes.iter().partition(is_of_a_file);
+        caveats.extend(others.into_iter().chain(of_files).cloned());
         caveats
     }
 
