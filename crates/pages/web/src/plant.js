@@ -46,7 +46,11 @@ export function announcements({ picture: { plant, frame }, now }, clock) {
     recent.unshift({ time: shed[0].time, kind: "load_shed", text });
   }
   const shown = recent.toSorted((a, b) => Number(isFailure(b)) - Number(isFailure(a))).slice(0, MOST_ANNOUNCED);
-  return shown.map(({ time, kind, text }) => [`${eventName(kind)} at ${clock.time(time)}`, text]);
+  return shown.map(({ time, kind, text }) => [
+    `${eventName(kind)} at ${clock.time(time)}`,
+    // The dispatch's own words give the most that it planned to shed, which the measurements overrule.
+    kind === "shortage_end" && shed.length ? "The dispatch planned to serve all load again." : text,
+  ]);
 }
 
 /**
