@@ -7,7 +7,7 @@ use headroom_grid::{Asset, System};
 use headroom_proto::time::timestamp;
 use headroom_proto::v1;
 use headroom_report::command_line;
-use jiff::{SignedDuration, Timestamp};
+use jiff::SignedDuration;
 
 use super::schedules::Schedules;
 use super::trail::Trail;
