@@ -134,12 +134,16 @@ fn write_notes(f: &mut fmt::Formatter<'_>, runs: &[Summary]) -> fmt::Result {
     let mut seen = HashSet::new();
     let caveats: Vec<String> = runs.iter().flat_map(Summary::caveats).filter(|it| seen.insert(it.clone())).collect();
     seen.extend(runs.iter().flat_map(|run| &run.defaults).cloned());
-    write!(f, "\n\nNotes")?;
+    if !seen.is_empty() {
+        write!(f, "\n\nNotes")?;
+    }
     for caveat in caveats.iter().take(LISTED_NOTES) {
         write!(f, "\n - {}", shortened(&printable(caveat)))?;
     }
-    let unlisted = seen.len() - caveats.len().min(LISTED_NOTES);
-    write!(f, "\n - {unlisted} more notes and defaults are in summary.json, which --json prints.")
+    match seen.len() - caveats.len().min(LISTED_NOTES) {
+        0 => Ok(()),
+        unlisted => write!(f, "\n - {unlisted} more notes and defaults are in summary.json, which --json prints."),
+    }
 }
 
 /// A note cut at a word, if it is longer than two lines of a terminal.
