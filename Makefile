@@ -29,10 +29,12 @@ wheel: tools $(VENV)/build-tools
 	$(call pack_wheel,$(abspath dist))
 
 # Tests the package as users get it: installed from a wheel, with the binary that was last built.
+# Only the modules that the tests import are compiled, and their bytecode is kept for the next run.
 python-test: $(VENV)/test-tools
 	$(call pack_wheel,$(VENV)/wheels)
 	$(PIP) install --no-deps --force-reinstall $(VENV)/wheels/headroom-*.whl
-	cd python && HEADROOM_TEST_WHEELS=$(VENV)/wheels $(VENV)/bin/python -m pytest $(PYTEST_FLAGS)
+	cd python && PYTHONDONTWRITEBYTECODE= HEADROOM_TEST_WHEELS=$(VENV)/wheels \
+		$(VENV)/bin/python -m pytest $(PYTEST_FLAGS)
 
 python-check: $(VENV)/test-tools
 	$(VENV)/bin/python python/hatch_build.py

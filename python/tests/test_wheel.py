@@ -60,8 +60,8 @@ def second_terminal(command: str, shell: dict[str, str]) -> Iterator[None]:
 
 
 def form(text: str) -> set[str]:
-    """The lines of some output, without their figures, which vary with the date and the processor."""
-    return {" ".join(NUMBER.sub("0", line).split()) for line in text.splitlines() if line.strip()}
+    """The lines of some output, without their figures and stars, which vary with the date and the processor."""
+    return {" ".join(NUMBER.sub("0", line).replace("*", "").split()) for line in text.splitlines() if line.strip()}
 
 
 def follow(tutorial: str, shell: dict[str, str]) -> dict[str, str]:
@@ -120,5 +120,5 @@ def test_the_examples_of_the_python_page_run(shell: dict[str, str]) -> None:
     Path("examples.py").write_text("".join(block["text"] for block in blocks if block["language"] == "python"))
     printed = run("python examples.py", shell)
 
-    assert all(word in printed for word in ("coal", "realised_cost", "0.98"))
+    assert all(word in printed for word in ("coal", "battery", "0.98")), printed
     assert Path("with-battery/system.toml").is_file()
