@@ -10,8 +10,9 @@ const RISKS: [f64; PIECES] = [0.2, 0.02, 0.002];
 const PIECES: usize = 3;
 /// Rare levels see few crossings, so each counts for more.
 const STEPS: [f64; PIECES] = [0.4, 1.5, 6.0];
-/// Of the logarithm of a slope, so that a spell of bad data cannot wind it up without end.
-const LARGEST: f64 = 1.5;
+/// Of the logarithm of a slope, so that a spell of bad data cannot wind it up without end. The middle has least
+/// freedom, since a fault in the mean would otherwise bend it far out of shape.
+const LARGEST: [f64; PIECES] = [0.2, 0.8, 1.0];
 
 /// A rising, piecewise linear map of the distance from the mean, nudged after each outcome.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -31,7 +32,7 @@ impl Stretch {
         for (side, beyond) in self.sides.iter_mut().zip([rank, 1.0 - rank]) {
             for piece in 0..PIECES {
                 let surprise = f64::from(beyond < RISKS[piece]) - RISKS[piece];
-                side[piece] = (side[piece] + rate * STEPS[piece] * surprise).clamp(-LARGEST, LARGEST);
+                side[piece] = (side[piece] + rate * STEPS[piece] * surprise).clamp(-LARGEST[piece], LARGEST[piece]);
             }
         }
     }

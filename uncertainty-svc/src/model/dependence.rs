@@ -184,7 +184,12 @@ fn to_normal_scores(rows: &mut [Vec<f64>], period: usize) {
         rows.iter_mut().map(|row| &mut row[period]).filter(|error| !error.is_nan()).collect();
     known.sort_by(|a, b| a.total_cmp(b));
     let count = known.len() as f64;
-    known.into_iter().enumerate().for_each(|(rank, error)| *error = normal::quantile((rank as f64 + 0.5) / count));
+    let mean = known.iter().map(|error| **error).sum::<f64>() / count;
+    let deviation = (known.iter().map(|error| (**error - mean).powi(2)).sum::<f64>() / count).sqrt().max(1e-12);
+    let plain = super::steering::knob("B", 0.0);
+    for (rank, error) in known.into_iter().enumerate() {
+        *error = plain * (*error - mean) / deviation + (1.0 - plain) * normal::quantile((rank as f64 + 0.5) / count);
+    }
 }
 
 fn regress(rows: impl Iterator<Item = (Slopes, f64)>) -> Option<Rung> {

@@ -22,7 +22,7 @@ const SINGLES: usize = 8;
 /// Wind farms beyond those are probed too, up to this many sites in all.
 const MOST_SINGLES: usize = 24;
 /// The step in a tail's logarithmic width at each crossing of its 2% quantile, roughly.
-const RATE: f64 = 0.02;
+const RATE: f64 = 0.012;
 
 /// Which sum a probe is, by site numbers. It keeps its corrections from version to version.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -89,14 +89,17 @@ impl Steered {
         let terms = error_terms(noises, |a, b| link(involved[a].0, involved[b].0));
         let mut whole = lean.stretch(&terms);
         whole.add(served, 1.0);
-        let rank = rank(
-            &Bounded::keeping_mean(Stretched::new(Mixture::sum_about(0.0, &terms), &whole), low, high),
-            error_mw,
-            target,
-        );
-        let (stretch, coverage) = &mut self.heads[head];
-        stretch.observe(rank, knob("R", RATE) * haste(coverage));
-        coverage.record(rank);
+        let (sum, (stretch, coverage)) =
+            (Stretched::new(Mixture::sum_about(0.0, &terms), &whole), &mut self.heads[head]);
+        // A line's flow has no limits to hide a tail behind, so the sum is steered without its own.
+        let unlimited = rank(&sum, error_mw, target);
+        stretch.observe(unlimited, knob("R", RATE) * haste(coverage));
+        let is_single = matches!(self.probe, Probe::Site(_));
+        coverage.record(if is_single {
+            rank(&Bounded::keeping_mean(sum, low, high), error_mw, target)
+        } else {
+            unlimited
+        });
     }
 }
 
@@ -136,7 +139,7 @@ fn probes(groups: &[Arc<Group>]) -> Vec<(Probe, Vec<Term>)> {
     probes
 }
 
-fn knob(name: &'static str, default: f64) -> f64 {
+pub(super) fn knob(name: &'static str, default: f64) -> f64 {
     static K: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
         std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("KNOB_")?.to_owned(), v.parse().ok()?))).collect()
     });
