@@ -1,12 +1,16 @@
 //! What really happened in an interval of live running.
 //!
 //! Each dispatch starts from the plant as it was measured, so the next dispatch tells what the units and stores did.
-//! With the sites' actuals, the balance then shows what was spilled or shed.
+//! With the sites' actuals, each island's balance then shows what was spilled or shed.
 
-use headroom_grid::{Asset, System, UnitState, hours};
+use headroom_grid::{Asset, Site, System, UnitState, hours};
 
 use crate::Schedule;
+use crate::check::power_flow::islands;
 use crate::schedule::ROUNDING_MW;
+
+/// Whether a bus lies in the island.
+type Island<'a> = &'a dyn Fn(usize) -> bool;
 
 /// One interval as it turned out. Lists follow the system's order.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -55,42 +59,58 @@ impl MeasuredInterval {
             measured.stored_mwh.push(end_mwh);
         }
         measured.sites_mw = actuals_mw.to_vec();
-        let mut missing_mw = measured.load_less_supply_mw(system, dispatch);
-        // Sites that were dispatched down give way first, and then all that can.
-        let held_down_mw = |s: usize| {
-            let part = &dispatch.sites[s];
-            let is_held = part.output_mw[0] < part.expected_mw[0] - ROUNDING_MW;
-            let limit_mw = if is_held { part.output_mw[0] } else { part.cap_mw.first().copied().unwrap_or(f64::MAX) };
-            (actuals_mw[s] - limit_mw).max(0.0)
-        };
-        missing_mw += measured.spill(-missing_mw, (0..actuals_mw.len()).map(held_down_mw).collect());
-        let room = measured.room(system, dispatch);
-        let curtailable = system
-            .sites
-            .iter()
-            .zip(&measured.sites_mw)
-            .map(|(site, &mw)| if site.curtailable { mw.max(0.0) } else { 0.0 });
-        missing_mw += measured.spill(-missing_mw - room.down_mw, curtailable.collect());
-
-        let past = |size_mw: f64, room_mw: f64| Some(size_mw - room_mw).filter(|&mw| mw > ROUNDING_MW).unwrap_or(0.0);
-        // Where the dispatch itself sheds load, room elsewhere is behind a line or in another island.
-        let planned_mw =
-            |sign: f64| dispatch.buses.iter().map(|bus| (sign * bus.imbalance_mw[0]).max(0.0)).sum::<f64>();
-        measured.unserved_mw = past(missing_mw, room.up_mw).max(past(missing_mw.min(planned_mw(1.0)), 0.0));
-        measured.ramp_shortage_mw = measured.unserved_mw.min(room.beyond_ramp_mw);
-        measured.over_generation_mw =
-            past(-missing_mw, room.down_mw).max(past((-missing_mw).min(planned_mw(-1.0)), 0.0));
-        measured.unexplained_mw = missing_mw - measured.unserved_mw + measured.over_generation_mw;
+        let horizon = dispatch.horizon;
+        let first_buses = islands(system, system.lines_in_service(horizon.start, horizon.time(1)));
+        for first in (0..first_buses.len()).filter(|&bus| first_buses[bus] == bus) {
+            measured.balance(system, dispatch, actuals_mw, &|bus| first_buses[bus] == first);
+        }
         measured
     }
 
-    fn load_less_supply_mw(&self, system: &System, dispatch: &Schedule) -> f64 {
-        let fixed_mw: f64 = system.buses.iter().map(|bus| bus.fixed_load_mw).sum();
-        let sites_mw: f64 = system.sites.iter().zip(&self.sites_mw).map(|(site, mw)| site.sign() * mw).sum();
-        let losses_mw: f64 =
-            system.links.iter().zip(&dispatch.links_mw).map(|(link, mw)| link.loss_share * mw[0]).sum();
-        let scheduled_mw: f64 = dispatch.flexible_loads_mw.iter().chain(&dispatch.ties_mw).map(|mw| mw[0]).sum();
-        fixed_mw + losses_mw - sites_mw - scheduled_mw - self.units_mw.iter().chain(&self.storage_mw).sum::<f64>()
+    /// Adds what was spilled or shed in one island.
+    fn balance(&mut self, system: &System, dispatch: &Schedule, actuals_mw: &[f64], holds: Island<'_>) {
+        let share = |site: &Site| site.buses.iter().filter(|part| holds(part.bus)).map(|part| part.share).sum::<f64>();
+        let sites = system.sites.iter().zip(actuals_mw);
+        let sites_mw: f64 = sites.clone().map(|(site, mw)| site.sign() * share(site) * mw).sum();
+        let mut missing_mw = self.missing_without_sites_mw(system, dispatch, holds) - sites_mw;
+
+        // Sites that were dispatched down give way first, and then all that can.
+        let (mut held_down_mw, mut others_mw) = (Vec::new(), Vec::new());
+        for ((site, &actual_mw), part) in sites.zip(&dispatch.sites) {
+            let is_held = part.output_mw[0] < part.expected_mw[0] - ROUNDING_MW;
+            let limit_mw = if is_held { part.output_mw[0] } else { part.cap_mw.first().copied().unwrap_or(f64::MAX) };
+            held_down_mw.push(share(site) * (actual_mw - limit_mw).max(0.0));
+            others_mw.push(if site.curtailable { share(site) * actual_mw.min(limit_mw).max(0.0) } else { 0.0 });
+        }
+        let room = self.room(system, dispatch, holds);
+        missing_mw += self.spill(-missing_mw, held_down_mw);
+        missing_mw += self.spill(-missing_mw - room.down_mw, others_mw);
+
+        // Where the dispatch itself leaves an imbalance, the units' room is behind a line.
+        let unmet_mw = |sign: f64, room_mw: f64| {
+            let buses = dispatch.buses.iter().enumerate().filter(|&(bus, _)| holds(bus));
+            let planned_mw: f64 = buses.map(|(_, bus)| (sign * bus.imbalance_mw[0]).max(0.0)).sum();
+            let size_mw = (sign * missing_mw - room_mw).max((sign * missing_mw).min(planned_mw));
+            if size_mw > ROUNDING_MW { size_mw } else { 0.0 }
+        };
+        let (unserved_mw, over_generation_mw) = (unmet_mw(1.0, room.up_mw), unmet_mw(-1.0, room.down_mw));
+        self.unserved_mw += unserved_mw;
+        self.ramp_shortage_mw += unserved_mw.min(room.beyond_ramp_mw);
+        self.over_generation_mw += over_generation_mw;
+        self.unexplained_mw += missing_mw - unserved_mw + over_generation_mw;
+    }
+
+    /// An island's fixed load, less all its supply but that of the sites.
+    fn missing_without_sites_mw(&self, system: &System, dispatch: &Schedule, holds: Island<'_>) -> f64 {
+        let fixed = system.buses.iter().enumerate().map(|(index, bus)| (index, -bus.fixed_load_mw));
+        let units = system.units.iter().zip(&self.units_mw).map(|(unit, &mw)| (unit.bus, mw));
+        let stores = system.storage.iter().zip(&self.storage_mw).map(|(store, &mw)| (store.bus, mw));
+        let ties = system.ties.iter().zip(&dispatch.ties_mw).map(|(tie, mw)| (tie.bus, mw[0]));
+        let loads = system.flexible_loads.iter().zip(&dispatch.flexible_loads_mw).map(|(load, mw)| (load.bus, mw[0]));
+        let links = system.links.iter().zip(&dispatch.links_mw);
+        let links = links.flat_map(|(link, mw)| [(link.from, -mw[0]), (link.to, mw[0] * link.delivered_share())]);
+        let supply = fixed.chain(units).chain(stores).chain(ties).chain(loads).chain(links);
+        supply.filter(|&(bus, _)| holds(bus)).map(|(_, mw)| -mw).sum()
     }
 
     /// Takes up to `surplus_mw` off the sites, in proportion to what each can give up. Gives how much that was.
@@ -103,11 +123,11 @@ impl MeasuredInterval {
         spilled_mw
     }
 
-    /// How much further the running units could have gone within the interval.
-    fn room(&self, system: &System, dispatch: &Schedule) -> Room {
+    /// How much further an island's running units could have gone within the interval.
+    fn room(&self, system: &System, dispatch: &Schedule, holds: Island<'_>) -> Room {
         let (mut room, horizon) = (Room::default(), dispatch.horizon);
         let can_move = |g| self.units_on[g] && system.fixed_output_mw(g, horizon.start, horizon.time(1)).is_none();
-        for (g, unit) in system.units.iter().enumerate().filter(|&(g, _)| can_move(g)) {
+        for (g, unit) in system.units.iter().enumerate().filter(|&(g, unit)| holds(unit.bus) && can_move(g)) {
             let derated_mw = system.derated_limit_mw(Asset::Unit(g), horizon.start, horizon.time(1));
             let (output_mw, max_mw) = (self.units_mw[g], derated_mw.unwrap_or(0.0).min(unit.max_mw));
             let (least_mw, most_mw) = match dispatch.units[g].initial {

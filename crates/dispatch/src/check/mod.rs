@@ -8,7 +8,7 @@ mod deliverability;
 mod network;
 mod notice;
 mod orders;
-mod power_flow;
+pub(crate) mod power_flow;
 mod reserves;
 mod room;
 mod shape;

@@ -23,6 +23,23 @@ pub(super) struct Topology<'a> {
     stars: Vec<Star>,
 }
 
+/// For each bus, the first bus of its island.
+pub(crate) fn islands(system: &System, in_service: impl IntoIterator<Item = bool>) -> Vec<usize> {
+    fn root(parents: &mut [usize], mut bus: usize) -> usize {
+        while parents[bus] != bus {
+            parents[bus] = parents[parents[bus]];
+            bus = parents[bus];
+        }
+        bus
+    }
+    let mut parents: Vec<_> = (0..system.buses.len()).collect();
+    for (line, _) in system.lines.iter().zip(in_service).filter(|&(_, live)| live) {
+        let (a, b) = (root(&mut parents, line.from), root(&mut parents, line.to));
+        parents[a.max(b)] = a.min(b);
+    }
+    (0..parents.len()).map(|bus| root(&mut parents, bus)).collect()
+}
+
 impl<'a> Topology<'a> {
     pub(super) fn new(system: &'a System, in_service: &[bool]) -> Self {
         let mut neighbours = vec![BTreeMap::new(); system.buses.len()];
@@ -59,20 +76,7 @@ impl<'a> Topology<'a> {
 
     /// For each bus, one bus that stands for its island.
     pub(super) fn islands(&self) -> Vec<usize> {
-        fn root(parents: &mut [usize], mut bus: usize) -> usize {
-            while parents[bus] != bus {
-                parents[bus] = parents[parents[bus]];
-                bus = parents[bus];
-            }
-            bus
-        }
-        let mut parents: Vec<_> = (0..self.system.buses.len()).collect();
-        for (line, _) in self.live_lines() {
-            let line = &self.system.lines[line];
-            let (a, b) = (root(&mut parents, line.from), root(&mut parents, line.to));
-            parents[a.max(b)] = a.min(b);
-        }
-        (0..parents.len()).map(|bus| root(&mut parents, bus)).collect()
+        islands(self.system, self.branch_of_line.iter().map(Option::is_some))
     }
 
     /// Eliminates the network, bus by bus.

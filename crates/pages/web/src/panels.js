@@ -27,7 +27,7 @@ export function tiles(run, clock) {
     one("Room up, at least", "available_up_mw", mw, -1),
     one("Load", "load_mw", mw),
     one("Wind taken", "wind_mw", mw),
-    one("Energy, $/MWh", "energy_price_per_mwh", (price) => dollars(price, 2)),
+    one("Energy, $/MWh", "energy_price_per_mwh", (price) => dollars(price, Math.abs(price) < 1000 ? 2 : 0)),
   ];
 }
 
