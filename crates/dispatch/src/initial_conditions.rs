@@ -1,7 +1,7 @@
 //! Works out what a unit may do over a horizon, from its state and its restrictions.
 
 use headroom_grid::{Asset, Horizon, System, Unit, UnitState};
-use jiff::SignedDuration;
+use jiff::{SignedDuration, Timestamp};
 
 use crate::problem::{EndCost, Status, UnitWindow, can_stop};
 
@@ -26,6 +26,13 @@ impl InitialConditions<'_> {
     /// Whether the unit must run in period `t`, by its nature or by order.
     pub(crate) fn must_run(&self, t: usize) -> bool {
         self.system.must_run(self.g, self.horizon.time(t), self.horizon.time(t + 1))
+    }
+
+    /// Whether a stop in period `t` would leave the unit off when it must run, since it would have to rest first, and
+    /// could not start again before `earliest_start`.
+    pub(crate) fn cannot_rest(&self, t: usize, earliest_start: Timestamp) -> bool {
+        let rested = self.horizon.time(t.saturating_add(self.horizon.periods_covering(self.unit().min_down).max(1)));
+        self.system.must_run(self.g, self.horizon.time(t), rested.max(earliest_start))
     }
 
     fn is_held_off(&self, t: usize) -> bool {

@@ -115,7 +115,9 @@ fn unit_window(case: &Case, g: usize, fleet: &FleetPrices) -> UnitWindow {
     let (unit, horizon) = (&case.system.units[g], case.horizon);
     let conditions =
         InitialConditions { system: &case.system, g, horizon, interval: horizon.step, initial: unit.initial };
-    let floor = conditions.follow(horizon.periods, |t, _| conditions.must_run(t));
+    let floor = conditions.follow(horizon.periods, |t, is_on| {
+        conditions.must_run(t) || (is_on && conditions.cannot_rest(t, horizon.start))
+    });
     let mut window = conditions.open_window(&floor, |_| true, |_| true);
     let (start, borrowing_per_mwh) = (horizon.start, fleet.replacement_per_mwh());
     BudgetPace { began: start, now: start, spent: Spent::default(), borrowing_per_mwh }.allow(

@@ -141,8 +141,16 @@ impl Task<'_> {
         let standing = self.standing_plan(conditions, horizon.periods);
         let was_on = |t: usize| if t == 0 { conditions.initial.is_none_or(|state| state.on) } else { standing[t - 1] };
         let is_ordered = |t: usize| standing[t] && !was_on(t);
+        let notice_ends = horizon.periods_covering(
+            self.settings.notice.of(conditions.unit()).saturating_sub(horizon.start.duration_since(self.now)),
+        );
         let floor = conditions.follow(horizon.periods, |t, is_on| {
+            // A coming order to run relies on this run, unless a new start could have its notice or one is ordered.
+            let is_last_chance =
+                self.is_within_notice(conditions, self.now, t) && !(t + 1..horizon.periods).any(is_ordered);
+            let is_relied_on = || conditions.cannot_rest(t, horizon.time(if is_last_chance { notice_ends } else { 0 }));
             (is_ordered(t) && self.is_firm(conditions, t))
+                || ((is_on || is_ordered(t)) && is_relied_on())
                 || (conditions.must_run(t) && (is_on || !self.is_within_notice(conditions, called_at, t)))
         });
         let movable_start = (0..horizon.periods).find(|&t| is_ordered(t)).filter(|&t| !self.is_firm(conditions, t));

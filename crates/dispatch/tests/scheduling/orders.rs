@@ -31,6 +31,19 @@ fn a_test_booked_ahead_is_at_its_output_from_first_to_last_and_holds_no_room() {
 }
 
 #[test]
+fn a_unit_that_could_not_start_again_in_time_stays_on_for_its_order() {
+    let slow_to_start = Unit { notice: Some(hours(4)), ..unit("dear", 20.0, 100.0, 80.0) };
+    let slow_to_rest = Unit { min_down: hours(4), ..unit("dear", 20.0, 100.0, 80.0) };
+    for dear in [slow_to_start, slow_to_rest] {
+        let dear = Unit { initial: on_for(hours(0), 20.0), min_up: mins(30), ..dear };
+        let mut run = Run::certain(one_bus(vec![dear, source(0, 300.0, 30.0)]), |_| 150.0);
+        run.until(5).system.restrictions.push(restriction(Asset::Unit(0), FixedOutput { output_mw: 60.0 }, 150, 180));
+        assert_near(&run.until(180).outputs(0)[29..], &[20.0, 60.0, 60.0, 60.0, 60.0, 60.0, 60.0]);
+        assert_eq!(solve(run.system.clone(), &[150.0; 3]).units[0].output_mw[2], 60.0);
+    }
+}
+
+#[test]
 fn a_late_order_is_followed_as_fast_as_the_ramp_allows() {
     let mut run = Run::certain(slow_unit(10.0, on_for(hours(9), 100.0)), |_| 150.0);
     run.until(10).system.restrictions.push(restriction(Asset::Unit(0), FixedOutput { output_mw: 75.0 }, 10, 30));
