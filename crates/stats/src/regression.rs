@@ -60,25 +60,42 @@ impl LinearFit {
         Self(ridge(&(&halves[0] + &halves[1]), free, 0.5 * best).data.into())
     }
 
-    /// Linear quantile regression at `level`, by iteratively reweighted least squares. The first input must be 1.
+    /// Linear quantile regression at `level`, by Newton's method on a slightly rounded loss. The first input must be 1.
     pub fn quantile(inputs: &Rows, outcomes: &[f64], level: f64) -> Self {
-        let width = inputs.width();
-        let size = outcomes.iter().map(|outcome| outcome.abs()).sum::<f64>() / outcomes.len().max(1) as f64;
-        let mut fit = Self(vec![0.0; width]);
-        for round in 0..60 {
-            // Each round minimises a parabola that touches the loss from above (Hunter and Lange, 2000).
-            let floor = size * 0.8f64.powi(round).max(1e-4) + 1e-12;
-            let mut products = DMatrix::zeros(width + 1, width + 1);
-            for (row, outcome) in inputs.iter().zip(outcomes) {
-                let weight = 1.0 / ((outcome - fit.at(row)).abs() + floor);
-                for (first, input) in row.iter().enumerate() {
-                    (0..width).for_each(|second| products[(first, second)] += weight * input * row[second]);
-                    products[(first, width)] += input * (weight * outcome + 2.0 * level - 1.0);
-                }
+        let (table, outcomes) = (inputs.columns(), DVector::from_column_slice(outcomes));
+        let solve = |matrix: DMatrix<f64>, right: &DVector<f64>| -> DVector<f64> {
+            let ridge = DMatrix::<f64>::identity(right.len(), right.len()) * (1e-12 * matrix.diagonal().max() + 1e-100);
+            (matrix + ridge).cholesky().map_or_else(|| DVector::zeros(right.len()), |factor| factor.solve(right))
+        };
+        let residuals = |coefficients: &DVector<f64>| -> DVector<f64> { &outcomes - table.tr_mul(coefficients) };
+        // Least squares, moved to the residuals' own quantile, gives the start.
+        let mut coefficients = solve(table * table.transpose(), &(table * &outcomes));
+        let mut sorted: Vec<f64> = residuals(&coefficients).data.into();
+        sorted.sort_by(f64::total_cmp);
+        coefficients[0] += sorted.get((level * sorted.len() as f64) as usize).copied().unwrap_or(0.0);
+        let size = sorted.iter().map(|residual| residual.abs()).sum::<f64>() / sorted.len().max(1) as f64 + 1e-12;
+        let rounding = 0.02 * size;
+        let loss = |coefficients: &DVector<f64>| {
+            let rounded = |x: f64| level * x + (-x).max(0.0) + rounding * (-x.abs() / rounding).exp().ln_1p();
+            residuals(coefficients).iter().map(|&residual| rounded(residual)).sum::<f64>()
+        };
+        let mut least = loss(&coefficients);
+        for _ in 0..30 {
+            let under = residuals(&coefficients).map(|residual| 1.0 / (1.0 + (residual / rounding).min(50.0).exp()));
+            let mut weighted = table.into_owned();
+            for (mut row, under) in weighted.column_iter_mut().zip(under.iter()) {
+                row *= under * (1.0 - under) / rounding + 1e-4 / size;
             }
-            fit = Self(ridge(&products, width, 0.0).data.into());
+            let step = solve(weighted * table.transpose(), &(table * under.map(|under| level - under)));
+            let tries = (0..12).map(|halvings: i32| &coefficients + &step * 0.5f64.powi(halvings));
+            let better = tries.map(|moved| (loss(&moved), moved)).find(|(lower, _)| *lower < least);
+            let Some((lower, moved)) = better else { break };
+            coefficients = moved;
+            if std::mem::replace(&mut least, lower) - lower < 1e-6 * lower {
+                break;
+            }
         }
-        fit
+        Self(coefficients.data.into())
     }
 
     /// Fits the logarithm of the mean of `magnitudes`, which are above zero. The first input must be 1.
