@@ -78,6 +78,7 @@ def follow(tutorial: str, shell: dict[str, str]) -> dict[str, str]:
                 services.enter_context(second_terminal(text, shell))
             elif language == "sh":
                 output = printed[text] = run(text, shell)
+                print(text + output)
             else:
                 assert language == "text", f"this is neither a file, a command nor its output:\n{text}"
                 assert form(text) <= form(output), f"the tutorial shows:\n{text}\nbut the command printed:\n{output}"
