@@ -56,11 +56,16 @@ async fn a_span_with_a_trip_is_reported_as_its_plant_lived_it_and_replays_to_the
     let flags = ["--start", "2031-06-09T12:00", "--hours", "1", "--policies", "fixed,priced", "--json"];
     assert_eq!(run(headroom().arg("compare").arg(out("day")).args(flags)).json()["policies"]["fixed"]["intervals"], 4);
 
-    // A later span begins with the plant as it then stood, with the unit still out.
+    // A later span begins with the plant as it then stood, with the unit still out. Its replay plans afresh and
+    // spends the dam's water at other hours, so three hours' costs do not compare.
     let later = "--start 2031-06-09T15:00 --hours 3";
     let reported = read_back("report", addresses, later, &out("report")).json();
     let replay = replayed(&read_back("export", addresses, later, &out("day")).json());
-    assert_within(0.01, &replay["realised_cost"], reported["realised_cost"].as_f64().unwrap());
+    for key in ["intervals", "trips", "load_mwh", "unserved_mwh"] {
+        assert_within(0.001, &replay[key], reported[key].as_f64().unwrap());
+    }
+    let manifest: Value = serde_json::from_slice(&std::fs::read(out("day").join("export.json")).unwrap()).unwrap();
+    assert_eq!(manifest["system"]["units"][0]["initial"]["on"], false);
 
     let refusal = read_back("export", addresses, "--start 2031-06-01", &out("day")).bad_input();
     assert!(refusal.contains("holds no dispatch from 2031-06-01 00:00 UTC"), "{refusal}");
