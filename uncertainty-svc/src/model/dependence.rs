@@ -184,11 +184,8 @@ fn to_normal_scores(rows: &mut [Vec<f64>], period: usize) {
         rows.iter_mut().map(|row| &mut row[period]).filter(|error| !error.is_nan()).collect();
     known.sort_by(|a, b| a.total_cmp(b));
     let count = known.len() as f64;
-    let mean = known.iter().map(|error| **error).sum::<f64>() / count;
-    let deviation = (known.iter().map(|error| (**error - mean).powi(2)).sum::<f64>() / count).sqrt().max(1e-12);
-    let plain = super::steering::knob("B", 0.0);
     for (rank, error) in known.into_iter().enumerate() {
-        *error = plain * (*error - mean) / deviation + (1.0 - plain) * normal::quantile((rank as f64 + 0.5) / count);
+        *error = normal::quantile((rank as f64 + 0.5) / count);
     }
 }
 

@@ -93,7 +93,7 @@ impl Steered {
             (Stretched::new(Mixture::sum_about(0.0, &terms), &whole), &mut self.heads[head]);
         // A line's flow has no limits to hide a tail behind, so the sum is steered without its own.
         let unlimited = rank(&sum, error_mw, target);
-        stretch.observe(unlimited, knob("R", RATE) * haste(coverage));
+        stretch.observe(unlimited, RATE * haste(coverage));
         let is_single = matches!(self.probe, Probe::Site(_));
         coverage.record(if is_single {
             rank(&Bounded::keeping_mean(sum, low, high), error_mw, target)
@@ -139,13 +139,6 @@ fn probes(groups: &[Arc<Group>]) -> Vec<(Probe, Vec<Term>)> {
     probes
 }
 
-pub(super) fn knob(name: &'static str, default: f64) -> f64 {
-    static K: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("KNOB_")?.to_owned(), v.parse().ok()?))).collect()
-    });
-    K.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
-}
-
 /// How a sum leans because its sites lie near their limits. A becalmed farm can only rise, but the scatter is symmetric.
 #[derive(Default)]
 pub(crate) struct Lean {
@@ -161,8 +154,7 @@ impl Lean {
     pub(crate) fn add(&mut self, deviation_mw: f64, one_limit_mw: f64, other_limit_mw: f64) {
         let rooms_mw = [-one_limit_mw.min(other_limit_mw), one_limit_mw.max(other_limit_mw)];
         for (variance, room_mw) in self.variances.iter_mut().zip(rooms_mw) {
-            *variance +=
-                (room_mw / knob("K", Self::REACH)).max(0.1 * deviation_mw.abs()).min(deviation_mw.abs()).powi(2);
+            *variance += (room_mw / Self::REACH).max(0.1 * deviation_mw.abs()).min(deviation_mw.abs()).powi(2);
         }
     }
 
@@ -174,7 +166,7 @@ impl Lean {
             return Stretch::default();
         }
         let [under, over] = [under, over].map(|side| (2.0 * side / (under + over)).sqrt());
-        Stretch::of_sides(under, over).times((scatter / terms.iter().map(variance).sum::<f64>()).powf(knob("P", 0.5)))
+        Stretch::of_sides(under, over).times((scatter / terms.iter().map(variance).sum::<f64>()).sqrt())
     }
 }
 
