@@ -1,33 +1,26 @@
 //! Commitments that weigh the whole distribution, and the rival that takes percentiles of it.
 
 use headroom_dispatch::{MarginKind, Policy, Stage};
-use headroom_grid::{CostCurve, Direction, Quantity, Technology, Unit};
+use headroom_grid::{Direction, Quantity, Unit};
 
 use crate::support::*;
 
-/// Whether `priced` prefers a stiff unit, which is $100 an hour cheaper at the mean net load of 200 MW and cannot go
-/// below it, to a supple one with the same maximum.
-fn prefers_the_stiff_unit(wind_deviation_mw: f64) -> bool {
-    let steam = |name, min_mw, no_load_per_h| Unit {
-        technology: Technology::Steam,
-        cost: CostCurve::Quadratic { no_load_per_h, linear_per_mwh: 20.0, quadratic_per_mw2h: 0.0 },
-        ..unit(name, min_mw, 600.0, 0.0)
-    };
-    let mut system = one_bus(vec![steam("stiff", 200.0, 900.0), steam("supple", 50.0, 1000.0)]);
+/// What `priced` expects an hour to cost, with a net load of 200 MW on one $20 unit that has this minimum.
+fn expected_cost_per_h(min_mw: f64, wind_deviation_mw: f64) -> f64 {
+    let mut system = one_bus(vec![Unit { min_mw, ..source(0, 600.0, 20.0) }]);
     system.sites.push(site(Quantity::Wind, 0));
     let world = Gaussian::new(&[0.0, wind_deviation_mw], |site, _| [500.0, 300.0][site]);
-    let mut run = Run::new(system, under(Policy::Priced), world);
-    run.settings.day_ahead.gap = 0.0;
-    let units = &run.until(5).last(Stage::DayAhead).units;
-    assert_ne!(units[0].on[20], units[1].on[20]);
-    units[0].on[20]
+    Run::new(system, under(Policy::Priced), world).until(5).last(Stage::DayAhead).costs.objective / 36.0
 }
 
 #[test]
 fn priced_counts_the_fuel_that_high_wind_could_not_save() {
-    // The stiff unit wastes $20 × σ/√(2π) an hour, which passes $100 at a deviation of 12.5 MW.
-    assert!(prefers_the_stiff_unit(10.0));
-    assert!(!prefers_the_stiff_unit(15.0));
+    for deviation_mw in [10.0, 30.0] {
+        // A unit that is at its minimum already saves nothing of the surplus, whose mean is σ/√(2π).
+        let expected_per_h = 20.0 * deviation_mw / std::f64::consts::TAU.sqrt();
+        let wasted_per_h = expected_cost_per_h(200.0, deviation_mw) - expected_cost_per_h(50.0, deviation_mw);
+        assert!((wasted_per_h / expected_per_h - 1.0).abs() < 0.05, "{wasted_per_h} against {expected_per_h}");
+    }
 }
 
 #[test]
