@@ -177,7 +177,7 @@ fn full_system(name: &str, n: &Numbers) -> System {
             export_mw: n.next(),
             price_per_mwh: n.next(),
             export_price_per_mwh: Some(n.next()),
-            schedule_mw: Some(n.next()),
+            schedule_mw: Some(-0.5),
             reliability: reliability(n),
         }],
         online_floors: vec![OnlineFloor {
