@@ -50,7 +50,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Replay a day of a small built-in system with synthetic wind
+    /// Replay a week of a small built-in system with synthetic wind and failures
     Demo(Box<demo::Args>),
     /// Play recorded data through both services and a simulated plant
     Replay(Box<replay::Args>),

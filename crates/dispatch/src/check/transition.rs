@@ -126,10 +126,10 @@ impl Standing {
         let Some(rise_mw) = self.rise_mw(unit, now) else { return };
         let between_midpoints = if self.on { (self.span + step) / 2 } else { step };
         place.at_most(RampUp, rise_mw + now.shared_up_mw, unit.rise_mw(between_midpoints));
-        place.at_most(RampUp, rise_mw + now.ramp_up_mw, unit.rise_mw(step));
+        place.at_most(RampUp, rise_mw + now.ramp_up_mw + now.shared_up_mw, unit.rise_mw(step));
         if !is_forced_down {
             place.at_most(RampDown, now.shared_down_mw - rise_mw, unit.fall_mw(between_midpoints));
-            place.at_most(RampDown, now.ramp_down_mw - rise_mw, unit.fall_mw(step));
+            place.at_most(RampDown, now.ramp_down_mw + now.shared_down_mw - rise_mw, unit.fall_mw(step));
         }
     }
 }

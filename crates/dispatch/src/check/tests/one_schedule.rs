@@ -178,7 +178,7 @@ fn awards_go_only_to_plant_that_can_deliver_them() {
 fn a_units_ramp_is_promised_once() {
     // Coal rises by 40 MW into the second hour, at 1 MW a minute, and holds 10 MW of spin and 10 MW of ramp.
     caught(|it| it.schedule.reserves[0].units_mw[COAL][1] = 13.0, ReserveAward, "coal", 1, 3.0);
-    caught(|it| it.schedule.units[COAL].reserve_up_mw[1] = 14.0, ReserveAward, "coal", 1, 14.0);
+    caught(|it| it.schedule.units[COAL].reserve_up_mw[1] = 14.0, ReserveAward, "coal", 1, 4.0);
 }
 
 #[test]
