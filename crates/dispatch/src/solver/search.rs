@@ -6,6 +6,8 @@ use super::model::Binary;
 use super::{Effort, INTEGRAL, Method, Point, Relaxed, Session, SolveError, SolveStatus};
 
 const REMAINDER_NODES: i32 = 50;
+/// On a larger model even those nodes take minutes.
+const MOST_ROWS_TO_BRANCH: usize = 16_000;
 /// A new plan replaces the standing one only if it is better by this share of the gap allowed. Less may be the search's
 /// own noise, and following that starts and stops units for nothing.
 const CHURN_SHARE: f64 = 0.25;
@@ -55,7 +57,12 @@ impl Search<'_, '_> {
         if let Some(standing) = &standing {
             self.offer(standing.clone());
         }
-        if self.best.is_none() || (effort != Effort::Dive && !self.is_proven()) {
+        let is_worth_branching = match effort {
+            Effort::Dive => false,
+            Effort::Remainder => self.session.model.rows.len() <= MOST_ROWS_TO_BRANCH,
+            Effort::Prove => true,
+        };
+        if self.best.is_none() || (is_worth_branching && !self.is_proven()) {
             self.solve_remainder()?;
         }
         if self.best.is_none() || effort == Effort::Prove {
