@@ -148,8 +148,8 @@ pub(super) async fn tamper(pair: &Pair, statement: &str) {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_scheduler_carries_on_past_damaged_schedules() {
     let (pair, open) = (stopped_pair().await, Credentials::default());
-    // The first is the day-ahead schedule in force.
-    tamper(&pair, "UPDATE records SET payload = x'0801' WHERE log = 'scheduler/schedules' AND sequence = 1").await;
+    // The fourth, which answered the outage, is the day-ahead schedule in force.
+    tamper(&pair, "UPDATE records SET payload = x'0801' WHERE log = 'scheduler/schedules' AND sequence = 4").await;
     tamper(&pair, "DELETE FROM records WHERE log = 'scheduler/schedules' AND sequence = 9").await;
     let _up = pair.up(&[]);
     let next = pair.advance(&open, NOON + 13 * STEP_S).await;
@@ -158,20 +158,21 @@ async fn the_scheduler_carries_on_past_damaged_schedules() {
         eventually("status to show it", async || Some(pair.status(&[]).json()).filter(|s| s["healthy"] == false));
     let scheduler = &status.await["scheduler"];
     assert_eq!((&scheduler["storage_up"], &scheduler["storage_intact"]), (&true.into(), &false.into()));
-    assert!(scheduler["storage_warnings"].to_string().contains("record 1 of the schedules log"), "{scheduler}");
+    assert!(scheduler["storage_warnings"].to_string().contains("record 4 of the schedules log"), "{scheduler}");
 
     let [_, channel] = pair.channels(&open);
     let mut client = scheduler_client(channel);
-    let refusal = client.list_schedules(v1::ListSchedulesRequest::default()).await.unwrap_err();
-    assert!(refusal.code() == Code::DataLoss && refusal.message().ends_with("page_token 1"), "{refusal}");
-    let skipping = v1::ListSchedulesRequest { skip_unreadable: true, ..Default::default() };
+    let from_the_fourth = v1::ListSchedulesRequest { page_token: "3".into(), ..Default::default() };
+    let refusal = client.list_schedules(from_the_fourth.clone()).await.unwrap_err();
+    assert!(refusal.code() == Code::DataLoss && refusal.message().ends_with("page_token 4"), "{refusal}");
+    let skipping = v1::ListSchedulesRequest { skip_unreadable: true, ..from_the_fourth };
     let page = client.list_schedules(skipping).await.unwrap().into_inner();
-    assert_eq!((page.unreadable, page.schedules.len(), page.next_page_token), (vec![1], 7, "8".into()));
+    assert_eq!((page.unreadable, page.schedules.len(), page.next_page_token), (vec![4], 4, "8".into()));
 
     let from_the_start = v1::SubscribeRequest { after_sequence: Some(0), ..Default::default() };
     let mut subscription = Subscription::open(client, from_the_start).await.unwrap();
     for sequence in 1..=next.sequence {
-        let expected = if [1, 9].contains(&sequence) { Err(Code::DataLoss) } else { Ok(sequence) };
+        let expected = if [4, 9].contains(&sequence) { Err(Code::DataLoss) } else { Ok(sequence) };
         assert_eq!(subscription.next().await.map(|schedule| schedule.sequence).map_err(|e| e.code()), expected);
     }
 }

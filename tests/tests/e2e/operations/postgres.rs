@@ -107,9 +107,9 @@ async fn promote_a_lagging_standby(leader_survives: bool) {
         (is_mended && status["scheduler"]["storage_intact"] == false && status["healthy"] == false).then_some(())
     })
     .await;
-    // The newest 16 schedules were still in memory.
+    // The newest 16 schedules were still in memory, and so was the commitment that answered the outage.
     let (stored, lost) = schedules(&mut leader).await;
-    assert_eq!(lost, Vec::from_iter(noon.sequence + 1..=last - 16));
+    assert_eq!(lost, Vec::from_iter(noon.sequence + 2..=last - 16));
     assert!(stored.iter().eq(published.iter().filter(|schedule| !lost.contains(&schedule.sequence))));
 
     // The other scheduler goes on from what was stored again.

@@ -238,8 +238,11 @@ async fn readings_that_always_come_too_late_are_flagged_stale() {
     let deployment = Deployment::new(None);
     let (_uncertainty, _scheduler, mut client) = start(&deployment).await;
     let mut observer = Observer::new(&client).await;
-    for _ in 0..4 {
-        let time = observer.next_interval().await.issue_time;
+    // A reading that is one interval late is still used. These are three late.
+    let mut times = Vec::new();
+    for interval in 0..5_usize {
+        times.push(observer.next_interval().await.issue_time);
+        let time = times[interval.saturating_sub(2)];
         let measurement = Some(v1::Measurement { time, ..Default::default() });
         let requests = tokio_stream::iter([v1::SendMeasurementsRequest { batch_id: 1, measurement }]);
         client.send_measurements(requests).await.unwrap().into_inner().message().await.unwrap();
