@@ -46,7 +46,7 @@ fn a_fault_in_a_table_names_its_file_line_and_heading() {
         ),
         ("units.csv", "8h", "8", "units.csv, line 3, \"Min up\": \"8\" is not a length of time"),
         ("units.csv", "gas;2", "gas;9", "units.csv, line 4, \"Bus\": there is no bus \"9\""),
-        ("units.csv", "Must run", "Owner", "units.csv, line 2, \"Owner\": \"Owner\" is no key"),
+        ("units.csv", "Must run", "Colour", "units.csv, line 2, \"Colour\": \"Colour\" is no key"),
         ("units.csv", "19,5", "", "units.csv, line 3: this unit needs cost_per_mwh"),
         ("buses.csv", "2,west", "1,west", "buses.csv, line 3, \"name\": another bus"),
         ("system.toml", "min_mw = 50", "min_mw = 5000", "system.toml, line 6, \"min_mw\""),

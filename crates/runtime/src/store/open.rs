@@ -26,8 +26,9 @@ const MIGRATIONS: [(&str, &str); 2] = [
 const SERVICES: [&str; 2] = ["uncertainty", "scheduler"];
 const FIRST_CONNECTION_TIMEOUT: Duration = Duration::from_secs(30);
 
-const SQLITE_SESSION: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; \
-    PRAGMA journal_size_limit = 67108864";
+/// Each record leaves part of a page empty, so a new file gets small pages.
+const SQLITE_SESSION: &str = "PRAGMA page_size = 2048; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
+    PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 67108864";
 
 /// A paused process must not keep a log's row locked, and a server tuned for speed must not acknowledge early.
 const POSTGRES_SESSION: &str = "SET idle_in_transaction_session_timeout = '5s'; SET client_min_messages = warning; \

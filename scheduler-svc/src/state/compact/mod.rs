@@ -104,7 +104,7 @@ fn take_varint(bytes: &mut &[u8]) -> Option<usize> {
 }
 
 fn deflate(bytes: Vec<u8>) -> Vec<u8> {
-    let mut encoder = DeflateEncoder::new(Vec::new(), Compression::default());
+    let mut encoder = DeflateEncoder::new(Vec::new(), Compression::best());
     encoder.write_all(&bytes).and_then(|()| encoder.finish()).expect("a vector grows")
 }
 
