@@ -85,12 +85,14 @@ impl Check {
         log: Log,
         after: u64,
     ) -> Result<Extent, StoreError> {
+        // A mark is made and checked by the same lookup, or else a damaged index could pass for a rewind for ever.
         const EXTENT: &str = "SELECT
             coalesce((SELECT first_sequence FROM logs WHERE name = $1), 1),
             coalesce((SELECT last_sequence FROM logs WHERE name = $1), 0),
             coalesce((SELECT min(sequence) FROM records WHERE log = $1), 0),
             coalesce((SELECT max(sequence) FROM records WHERE log = $1), 0),
-            coalesce((SELECT stored_us FROM records WHERE log = $1 ORDER BY sequence DESC LIMIT 1), 0),
+            coalesce((SELECT stored_us FROM records WHERE log = $1
+                AND sequence = (SELECT max(sequence) FROM records WHERE log = $1)), 0),
             coalesce((SELECT stored_us FROM records WHERE log = $1 AND sequence = $2), $3)";
         let mark = self.seen.newest.get(&log).copied().unwrap_or(Mark { sequence: 0, stored_us: 0 });
         let query = sqlx::query_as(EXTENT).bind(format!("{}/{}", self.service, log.name()));
