@@ -85,14 +85,12 @@ impl Check {
         log: Log,
         after: u64,
     ) -> Result<Extent, StoreError> {
-        // A mark is made and checked by the same lookup, or else a damaged index could pass for a rewind for ever.
         const EXTENT: &str = "SELECT
             coalesce((SELECT first_sequence FROM logs WHERE name = $1), 1),
             coalesce((SELECT last_sequence FROM logs WHERE name = $1), 0),
             coalesce((SELECT min(sequence) FROM records WHERE log = $1), 0),
             coalesce((SELECT max(sequence) FROM records WHERE log = $1), 0),
-            coalesce((SELECT stored_us FROM records WHERE log = $1
-                AND sequence = (SELECT max(sequence) FROM records WHERE log = $1)), 0),
+            coalesce((SELECT stored_us FROM records WHERE log = $1 ORDER BY sequence DESC LIMIT 1), 0),
             coalesce((SELECT stored_us FROM records WHERE log = $1 AND sequence = $2), $3)";
         let mark = self.seen.newest.get(&log).copied().unwrap_or(Mark { sequence: 0, stored_us: 0 });
         let query = sqlx::query_as(EXTENT).bind(format!("{}/{}", self.service, log.name()));
@@ -107,7 +105,8 @@ impl Check {
         ) = row.map_err(|error| or_damaged(error, |cause| log.damaged(after.saturating_add(1), cause)))?;
         let unsigned = |number: i64| number.max(0).unsigned_abs();
         let last = unsigned(last_given.max(last_found));
-        if last < mark.sequence || mark_stored_us != mark.stored_us {
+        // With nothing seen, nothing can have gone. A record numbered zero is damage, which the reader will name.
+        if mark.sequence > 0 && (last < mark.sequence || mark_stored_us != mark.stored_us) {
             let rewind = StoreError::Rewound { log, seen: mark.sequence, end: last };
             self.sightings.send_if_modified(|seen| {
                 let is_news = seen.era == self.seen.era && seen.rewind.is_none();
