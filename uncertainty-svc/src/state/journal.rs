@@ -29,8 +29,8 @@ pub(super) enum Lapse {
     Superseded,
     /// The checkpoint cannot be used, for this reason. The logs hold all that it did.
     BadCheckpoint(String),
-    /// The database has lost commits that memory holds.
-    Rewound,
+    /// The database has lost commits that memory holds, up to this record.
+    Rewound(Log, u64),
     Failed(Status),
 }
 
@@ -43,7 +43,7 @@ impl From<Status> for Lapse {
 impl From<StoreError> for Lapse {
     fn from(error: StoreError) -> Self {
         match error {
-            StoreError::Rewound { .. } => Self::Rewound,
+            StoreError::Rewound { log, seen, .. } => Self::Rewound(log, seen),
             other => Self::Failed(other.into()),
         }
     }
@@ -112,11 +112,16 @@ impl Journal {
 
     /// Brings memory up to date, with the `wanted` days in it.
     pub(super) async fn prepare(&mut self, wanted: &(impl Fn(&History) -> Days + Sync)) -> Result<(), Status> {
-        for _ in 0..ATTEMPTS {
+        for attempt in 1..=ATTEMPTS {
             match self.try_prepare(wanted).await {
                 Ok(()) => return Ok(()),
                 Err(Lapse::Failed(status)) => return Err(status),
-                Err(Lapse::Rewound) => {}
+                // No database is rewound at every look, but one whose index is damaged seems to be.
+                Err(Lapse::Rewound(log, sequence)) if attempt == ATTEMPTS => {
+                    let cause = "the database gives different answers about it".into();
+                    return Err(StoreError::Damaged { log, sequence, cause }.into());
+                }
+                Err(Lapse::Rewound(..)) => {}
                 Err(Lapse::Superseded) => self.origin = Some(Origin::Checkpoint),
                 Err(Lapse::BadCheckpoint(cause)) => {
                     self.store.report_loss(format!("{cause}, so the checkpoint is being built again from the log"));
