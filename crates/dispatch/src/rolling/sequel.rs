@@ -80,7 +80,11 @@ impl<'a> Sequel<'a> {
         let is_on = |stretch: &Stretch| stretch.plan.on(g, stretch.start) == Some(true);
         let first = self.stretches.iter().position(is_on).unwrap_or(self.stretches.len());
         let length = self.stretches[first..].iter().take_while(|stretch| is_on(stretch)).count();
-        let course = UnitSequel { sequel: self, unit, run: &self.stretches[first..first + length] };
+        // A start that is put off is no warmer for it. Priced as a restart, it would be put off for ever.
+        let stopped = self.task.ledger.state(self.task.system, g, self.task.now).filter(|state| !state.on);
+        let rested =
+            stopped.map_or(unit.min_down, |state| state.elapsed.saturating_add(end.duration_since(self.task.now)));
+        let course = UnitSequel { sequel: self, unit, rested, run: &self.stretches[first..first + length] };
         // A run that is broken off has no order behind it, so its restart needs notice.
         let rest = if first == 0 { unit.min_down.max(self.task.settings.notice.of(unit)) } else { unit.min_down };
         let past_end_h =
@@ -110,6 +114,8 @@ fn imports_mw(system: &System, from: Timestamp, to: Timestamp) -> f64 {
 struct UnitSequel<'a> {
     sequel: &'a Sequel<'a>,
     unit: &'a Unit,
+    /// For how long it will have been off at the horizon's end, if it is off then.
+    rested: SignedDuration,
     /// Its next run in the longer plans. Empty if they have none.
     run: &'a [Stretch<'a>],
 }
@@ -118,9 +124,8 @@ impl UnitSequel<'_> {
     /// The cost of being off until `ready_h` at least: of joining the run then, or of missing all of it.
     fn when_off(&self, ready_h: f64) -> f64 {
         let Some(first) = self.run.first() else { return 0.0 };
-        let start_cost = self
-            .unit
-            .start_cost(self.unit.min_down.saturating_add(SignedDuration::from_secs_f64(3600.0 * first.from_h)));
+        let start_cost =
+            self.unit.start_cost(self.rested.saturating_add(SignedDuration::from_secs_f64(3600.0 * first.from_h)));
         (start_cost + self.missed(ready_h)).min(self.missed(f64::INFINITY))
     }
 

@@ -158,3 +158,14 @@ fn a_forecast_that_drifts_from_the_plan_brings_a_new_commitment() {
         assert_eq!(run.until(240).of_stage(Stage::DayAhead).count(), commitments);
     }
 }
+
+#[test]
+fn a_cold_start_is_not_put_off_for_ever_as_if_a_later_one_were_warm() {
+    // It saves $4,700 an hour, so the cold start pays for itself in two.
+    let mut steam = Unit { initial: off_for(hours(100)), ..thermal("steam", (40.0, 100.0), 10.0, 1000.0, 480, 8) };
+    steam.start_costs.push(StartCost { after: hours(48), cost: 9000.0 });
+    let mut run =
+        Run::new(one_bus(vec![steam, source(0, 200.0, 60.0)]), no_margins(), Gaussian::new(&[0.0], |_, _| 150.0));
+    run.system.restrictions.push(restriction(Asset::Unit(0), RestrictionKind::Outage, 0, 360));
+    assert_eq!(run.until(400).first_minute(0, true), Some(360));
+}
